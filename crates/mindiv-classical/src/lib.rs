@@ -1,0 +1,1 @@
+//! Normal, Poisson, regression and other classical families for mindiv.

@@ -1,0 +1,1 @@
+//! The traits, estimator and inference of mindiv.

@@ -1,0 +1,1 @@
+//! Families on the circle and the sphere for mindiv.

@@ -1,0 +1,1 @@
+//! Robust estimation by minimum beta or gamma divergence, with automatic influence functions and standard errors.
