@@ -1,1 +1,4 @@
-//! Shared by the examples.
+//! What the examples and the tests share: published data, and simulated samples.
+
+pub mod data;
+pub mod simulate;

@@ -1,1 +1,57 @@
-//! The traits, estimator and inference of mindiv.
+//! The traits, estimator and inference of mindiv. Most programs want the `mindiv` crate, which
+//! re-exports this one together with the built-in families.
+//!
+//! A [`Family`] and a [`Divergence`] make an [`Estimator`], which turns [`Data`] into a [`Fit`].
+//! Nothing here knows any family by name.
+
+// `!(x < y)` is written on purpose wherever NaN must take the same branch as a bad value.
+#![allow(clippy::neg_cmp_op_on_partial_ord)]
+
+mod adapters;
+mod conformance;
+mod data;
+mod divergence;
+mod error;
+mod estimator;
+mod family;
+mod fit;
+mod loss;
+mod model;
+mod numeric;
+mod parallel;
+mod population;
+mod simd;
+mod solver;
+mod spec;
+mod symmetric;
+mod tuning;
+
+pub use data::{Data, Element, Support};
+pub use divergence::{Beta, Divergence, Gamma, KullbackLeibler};
+pub use error::{Error, Result};
+pub use estimator::{Estimator, Start};
+pub use family::{Family, Parameter};
+pub use fit::{Bootstrap, Estimate, Fit, Inference, QqPoint, WaldTest};
+pub use model::Model;
+pub use population::{Limit, Population};
+pub use solver::{Algorithm, Stop};
+pub use tuning::{CrossValidation, PathPoint, Tuned, Tuner};
+
+use symmetric::Symmetric;
+
+/// What the author of a family or a divergence needs beyond the two traits.
+pub mod extend {
+    pub use crate::{
+        adapters::{ExponentialFamily, FromExponential, FromStatrs},
+        conformance::{Check, Conformance},
+        divergence::Term,
+        family::{Frame, Kernel, Moments, Quantity},
+        symmetric::Symmetric,
+    };
+}
+
+/// A type's name without its path or its arguments.
+fn short_type_name<T: ?Sized>() -> &'static str {
+    let name = std::any::type_name::<T>();
+    name.split('<').next().and_then(|path| path.rsplit("::").next()).unwrap_or(name)
+}

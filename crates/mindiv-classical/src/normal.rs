@@ -1,0 +1,161 @@
+//! The normal family.
+
+use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2, TAU};
+
+use mindiv_core::{
+    Data, Family, Parameter, Result, Support,
+    extend::{Frame, Kernel, Moments, Symmetric},
+};
+use rand::Rng;
+use statrs::function::erf::erfc;
+
+use crate::{columns::Columns, rough};
+
+crate::plain_family! {
+    /// f(x) = exp(−z²/2) / (σ√(2π)) on the line, where z = (x − μ)/σ. The parameters are `mean` and `sd`.
+    ///
+    /// ```
+    /// use mindiv::prelude::*;
+    ///
+    /// let data = Data::column(&[26.0, 27.0, 24.0, 29.0, 28.0, 25.0, 30.0, -44.0]);
+    /// let fit = Estimator::new(Normal::new(), Gamma::new(0.3)?).fit(&data)?;
+    /// assert!((fit.quantity("mean")?.value() - 27.0).abs() < 1e-6);
+    /// # Ok::<(), Error>(())
+    /// ```
+    Normal
+}
+
+/// The log density of a normal distribution at its mean.
+pub(crate) fn log_peak(sd: f64) -> f64 {
+    -sd.ln() - 0.5 * TAU.ln()
+}
+
+/// log ∫ f^(1+a) for a normal density in this many dimensions.
+pub(crate) fn log_power_integral(log_peak: f64, dimension: usize, a: f64) -> f64 {
+    a * log_peak - 0.5 * dimension as f64 * a.ln_1p()
+}
+
+/// P(|Z| > |z|).
+pub(crate) fn two_sided_tail(z: f64) -> f64 {
+    erfc(z.abs() * FRAC_1_SQRT_2)
+}
+
+impl Family for Normal {
+    fn name(&self) -> &str {
+        "normal"
+    }
+
+    fn parameters(&self) -> Vec<Parameter> {
+        vec![Parameter::real("mean"), Parameter::positive("sd")]
+    }
+
+    fn support(&self) -> Support {
+        Support::Line
+    }
+
+    fn log_density(&self, theta: &[f64], x: &[f64]) -> f64 {
+        log_peak(theta[1]) - ((x[0] - theta[0]) / theta[1]).powi(2) / 2.0
+    }
+
+    fn start(&self, data: &Data<'_>) -> Result<Vec<f64>> {
+        Ok(<[f64; 2]>::from(rough::mean_and_sd(data, |x| x[0])).into())
+    }
+
+    fn extra_starts(&self, data: &Data<'_>) -> Vec<Vec<f64>> {
+        vec![<[f64; 2]>::from(rough::median_and_mad(data, |x| x[0])).into()]
+    }
+
+    fn sample(&self, theta: &[f64], rng: &mut dyn Rng, rows: &mut [f64]) -> bool {
+        crate::fill(rows, rng, rand_distr::Normal::new(theta[0], theta[1]))
+    }
+
+    fn tail_probabilities(&self, theta: &[f64], data: &Data<'_>) -> Option<Vec<f64>> {
+        Some(data.map_rows(|x| two_sided_tail((x[0] - theta[0]) / theta[1])))
+    }
+
+    fn kernel(&self, theta: &[f64]) -> Option<Box<dyn Kernel + '_>> {
+        Some(Box::new(NormalKernel {
+            mean: theta[0],
+            sd: theta[1],
+            log_peak: log_peak(theta[1]),
+            columns: Columns::new(),
+        }))
+    }
+}
+
+/// The local coordinates are the natural parameters of z and (z² − 1)/√2, whose information is the identity.
+struct NormalKernel {
+    mean: f64,
+    sd: f64,
+    log_peak: f64,
+    columns: Columns,
+}
+
+impl Kernel for NormalKernel {
+    fn log_densities(&self, rows: &[f64], out: &mut [f64]) {
+        let (mean, precision, log_peak) = (self.mean, self.sd.recip(), self.log_peak);
+        out.iter_mut()
+            .zip(rows)
+            .for_each(|(out, x)| *out = log_peak - 0.5 * ((x - mean) * precision).powi(2));
+    }
+
+    fn scores(&self, rows: &[f64], logs: &mut [f64], scores: &mut [f64]) {
+        let (mean, precision, log_peak) = (self.mean, self.sd.recip(), self.log_peak);
+        let (first, second) = scores.split_at_mut(rows.len());
+        self.columns.run(
+            #[inline(always)]
+            || {
+                for (((x, log), first), second) in rows.iter().zip(logs).zip(first).zip(second) {
+                    let z = (x - mean) * precision;
+                    (*log, *first, *second) =
+                        (log_peak - 0.5 * z * z, z, (z * z - 1.0) * FRAC_1_SQRT_2);
+                }
+            },
+        );
+    }
+
+    fn hessian_sum(&self, _: &[f64], weights: &[f64]) -> Symmetric {
+        Symmetric::diagonal([-weights.iter().sum::<f64>(); 2])
+    }
+
+    fn constant_hessian(&self) -> Option<Symmetric> {
+        Some(Symmetric::diagonal([-1.0; 2]))
+    }
+
+    fn frame(&self) -> Option<&dyn Frame> {
+        Some(self)
+    }
+
+    /// Under the escort, z is normal with variance 1/(1 + a).
+    fn escort(&self, a: f64, _: &[f64]) -> Option<Moments> {
+        let variance = (1.0 + a).recip();
+        let (mean, covariance) = (
+            [0.0, -a * variance * FRAC_1_SQRT_2],
+            Symmetric::diagonal([variance, variance * variance]),
+        );
+        Some(Moments::new(
+            log_power_integral(self.log_peak, 1, a),
+            mean,
+            covariance,
+            self.constant_hessian()?,
+        ))
+    }
+
+    fn match_score(&self, a: f64, mean_score: &[f64], bias: &[f64]) -> Option<Vec<f64>> {
+        let (mean, square) = (mean_score[0] - bias[0], 1.0 + SQRT_2 * (mean_score[1] - bias[1]));
+        Some(vec![
+            self.mean + self.sd * mean,
+            self.sd * ((1.0 + a) * (square - mean * mean)).sqrt(),
+        ])
+    }
+}
+
+impl Frame for NormalKernel {
+    fn to_parameters(&self, local: &[f64]) -> Vec<f64> {
+        vec![self.sd * local[0], self.sd * local[1] * FRAC_1_SQRT_2]
+    }
+
+    fn to_local(&self, change: &[f64]) -> Vec<f64> {
+        vec![change[0] / self.sd, change[1] / self.sd * SQRT_2]
+    }
+}

@@ -1,0 +1,140 @@
+//! The Weibull family.
+
+use std::f64::consts::LN_2;
+
+use mindiv_core::{
+    Data, Error, Family, Parameter, Result, Support,
+    extend::{Moments, Symmetric},
+};
+use rand::Rng;
+use statrs::{
+    consts::EULER_MASCHERONI,
+    function::gamma::{digamma, ln_gamma},
+};
+
+use crate::{rough, special::trigamma};
+
+crate::plain_family! {
+    /// f(x) = (k/x) z exp(−z) for x > 0, where z = (x/s)ᵏ. The parameters are `shape` and `scale`.
+    ///
+    /// The power integral is finite only for a shape above a/(1 + a).
+    ///
+    /// ```
+    /// use mindiv::prelude::*;
+    ///
+    /// let lives = Data::column(&[61.0, 74.0, 83.0, 88.0, 95.0, 99.0, 107.0, 118.0, 900.0]);
+    /// assert_eq!(Estimator::new(Weibull::new(), Gamma::new(0.25)?).fit(&lives)?.outliers()?, [8]);
+    /// # Ok::<(), Error>(())
+    /// ```
+    Weibull
+}
+
+/// z and log z.
+fn standardized(theta: &[f64], x: f64) -> (f64, f64) {
+    let ratio = x / theta[1];
+    let log = theta[0] * if ratio.is_normal() { ratio.ln() } else { x.ln() - theta[1].ln() };
+    (log.exp(), log)
+}
+
+/// The Hessian from z, z·log z and z·log²z, or from their means.
+fn hessian(theta: &[f64], [z, z_log, z_log_squared]: [f64; 3]) -> [f64; 4] {
+    let (shape, scale) = (theta[0], theta[1]);
+    let mixed = (z - 1.0 + z_log) / scale;
+    [
+        -(1.0 + z_log_squared) / (shape * shape),
+        mixed,
+        mixed,
+        -shape * ((shape + 1.0) * z - 1.0) / scale / scale,
+    ]
+}
+
+impl Family for Weibull {
+    fn name(&self) -> &str {
+        "weibull"
+    }
+
+    fn parameters(&self) -> Vec<Parameter> {
+        vec![Parameter::positive("shape"), Parameter::positive("scale")]
+    }
+
+    fn support(&self) -> Support {
+        Support::Positive
+    }
+
+    fn log_density(&self, theta: &[f64], x: &[f64]) -> f64 {
+        let (z, log) = standardized(theta, x[0]);
+        theta[0].ln() - x[0].ln() + log - z
+    }
+
+    /// The shape from the spread of log x, which has a Gumbel distribution, and the likeliest scale for it.
+    fn start(&self, data: &Data<'_>) -> Result<Vec<f64>> {
+        let (mean, sd) = rough::mean_and_sd(data, |x| x[0].ln());
+        if sd == 0.0 {
+            return Err(Error::unbounded("shape", "all rows are equal"));
+        }
+        let shape = std::f64::consts::PI / (6_f64.sqrt() * sd);
+        let shift = data.mean_of(|x| (shape * (x[0].ln() - mean)).exp()).ln();
+        Ok(vec![
+            shape,
+            (mean + if shift.is_finite() { shift } else { EULER_MASCHERONI } / shape).exp(),
+        ])
+    }
+
+    /// From the median and the spread of the logarithms, with a shape of at least 1, at which every power integral is finite.
+    fn extra_starts(&self, data: &Data<'_>) -> Vec<Vec<f64>> {
+        let (median, mad) = rough::median_and_mad(data, |x| x[0].ln());
+        // 1.137 is the scaled median absolute deviation of a standard Gumbel distribution.
+        let shape = (1.137 / mad).max(1.0);
+        vec![vec![shape, (median - LN_2.ln() / shape).exp()]]
+    }
+
+    fn score(&self, theta: &[f64], x: &[f64], score: &mut [f64]) -> bool {
+        let (z, log) = standardized(theta, x[0]);
+        score.copy_from_slice(&[(1.0 + log - z * log) / theta[0], theta[0] * (z - 1.0) / theta[1]]);
+        true
+    }
+
+    fn hessian(&self, theta: &[f64], x: &[f64], out: &mut [f64]) -> bool {
+        let (z, log) = standardized(theta, x[0]);
+        out.copy_from_slice(&hessian(theta, [z, z * log, z * log * log]));
+        true
+    }
+
+    /// Under the escort, z has a gamma distribution with the shape m = 1 + a(k − 1)/k and the rate 1 + a.
+    fn escort(&self, theta: &[f64], a: f64, _: &[f64]) -> Option<Moments> {
+        let (shape, scale) = (theta[0], theta[1]);
+        let m = 1.0 + a * (shape - 1.0) / shape;
+        if m <= 0.0 {
+            return Some(Moments::divergent());
+        }
+        // The means of zʲ, zʲ·log z and zʲ·log²z.
+        let moments = |j: f64, power: f64| {
+            let log = digamma(m + j) - a.ln_1p();
+            [power, power * log, power * (log * log + trigamma(m + j))]
+        };
+        let [plain, once, twice] = [
+            moments(0.0, 1.0),
+            moments(1.0, m / (1.0 + a)),
+            moments(2.0, m * (m + 1.0) / (1.0 + a).powi(2)),
+        ];
+        // The score is ((1 + v)/k, k(z − 1)/s), where v = (1 − z)·log z.
+        let (v, rate) = (plain[1] - once[1], shape / scale);
+        let covariance = [
+            (plain[2] - 2.0 * once[2] + twice[2] - v * v) / (shape * shape),
+            (once[1] - twice[1] - v * once[0]) / scale,
+            (twice[0] - once[0] * once[0]) * rate * rate,
+        ];
+        let (h, hessian) = (a * rate.ln() + ln_gamma(m) - m * a.ln_1p(), hessian(theta, once));
+        let mean = [(1.0 + v) / shape, rate * (once[0] - 1.0)];
+        Some(Moments::new(
+            h,
+            mean,
+            Symmetric::from_fn(2, |i, j| covariance[i + j]),
+            Symmetric::from_fn(2, |i, j| hessian[2 * i + j]),
+        ))
+    }
+
+    fn sample(&self, theta: &[f64], rng: &mut dyn Rng, rows: &mut [f64]) -> bool {
+        crate::fill(rows, rng, rand_distr::Weibull::new(theta[1], theta[0]))
+    }
+}

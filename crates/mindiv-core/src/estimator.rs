@@ -1,0 +1,171 @@
+//! The settings of a fit.
+
+use std::{fmt, sync::Arc};
+
+use crate::{
+    Algorithm, Data, Divergence, Error, Family, Fit, Result, divergence,
+    loss::Objective,
+    solver::{self, Settings},
+    spec::Spec,
+};
+
+/// Where the solver begins.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Start {
+    /// From the family's rough estimate on all rows and on many subsets, keeping the proper root
+    /// with the lowest loss. It is deterministic, and on large data it searches a subsample.
+    Robust,
+    /// From the maximum likelihood estimate, which heavy contamination can put in the wrong basin.
+    MaximumLikelihood,
+    /// From these parameters.
+    At(Vec<f64>),
+}
+
+/// A family and a divergence: the M-estimator that minimises the divergence's mean loss.
+///
+/// ```
+/// use mindiv::prelude::*;
+///
+/// let data = Data::column(&[4.1, 4.4, 4.8, 5.0, 5.2, 5.6, 5.9, 40.0]);
+/// let robust = Estimator::new(Normal::new(), Gamma::new(0.3)?).fit(&data)?;
+/// let plain = Estimator::new(Normal::new(), KullbackLeibler).fit(&data)?;
+/// assert!((robust.estimate()[0] - 5.0).abs() < 1e-6);
+/// assert!((plain.estimate()[0] - 9.375).abs() < 1e-6);
+/// # Ok::<(), Error>(())
+/// ```
+pub struct Estimator<F, D> {
+    family: Arc<F>,
+    divergence: Arc<D>,
+    start: Option<Start>,
+    settings: Settings,
+}
+
+impl<F: Family, D: Divergence> Estimator<F, D> {
+    /// The estimator with robust starts and Newton's method.
+    pub fn new(family: F, divergence: D) -> Self {
+        Self {
+            family: Arc::new(family),
+            divergence: Arc::new(divergence),
+            start: None,
+            settings: Settings::default(),
+        }
+    }
+
+    /// Sets where the solver begins.
+    #[must_use]
+    pub fn start(self, start: Start) -> Self {
+        Self { start: Some(start), ..self }
+    }
+
+    /// Sets how the loss is minimised.
+    #[must_use]
+    pub fn algorithm(mut self, algorithm: Algorithm) -> Self {
+        self.settings.algorithm = algorithm;
+        self
+    }
+
+    /// Sets how near the minimum to stop, from above 0 up to 0.01. The default is 1e-10.
+    ///
+    /// The distance is in standard deviations of a single row's estimate, so it does not depend on
+    /// the units of the data. A standard error is about 1/√n on this scale.
+    #[must_use]
+    pub fn tolerance(mut self, tolerance: f64) -> Self {
+        self.settings.tolerance = tolerance;
+        self
+    }
+
+    /// Sets the iteration limit, at which the fit fails with [`Error::NotConverged`].
+    ///
+    /// The default is 200, or 10,000 for [`Algorithm::FixedPoint`].
+    #[must_use]
+    pub fn max_iterations(mut self, limit: usize) -> Self {
+        self.settings.max_iterations = Some(limit);
+        self
+    }
+
+    /// Fits the family to `data`. The fit shares the rows and does not copy them.
+    ///
+    /// # Errors
+    /// If a row or a setting is invalid, the rows do not determine the parameters, the fit
+    /// collapses, or the solver does not converge.
+    pub fn fit<'a>(&self, data: &impl AsRef<Data<'a>>) -> Result<Fit<'a, F, D>>
+    where
+        F: 'a,
+        D: 'a,
+    {
+        let (spec, data) = (Spec::new(self.family.clone())?, data.as_ref());
+        let root = solve(&spec, &*self.divergence, data, self.start.as_ref(), self.settings)?;
+        Ok(Fit::new(self.family.clone(), self.divergence.clone(), data.clone(), (&root).into()))
+    }
+
+    /// The mean loss on `data` at any parameters. See [`Fit::loss`].
+    ///
+    /// # Errors
+    /// If the rows or the parameters are invalid, or the power integral diverges.
+    pub fn loss<'a>(&self, data: &impl AsRef<Data<'a>>, parameters: &[f64]) -> Result<f64> {
+        let (spec, data) = (Spec::new(self.family.clone())?, data.as_ref());
+        divergence::check(&*self.divergence)?;
+        spec.check_rows(data)?;
+        if data.observations() == 0.0 {
+            return Err(Error::TooFewRows { rows: 0, needed: 1 });
+        }
+        Ok(Objective::new(&spec, &*self.divergence, data)
+            .at(parameters.to_vec())?
+            .slope
+            .loss
+            .value())
+    }
+}
+
+fn solve(
+    spec: &Spec<'_>,
+    divergence: &dyn Divergence,
+    data: &Data<'_>,
+    start: Option<&Start>,
+    settings: Settings,
+) -> Result<solver::Root> {
+    if !(settings.tolerance > 0.0 && settings.tolerance <= 0.01) {
+        return Err(Error::invalid(
+            "the tolerance",
+            settings.tolerance,
+            "above 0 and at most 0.01",
+        ));
+    }
+    divergence::check(divergence)?;
+    spec.check_data(data)?;
+    let default = if settings.algorithm == Algorithm::FixedPoint {
+        &Start::MaximumLikelihood
+    } else {
+        &Start::Robust
+    };
+    match start.unwrap_or(default) {
+        Start::Robust => solver::best_root(spec, divergence, data, settings),
+        Start::MaximumLikelihood => solver::root_from_mle(spec, divergence, data, settings),
+        Start::At(theta) => {
+            solver::descend(&Objective::new(spec, divergence, data), theta.clone(), settings)
+        }
+    }
+}
+
+impl<F, D> Clone for Estimator<F, D> {
+    fn clone(&self) -> Self {
+        Self {
+            family: self.family.clone(),
+            divergence: self.divergence.clone(),
+            start: self.start.clone(),
+            settings: self.settings,
+        }
+    }
+}
+
+impl<F: Family, D: Divergence> fmt::Debug for Estimator<F, D> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Estimator")
+            .field("family", &self.family.name())
+            .field("divergence", &(self.divergence.name(), self.divergence.tuning()))
+            .field("start", &self.start)
+            .field("settings", &self.settings)
+            .finish()
+    }
+}

@@ -1,0 +1,51 @@
+//! Named functions of the parameters.
+
+/// The scale on which an estimate is nearest to normal, and so on which its interval is symmetric.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Scale {
+    Linear,
+    Log,
+    Logit,
+}
+
+/// A named function of the parameters at one point, with its gradient.
+///
+/// A family lists these in [`Family::derived`](crate::Family::derived), and a fit then gives each
+/// a standard error and an interval.
+///
+/// ```
+/// use mindiv::extend::Quantity;
+///
+/// let (shape, scale) = (2.0, 5.0);
+/// let mean = Quantity::positive("mean", shape * scale, [scale, shape]);
+/// assert_eq!(mean.value(), 10.0);
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Quantity {
+    pub(crate) name: String,
+    pub(crate) value: f64,
+    pub(crate) gradient: Vec<f64>,
+    pub(crate) scale: Scale,
+}
+
+impl Quantity {
+    /// A quantity whose interval is symmetric about its value.
+    pub fn real(name: impl Into<String>, value: f64, gradient: impl Into<Vec<f64>>) -> Self {
+        Self { name: name.into(), value, gradient: gradient.into(), scale: Scale::Linear }
+    }
+
+    /// A positive quantity, whose interval is symmetric in its logarithm.
+    pub fn positive(name: impl Into<String>, value: f64, gradient: impl Into<Vec<f64>>) -> Self {
+        Self { scale: Scale::Log, ..Self::real(name, value, gradient) }
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Its value.
+    pub fn value(&self) -> f64 {
+        self.value
+    }
+}

@@ -1,0 +1,342 @@
+//! Covariances, and the standard errors and tests that rest on them.
+
+use std::sync::OnceLock;
+
+use nalgebra::{DMatrix, DVector};
+
+use super::{
+    Estimate, WaldTest,
+    solution::{Solution, kept},
+};
+use crate::{
+    Error, Result, Symmetric,
+    family::{Quantity, Scale},
+    loss::{Psi, at_model},
+    numeric::axis,
+};
+
+/// In a wide problem, up to this many variances are found without a square matrix.
+const MOST_WITHOUT_MATRIX: usize = 4;
+
+#[derive(Clone, Debug)]
+enum Meat {
+    Empirical,
+    AtModel,
+    /// Each row's cluster, and how many clusters have any weight.
+    Clustered(Vec<usize>, usize),
+}
+
+/// Standard errors, intervals and tests from one kind of sandwich covariance.
+///
+/// Get one from [`Fit::inference`](crate::Fit::inference), [`Fit::model_inference`](crate::Fit::model_inference)
+/// or [`Fit::cluster_inference`](crate::Fit::cluster_inference).
+///
+/// ```
+/// use mindiv::prelude::*;
+///
+/// let data = Data::column(&[4.1, 4.4, 4.8, 4.9, 5.0, 5.2, 5.3, 5.6, 5.9, 40.0]);
+/// let fit = Estimator::new(Normal::new(), Gamma::new(0.3)?).fit(&data)?;
+/// let variation = fit.inference().delta(|theta| theta[1] / theta[0])?;
+/// assert!((variation.value() - 0.11).abs() < 0.01);
+/// assert!(fit.inference().wald_test(|theta| vec![theta[0] - 6.0])?.p_value() < 0.001);
+/// # Ok::<(), Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Inference<'f> {
+    solution: &'f Solution<'f>,
+    meat: Meat,
+    covariance: OnceLock<Result<Symmetric>>,
+}
+
+impl<'f> Inference<'f> {
+    pub(super) fn empirical(solution: &'f Solution<'f>) -> Self {
+        Self { solution, meat: Meat::Empirical, covariance: OnceLock::new() }
+    }
+
+    pub(super) fn at_model(solution: &'f Solution<'f>) -> Self {
+        Self { meat: Meat::AtModel, ..Self::empirical(solution) }
+    }
+
+    pub(super) fn clustered(solution: &'f Solution<'f>, clusters: Vec<usize>) -> Result<Self> {
+        let data = &solution.data;
+        if clusters.len() != data.len() {
+            return Err(Error::invalid(
+                "the number of cluster labels",
+                clusters.len(),
+                format_args!("{}, one for each row", data.len()),
+            ));
+        }
+        let present = (0..data.len()).filter(|&i| data.weight(i) > 0.0).map(|i| clusters[i]);
+        match present.collect::<std::collections::HashSet<_>>().len() {
+            count @ ..2 => Err(Error::invalid("the number of clusters", count, "at least 2")),
+            count => {
+                Ok(Self { meat: Meat::Clustered(clusters, count), ..Self::empirical(solution) })
+            }
+        }
+    }
+
+    /// The covariance of the estimate.
+    ///
+    /// # Errors
+    /// If the Hessian is singular, the log density is not smooth, the rows leave some parameter
+    /// with no variance at all, or the covariance is beyond the range of an `f64`.
+    pub fn covariance(&self) -> Result<DMatrix<f64>> {
+        self.solution.check_square()?;
+        self.solution.with_psi(|psi| {
+            let local = self.local_covariance(psi)?;
+            let covariance = psi.local.covariance_in_parameters(local);
+            let spread = psi
+                .slope
+                .metric
+                .factor()
+                .map(|metric| psi.local.covariance_in_parameters(&metric.inverse()));
+            self.checked(covariance, |i| spread.as_ref().map(|spread| spread[(i, i)]))
+        })
+    }
+
+    /// The standard error of each entry of the estimate.
+    ///
+    /// # Errors
+    /// As for [`Inference::covariance`].
+    pub fn std_errors(&self) -> Result<Vec<f64>> {
+        Ok(self.covariance()?.diagonal().iter().map(|variance| variance.max(0.0).sqrt()).collect())
+    }
+
+    /// Each entry of the estimate, and then each derived quantity.
+    ///
+    /// # Errors
+    /// As for [`Inference::covariance`].
+    pub fn quantities(&self) -> Result<Vec<Estimate>> {
+        let Solution { spec, outcome, .. } = self.solution;
+        let described = spec.layout.names().into_iter().zip(spec.layout.scales());
+        let entries = described.zip(outcome.estimate.iter().zip(self.std_errors()?));
+        let entries = entries.map(|((name, scale), (&value, std_error))| Estimate {
+            name,
+            value,
+            std_error,
+            scale,
+        });
+        Ok(entries.chain(self.derived()?).collect())
+    }
+
+    /// One entry of the estimate or derived quantity. With many parameters, it needs no square matrix.
+    ///
+    /// # Errors
+    /// If there is no such name at this estimate, and as for [`Inference::covariance`].
+    pub fn quantity(&self, name: &str) -> Result<Estimate> {
+        let quantity = named(self.solution, &self.solution.outcome.estimate, name)?;
+        Ok(self.estimates(vec![quantity])?.swap_remove(0))
+    }
+
+    /// The delta method: a smooth function of the parameters, with its standard error.
+    ///
+    /// # Errors
+    /// If the function is not finite or not smooth near the estimate, and as for [`Inference::covariance`].
+    pub fn delta(&self, function: impl Fn(&[f64]) -> f64) -> Result<Estimate> {
+        let (values, covariance) = self.joint_delta(|theta| vec![function(theta)])?;
+        Ok(Estimate {
+            name: "value".into(),
+            value: values[0],
+            std_error: covariance[0].max(0.0).sqrt(),
+            scale: Scale::Linear,
+        })
+    }
+
+    /// The delta method for several functions at once: their values and their covariance.
+    ///
+    /// # Errors
+    /// As for [`Inference::delta`].
+    pub fn joint_delta(
+        &self,
+        functions: impl Fn(&[f64]) -> Vec<f64>,
+    ) -> Result<(Vec<f64>, DMatrix<f64>)> {
+        self.solution.with_psi(|psi| {
+            let values = functions(&psi.local.theta);
+            let gradients = gradients(psi, &functions, &values, self.solution.data.observations())?;
+            Ok((values, self.covariance_along(psi, &gradients)?))
+        })
+    }
+
+    /// The Wald test that every value of `restrictions` is 0 at the true parameters.
+    ///
+    /// The χ² approximation is better for `ln(κ/κ₀)` than for `κ − κ₀`.
+    ///
+    /// # Errors
+    /// If a restriction follows from the others, and as for [`Inference::delta`].
+    pub fn wald_test(&self, restrictions: impl Fn(&[f64]) -> Vec<f64>) -> Result<WaldTest> {
+        let (values, covariance) = self.joint_delta(restrictions)?;
+        WaldTest::new(&values, &covariance)
+    }
+
+    pub(super) fn derived(&self) -> Result<Vec<Estimate>> {
+        self.estimates(self.solution.spec.family.derived(&self.solution.outcome.estimate))
+    }
+
+    fn estimates(&self, quantities: Vec<Quantity>) -> Result<Vec<Estimate>> {
+        let entries = self.solution.outcome.estimate.len();
+        if let Some(bad) = quantities.iter().find(|quantity| quantity.gradient.len() != entries) {
+            return Err(Error::invalid(
+                format_args!("the length of the gradient of `{}`", bad.name),
+                bad.gradient.len(),
+                entries,
+            ));
+        }
+        let gradients: Vec<&[f64]> =
+            quantities.iter().map(|quantity| &quantity.gradient[..]).collect();
+        let covariance = self
+            .solution
+            .with_psi(|psi| self.covariance_along(psi, &psi.local.pull_back(&gradients)))?;
+        let estimate = |(i, Quantity { name, value, scale, .. })| Estimate {
+            name,
+            value,
+            std_error: f64::max(covariance[(i, i)], 0.0).sqrt(),
+            scale,
+        };
+        Ok(quantities.into_iter().enumerate().map(estimate).collect())
+    }
+
+    fn local_covariance(&self, psi: Psi<'_>) -> Result<&Symmetric> {
+        let (solution, data) = (self.solution, &self.solution.data);
+        match self.meat {
+            Meat::Empirical => kept(&solution.empirical, || {
+                Ok(solution.bread()?.sandwich(&psi.variance(data, false)?))
+            }),
+            Meat::AtModel => kept(&self.covariance, || {
+                at_model::covariance(psi.local, &*solution.divergence, Some(data))
+            }),
+            Meat::Clustered(..) => kept(&self.covariance, || {
+                Ok(solution.bread()?.sandwich(&self.variance_of_mean(psi.matrix(data)?)))
+            }),
+        }
+    }
+
+    /// The covariance of the linear functions whose local gradients are the columns.
+    fn covariance_along(&self, psi: Psi<'_>, gradients: &DMatrix<f64>) -> Result<DMatrix<f64>> {
+        let (data, count) = (&self.solution.data, gradients.ncols());
+        let column = |i: usize| gradients.column(i).into_owned();
+        let mut covariance = DMatrix::zeros(count, count);
+        if psi.slope.wide && count <= MOST_WITHOUT_MATRIX && !matches!(self.meat, Meat::AtModel) {
+            let mut influences = DMatrix::zeros(data.len(), count);
+            for i in 0..count {
+                influences
+                    .set_column(i, &psi.along(data, &self.solution.bread_times(psi, &column(i))?)?);
+            }
+            covariance = self.variance_of_mean(influences).to_matrix();
+        } else if count > 0 {
+            let local = self.local_covariance(psi)?;
+            covariance = gradients.transpose()
+                * DMatrix::from_columns(
+                    &(0..count).map(|i| local.apply(&column(i))).collect::<Vec<_>>(),
+                );
+        }
+        let metric = psi.slope.metric.factor();
+        self.checked(covariance, |i| {
+            metric.as_ref().map(|metric| metric.solve(&column(i)).dot(&column(i)))
+        })
+    }
+
+    /// The variance of the weighted mean of these rows.
+    fn variance_of_mean(&self, mut rows: DMatrix<f64>) -> Symmetric {
+        let data = &self.solution.data;
+        (0..data.len()).filter(|&i| data.weight(i) == 0.0).for_each(|i| rows.row_mut(i).fill(0.0));
+        let mut factor = data.total_weight().powi(-2);
+        if let Meat::Clustered(clusters, count) = &self.meat {
+            let mut sums =
+                DMatrix::zeros(clusters.iter().max().map_or(0, |last| last + 1), rows.ncols());
+            for j in 0..rows.ncols() {
+                clusters
+                    .iter()
+                    .enumerate()
+                    .for_each(|(i, &cluster)| sums[(cluster, j)] += data.weight(i) * rows[(i, j)]);
+            }
+            (rows, factor) = (sums, factor * *count as f64 / (count - 1) as f64);
+        } else if let Some(weights) = data.weighting() {
+            (0..data.len())
+                .for_each(|i| rows.row_mut(i).scale_mut(weights.variance_factor(i).sqrt()));
+        }
+        Symmetric::from_lower(rows.transpose() * rows * factor)
+    }
+
+    /// Refuses a variance that has left the range of an `f64`, or is nothing beside that of `one_row` under the model.
+    fn checked(
+        &self,
+        covariance: DMatrix<f64>,
+        one_row: impl Fn(usize) -> Option<f64>,
+    ) -> Result<DMatrix<f64>> {
+        let underflows = |i| one_row(i).is_some_and(|variance| variance > 0.0 && variance < 1e-290);
+        if covariance.iter().any(|x| !x.is_finite()) || (0..covariance.nrows()).any(underflows) {
+            return Err(Error::unavailable(
+                "the covariance",
+                "it is beyond the range of an f64; rescale the data",
+            ));
+        }
+        let rows = self.solution.data.observations();
+        if (0..covariance.nrows()).any(|i| {
+            one_row(i).is_some_and(|variance| covariance[(i, i)] * rows < 1e-14 * variance)
+        }) {
+            let reason = "too few of the rows differ for their spread to measure it; add rows, or use `model_inference`";
+            return Err(Error::unavailable("the empirical sandwich", reason));
+        }
+        Ok(covariance)
+    }
+}
+
+/// An entry of `theta`, or a quantity derived from it.
+pub(super) fn named(solution: &Solution<'_>, theta: &[f64], name: &str) -> Result<Quantity> {
+    let (layout, derived) = (&solution.spec.layout, solution.spec.family.derived(theta));
+    let mut names = layout.names();
+    if let Some(i) = names.iter().position(|entry| entry == name) {
+        return Ok(Quantity {
+            scale: layout.scales()[i],
+            ..Quantity::real(name, theta[i], axis(i, theta.len()))
+        });
+    }
+    names.truncate(12);
+    names.extend(derived.iter().map(|quantity| quantity.name.clone()));
+    let unknown = || {
+        Error::invalid(
+            "the quantity",
+            format_args!("`{name}`"),
+            format_args!("one that this estimate has, such as {}", names.join(", ")),
+        )
+    };
+    derived.into_iter().find(|quantity| quantity.name == name).ok_or_else(unknown)
+}
+
+/// The local gradient of each function, by central differences at two steps far inside a standard error.
+fn gradients(
+    psi: Psi<'_>,
+    functions: &dyn Fn(&[f64]) -> Vec<f64>,
+    values: &[f64],
+    rows: f64,
+) -> Result<DMatrix<f64>> {
+    let (size, count) = (psi.local.size, values.len());
+    let rough = || {
+        Error::invalid(
+            "the function",
+            "not finite, or not smooth, near the estimate",
+            "a smooth function of the parameters",
+        )
+    };
+    if values.iter().any(|value| !value.is_finite()) {
+        return Err(rough());
+    }
+    let mut gradients = DMatrix::zeros(size, count);
+    let (mut lengths, mut doubts) = (DVector::zeros(count), DVector::zeros(count));
+    for j in 0..size {
+        let unit = (psi.slope.metric.diagonal_entry(j) * rows).sqrt().recip();
+        let at = |step: f64| {
+            let found = functions(
+                &psi.local
+                    .advance(&axis(j, size).iter().map(|x| x * step * unit).collect::<Vec<_>>()),
+            );
+            if found.len() == count { Ok(DVector::from(found)) } else { Err(rough()) }
+        };
+        let (near, far) = ((at(0.005)? - at(-0.005)?) / 0.01, (at(0.01)? - at(-0.01)?) / 0.02);
+        lengths += near.map(|x| x * x);
+        doubts += (&near - &far).map(|x| x * x);
+        gradients.set_row(j, &((near * 4.0 - far) / (3.0 * unit)).transpose());
+    }
+    let smooth = |i: usize| doubts[i] <= 1e-3 * lengths[i] + (1e-12 * values[i]).powi(2);
+    if (0..count).all(smooth) { Ok(gradients) } else { Err(rough()) }
+}

@@ -1,0 +1,232 @@
+//! The result of a fit, and everything that follows from it.
+
+mod bootstrap;
+mod estimate;
+mod inference;
+mod outliers;
+#[cfg(feature = "serde")]
+mod saved;
+mod solution;
+mod summary;
+
+use std::{fmt, hash::Hash, sync::Arc};
+
+use nalgebra::DMatrix;
+
+use crate::{Data, Divergence, Family, Model, Result, Stop, loss::at_model, spec::Spec};
+pub use bootstrap::Bootstrap;
+pub use estimate::{Estimate, WaldTest};
+pub use inference::Inference;
+pub use outliers::QqPoint;
+pub(crate) use solution::Outcome;
+use solution::Solution;
+
+/// An estimate together with its family, divergence and rows.
+///
+/// Covariances and tail probabilities are computed when first asked for, and kept. Printing a fit
+/// gives a summary.
+///
+/// ```
+/// use mindiv::prelude::*;
+///
+/// let angles = [0.0, 3.0, 8.0, 13.0, 18.0, 31.0, 147.0, 329.0, 340.0, 350.0, 354.0, 357.0];
+/// let data = Directions::from_degrees(&angles)?;
+/// let fit = Estimator::new(VonMisesFisher::circle(), Gamma::new(0.3)?).fit(&data)?;
+///
+/// let kappa = fit.quantity("kappa")?;
+/// let (low, high) = kappa.interval(0.95)?;
+/// assert!(low < kappa.value() && kappa.value() < high);
+/// assert_eq!(fit.outliers()?, [6]);
+/// println!("{fit}");
+/// # Ok::<(), Error>(())
+/// ```
+pub struct Fit<'a, F, D> {
+    family: Arc<F>,
+    divergence: Arc<D>,
+    solution: Solution<'a>,
+}
+
+impl<'a, F: Family + 'a, D: Divergence + 'a> Fit<'a, F, D> {
+    pub(crate) fn new(
+        family: Arc<F>,
+        divergence: Arc<D>,
+        data: Data<'a>,
+        outcome: Outcome,
+    ) -> Self {
+        let solution =
+            Solution::new(Spec::unchecked(family.clone()), divergence.clone(), data, outcome);
+        Self { family, divergence, solution }
+    }
+
+    /// The same fit with a copy of any rows that it borrowed.
+    pub fn into_owned(self) -> Fit<'static, F, D>
+    where
+        F: 'static,
+        D: 'static,
+    {
+        Fit::new(
+            self.family,
+            self.divergence,
+            self.solution.data.into_owned(),
+            self.solution.outcome,
+        )
+    }
+}
+
+impl<'a, F, D> Fit<'a, F, D> {
+    /// The estimated parameters.
+    pub fn estimate(&self) -> &[f64] {
+        &self.solution.outcome.estimate
+    }
+
+    /// The name of each entry of the estimate.
+    pub fn parameter_names(&self) -> Vec<String> {
+        self.solution.spec.layout.names()
+    }
+
+    /// The family.
+    pub fn family(&self) -> &F {
+        &self.family
+    }
+
+    /// The divergence.
+    pub fn divergence(&self) -> &D {
+        &self.divergence
+    }
+
+    /// The rows that were fitted.
+    pub fn data(&self) -> &Data<'a> {
+        &self.solution.data
+    }
+
+    /// The fitted distribution.
+    pub fn model(&self) -> Model<F> {
+        Model { family: self.family.clone(), theta: self.estimate().to_vec() }
+    }
+
+    /// The mean loss ρ at the estimate.
+    ///
+    /// Losses compare only under one divergence and tuning a, since they hold the constant −1/a.
+    /// The value is infinite if fᵃ exceeds the range of an `f64`; the fit itself is not affected.
+    pub fn loss(&self) -> f64 {
+        self.solution.outcome.loss
+    }
+
+    /// The iterations on all the rows, from the start that won.
+    pub fn iterations(&self) -> usize {
+        self.solution.outcome.iterations
+    }
+
+    /// Why the solver stopped.
+    pub fn stop(&self) -> Stop {
+        self.solution.outcome.stop
+    }
+
+    /// The weight fᵃ that the divergence gives each row, scaled so that the largest is 1.
+    pub fn row_weights(&self) -> Vec<f64> {
+        self.solution.row_weights()
+    }
+
+    /// The efficiency of this estimator if the fitted model is true: k / tr(V_MLE⁻¹ V) for k parameters.
+    ///
+    /// # Errors
+    /// If the integral of f^(1+2a) diverges, so that the variance is infinite.
+    pub fn efficiency(&self) -> Result<f64> {
+        let objective = self.solution.objective();
+        at_model::efficiency(&objective.local(self.estimate().to_vec()), Some(self.data()))?(
+            objective.divergence,
+        )
+    }
+
+    /// The estimating function ψ = −∇ρ: a row for each row of the data, and a column for each parameter.
+    ///
+    /// It is scaled so that the rows' weights average 1, which makes it the score for maximum likelihood.
+    ///
+    /// # Errors
+    /// If the derivatives cannot be computed.
+    pub fn psi(&self) -> Result<DMatrix<f64>> {
+        self.solution.with_psi(|psi| Ok(psi.matrix(self.data())? * psi.local.inverse_jacobian()))
+    }
+
+    /// The bread J⁻¹, where J is the mean of −∇ψ. With unweighted rows, the covariance is J⁻¹ (Σψψ′/n²) J⁻¹.
+    ///
+    /// # Errors
+    /// If J is singular, or the log density is not smooth.
+    pub fn bread(&self) -> Result<DMatrix<f64>> {
+        self.solution.with_psi(|psi| Ok(psi.local.covariance_in_parameters(self.solution.bread()?)))
+    }
+
+    /// The influence function J⁻¹ψ(x): a small mass ε at `x` moves the estimate by ε times this.
+    ///
+    /// # Errors
+    /// If `x` is not a row in the support, or [`Fit::bread`] fails.
+    pub fn influence(&self, x: &[f64]) -> Result<Vec<f64>> {
+        self.solution.influence(x)
+    }
+
+    /// Inference from the empirical sandwich, which holds even if the model is wrong.
+    pub fn inference(&self) -> Inference<'_> {
+        Inference::empirical(&self.solution)
+    }
+
+    /// Inference from the sandwich at the fitted model. It is steadier in small samples, but
+    /// assumes that the model is true and ignores the outliers.
+    pub fn model_inference(&self) -> Inference<'_> {
+        Inference::at_model(&self.solution)
+    }
+
+    /// Inference that allows for any dependence among rows with the same label.
+    ///
+    /// With G clusters, the meat is multiplied by G/(G − 1).
+    ///
+    /// # Errors
+    /// Unless there is a label for each row, and at least two distinct ones.
+    pub fn cluster_inference<L: Hash + Eq>(&self, labels: &[L]) -> Result<Inference<'_>> {
+        let mut seen = std::collections::HashMap::new();
+        let clusters = labels.iter().map(|label| {
+            let next = seen.len();
+            *seen.entry(label).or_insert(next)
+        });
+        Inference::clustered(&self.solution, clusters.collect())
+    }
+
+    /// The empirical sandwich covariance of the estimate, without a small-sample correction.
+    ///
+    /// # Errors
+    /// As for [`Inference::covariance`].
+    pub fn covariance(&self) -> Result<DMatrix<f64>> {
+        self.inference().covariance()
+    }
+
+    /// The standard error of each entry of the estimate, from the empirical sandwich.
+    ///
+    /// # Errors
+    /// As for [`Inference::covariance`].
+    pub fn std_errors(&self) -> Result<Vec<f64>> {
+        self.inference().std_errors()
+    }
+
+    /// A parameter or a derived quantity by name, with its standard error from the empirical sandwich.
+    ///
+    /// # Errors
+    /// As for [`Inference::quantity`].
+    pub fn quantity(&self, name: &str) -> Result<Estimate> {
+        self.inference().quantity(name)
+    }
+}
+
+impl<F, D> Clone for Fit<'_, F, D> {
+    fn clone(&self) -> Self {
+        Self {
+            family: self.family.clone(),
+            divergence: self.divergence.clone(),
+            solution: self.solution.clone(),
+        }
+    }
+}
+
+impl<F, D> fmt::Debug for Fit<'_, F, D> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.solution.fmt(f)
+    }
+}

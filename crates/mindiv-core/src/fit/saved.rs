@@ -1,0 +1,203 @@
+//! The saved form of a fit.
+//!
+//! It holds the rows and the estimate. Covariances and tail probabilities follow from those, so a
+//! loaded fit can do all that a fresh one can.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+use super::{Fit, Outcome};
+use crate::{Data, Divergence, Error, Family, Result, Stop, divergence, spec::Spec};
+
+/// The version that is written, and the newest that is read.
+const FORMAT_VERSION: u64 = 1;
+
+/// Version 1. A change to it needs a new version, and a migration from this one.
+#[derive(Serialize, Deserialize)]
+struct Saved<F, D> {
+    /// First, so that it is checked before a newer layout can cause a confusing error.
+    #[serde(deserialize_with = "readable_version")]
+    format_version: u64,
+    family: Named<F>,
+    divergence: Named<D>,
+    parameter_names: Vec<String>,
+    estimate: Vec<f64>,
+    /// Absent if it overflows, since JSON has no infinity.
+    loss: Option<f64>,
+    iterations: usize,
+    stop: Stop,
+    data: Rows,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Named<T> {
+    name: String,
+    settings: T,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Rows {
+    width: usize,
+    values: Vec<f64>,
+    weights: Option<Vec<f64>>,
+    frequencies: bool,
+}
+
+fn check_version(found: u64) -> Result<u64> {
+    match found {
+        0 => Err(damaged("there is no format version 0")),
+        1..=FORMAT_VERSION => Ok(found),
+        _ => Err(Error::NewerFormat { found, supported: FORMAT_VERSION }),
+    }
+}
+
+fn readable_version<'de, R: Deserializer<'de>>(reader: R) -> Result<u64, R::Error> {
+    check_version(u64::deserialize(reader)?).map_err(de::Error::custom)
+}
+
+fn damaged(reason: impl ToString) -> Error {
+    Error::BadFormat { reason: reason.to_string() }
+}
+
+impl<F: Family + Serialize, D: Divergence + Serialize> Serialize for Fit<'_, F, D> {
+    fn serialize<W: Serializer>(&self, writer: W) -> Result<W::Ok, W::Error> {
+        let data = self.data();
+        Saved {
+            format_version: FORMAT_VERSION,
+            family: Named { name: self.family.name().into(), settings: self.family() },
+            divergence: Named { name: self.divergence.name().into(), settings: self.divergence() },
+            parameter_names: self.parameter_names(),
+            estimate: self.estimate().to_vec(),
+            loss: Some(self.loss()).filter(|loss| loss.is_finite()),
+            iterations: self.iterations(),
+            stop: self.stop(),
+            data: Rows {
+                width: data.width(),
+                values: data.to_vec(),
+                weights: data.weights().map(<[f64]>::to_vec),
+                frequencies: data.weighting().is_some_and(|weights| weights.are_frequencies()),
+            },
+        }
+        .serialize(writer)
+    }
+}
+
+impl<'de, 'a, F: Family + Deserialize<'de> + 'a, D: Divergence + Deserialize<'de> + 'a>
+    Deserialize<'de> for Fit<'a, F, D>
+{
+    fn deserialize<R: Deserializer<'de>>(reader: R) -> Result<Self, R::Error> {
+        Saved::deserialize(reader)?.open().map_err(de::Error::custom)
+    }
+}
+
+impl<F: Family, D: Divergence> Saved<F, D> {
+    fn open<'a>(self) -> Result<Fit<'a, F, D>>
+    where
+        F: 'a,
+        D: 'a,
+    {
+        let (family, divergence) =
+            (Arc::new(self.family.settings), Arc::new(self.divergence.settings));
+        for (saved, asked) in
+            [(&self.family.name, family.name()), (&self.divergence.name, divergence.name())]
+        {
+            if saved != asked {
+                return Err(damaged(format_args!(
+                    "it is a `{saved}` fit, not a `{asked}` one; load it as that type"
+                )));
+            }
+        }
+        let mut data = Data::from_vec(self.data.values, self.data.width).map_err(damaged)?;
+        if let Some(weights) = self.data.weights {
+            data = if self.data.frequencies {
+                data.with_frequencies(weights)
+            } else {
+                data.with_weights(weights)
+            }
+            .map_err(damaged)?;
+        }
+        // The rows come first: they bound the size of a family whose settings are damaged.
+        data.check(family.support(), family.covariates()).map_err(damaged)?;
+        Spec::new(family.clone())
+            .and_then(|spec| spec.check_data(&data))
+            .and_then(|()| divergence::check(&*divergence))
+            .map_err(damaged)?;
+
+        let outcome = Outcome {
+            estimate: self.estimate,
+            loss: 0.0,
+            iterations: self.iterations,
+            stop: self.stop,
+        };
+        let mut fit = Fit::new(family, divergence, data, outcome);
+        let slope = &fit.solution.slope().map_err(damaged)?.0;
+        if slope
+            .metric
+            .factor()
+            .is_some_and(|metric| slope.length(&metric.solve(&slope.gradient)) > 0.05)
+        {
+            return Err(damaged(
+                "its estimate does not minimise the loss on its rows; the file or the family has changed",
+            ));
+        }
+        fit.solution.outcome.loss = self.loss.unwrap_or(slope.loss.value());
+        Ok(fit)
+    }
+}
+
+impl<'a, F: Family + 'a, D: Divergence + 'a> Fit<'a, F, D> {
+    /// The fit as JSON, with its rows and a format version. Every number reads back exactly.
+    ///
+    /// A fit also implements `Serialize` and `Deserialize`, for other formats.
+    ///
+    /// ```
+    /// use mindiv::prelude::*;
+    ///
+    /// let data = Data::column(&[2.0, 3.0, 3.0, 4.0, 5.0, 70.0]);
+    /// let fit = Estimator::new(Poisson::new(), Beta::new(0.3)?).fit(&data)?;
+    /// let loaded = Fit::<Poisson, Beta>::from_json(&fit.to_json()?)?;
+    /// assert_eq!(loaded.covariance()?, fit.covariance()?);
+    /// # Ok::<(), Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the family or the divergence refuses to be serialised.
+    pub fn to_json(&self) -> Result<String>
+    where
+        F: Serialize,
+        D: Serialize,
+    {
+        serde_json::to_string(self).map_err(damaged)
+    }
+
+    /// Loads a fit that [`Fit::to_json`] wrote, in this release or any earlier one.
+    ///
+    /// # Errors
+    /// [`Error::NewerFormat`] if a later release wrote it in a newer format, and [`Error::BadFormat`]
+    /// if it is damaged or is a fit of other types.
+    pub fn from_json(text: &str) -> Result<Self>
+    where
+        F: de::DeserializeOwned,
+        D: de::DeserializeOwned,
+    {
+        #[derive(Deserialize)]
+        struct Version {
+            format_version: u64,
+        }
+        #[derive(Deserialize)]
+        struct Names {
+            family: Named<de::IgnoredAny>,
+            divergence: Named<de::IgnoredAny>,
+        }
+        check_version(serde_json::from_str::<Version>(text).map_err(damaged)?.format_version)?;
+        let explain = |error| match serde_json::from_str::<Names>(text) {
+            Ok(Names { family, divergence }) => damaged(format_args!(
+                "{error}; it should be loaded as a `{}` fit by `{}`",
+                family.name, divergence.name
+            )),
+            Err(_) => damaged(error),
+        };
+        serde_json::from_str::<Saved<F, D>>(text).map_err(explain)?.open()
+    }
+}

@@ -1,0 +1,191 @@
+//! The part of a fit that does not depend on its types, with the results that it keeps.
+
+use std::{
+    fmt,
+    sync::{Arc, OnceLock},
+};
+
+use nalgebra::DVector;
+
+use crate::{
+    Data, Divergence, Error, Result, Stop, Symmetric,
+    loss::{Local, Objective, Psi, STEP, Slope},
+    numeric::tails::Tails,
+    solver::{Root, solve_wide},
+    spec::Spec,
+};
+
+/// The most parameters for which square matrices are formed. One of this size takes 0.5 GB.
+const MOST_SQUARE: usize = 8192;
+
+/// What the solver found.
+#[derive(Clone, Debug)]
+pub(crate) struct Outcome {
+    pub(super) estimate: Vec<f64>,
+    pub(super) loss: f64,
+    pub(super) iterations: usize,
+    pub(super) stop: Stop,
+}
+
+impl From<&Root> for Outcome {
+    fn from(root: &Root) -> Self {
+        Self {
+            estimate: root.theta.clone(),
+            loss: root.loss.value(),
+            iterations: root.iterations,
+            stop: root.stop,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Solution<'a> {
+    pub(super) spec: Spec<'a>,
+    pub(super) divergence: Arc<dyn Divergence + 'a>,
+    pub(super) data: Data<'a>,
+    pub(super) outcome: Outcome,
+    /// The slope at the estimate, and whether h came from Monte Carlo.
+    slope: OnceLock<Result<(Slope, bool)>>,
+    bread: OnceLock<Result<Symmetric>>,
+    pub(super) empirical: OnceLock<Result<Symmetric>>,
+    pub(super) tails: OnceLock<Result<Tails>>,
+}
+
+/// The value in `cell`, computed if need be.
+///
+/// `OnceLock::get_or_init` would hold a lock while rayon lends this thread to other work, and that
+/// work may ask for the same cell.
+pub(super) fn kept<T>(
+    cell: &OnceLock<Result<T>>,
+    compute: impl FnOnce() -> Result<T>,
+) -> Result<&T> {
+    let result = cell.get().unwrap_or_else(|| {
+        let result = compute();
+        cell.get_or_init(|| result)
+    });
+    result.as_ref().map_err(Error::clone)
+}
+
+impl<'a> Solution<'a> {
+    pub(super) fn new(
+        spec: Spec<'a>,
+        divergence: Arc<dyn Divergence + 'a>,
+        data: Data<'a>,
+        outcome: Outcome,
+    ) -> Self {
+        Self {
+            spec,
+            divergence,
+            data,
+            outcome,
+            slope: OnceLock::new(),
+            bread: OnceLock::new(),
+            empirical: OnceLock::new(),
+            tails: OnceLock::new(),
+        }
+    }
+
+    pub(super) fn objective(&self) -> Objective<'_> {
+        Objective::new(&self.spec, &*self.divergence, &self.data)
+    }
+
+    pub(super) fn slope(&self) -> Result<&(Slope, bool)> {
+        kept(&self.slope, || {
+            let objective = self.objective();
+            let slope = objective.at(self.outcome.estimate.clone())?.slope;
+            Ok((slope, objective.used_monte_carlo()))
+        })
+    }
+
+    pub(super) fn with_psi<T>(&self, work: impl FnOnce(Psi<'_>) -> Result<T>) -> Result<T> {
+        let objective = self.objective();
+        work(Psi {
+            objective: &objective,
+            local: &objective.local(self.outcome.estimate.clone()),
+            slope: &self.slope()?.0,
+        })
+    }
+
+    pub(super) fn check_square(&self) -> Result<()> {
+        let size = self.outcome.estimate.len();
+        if size > MOST_SQUARE {
+            let reason = format!(
+                "there are {size} parameters, and the limit is {MOST_SQUARE}; ask for single quantities instead"
+            );
+            return Err(Error::unavailable("a covariance matrix", reason));
+        }
+        Ok(())
+    }
+
+    /// The inverse Hessian, in local coordinates.
+    pub(super) fn bread(&self) -> Result<&Symmetric> {
+        kept(&self.bread, || {
+            self.check_square()?;
+            self.with_psi(|Psi { objective, local, slope }| {
+                let hessian = if slope.wide { objective.slope(local, true)?.hessian } else { slope.hessian.clone() };
+                let bread = hessian.factor().ok_or_else(singular)?.inverse();
+                if local.approximate {
+                    // A kink, or noise in the log density, makes a second difference depend on its step.
+                    let wider = Local::by_rows(&self.spec, local.theta.clone(), objective.probes(), 4.0 * STEP);
+                    let mut gap = objective.slope(&wider, true)?.hessian;
+                    gap.add(-1.0, &hessian);
+                    if !(bread.sandwich(&gap).trace_with(&gap) < 1e-4) {
+                        let reason = "the log density has a kink, or too much rounding noise, for numerical second derivatives; \
+                                      add `score` and `hessian` to the family, or use `model_inference` or `bootstrap`";
+                        return Err(Error::unavailable("the empirical sandwich", reason));
+                    }
+                }
+                Ok(bread)
+            })
+        })
+    }
+
+    /// The bread times `vector`, without the bread itself in a wide problem.
+    pub(super) fn bread_times(&self, psi: Psi<'_>, vector: &DVector<f64>) -> Result<DVector<f64>> {
+        if psi.slope.wide {
+            return solve_wide(psi.objective, psi.local, psi.slope, vector).ok_or_else(singular);
+        }
+        Ok(self.bread()?.apply(vector))
+    }
+
+    pub(super) fn influence(&self, x: &[f64]) -> Result<Vec<f64>> {
+        let row = self.spec.one_row(x)?;
+        self.with_psi(|psi| {
+            let own = psi.matrix(&row)?.row(0).transpose();
+            if own.iter().any(|value| !value.is_finite()) {
+                return Err(Error::unavailable("the influence", "it overflows at this point"));
+            }
+            Ok(psi.local.to_parameters(self.bread_times(psi, &own)?.as_slice()))
+        })
+    }
+
+    pub(super) fn row_weights(&self) -> Vec<f64> {
+        let a = self.objective().a;
+        let mut logs = self.data.map_blocks(&*self.spec.density(&self.outcome.estimate));
+        let most =
+            logs.iter().copied().filter(|log| log.is_finite()).fold(f64::NEG_INFINITY, f64::max);
+        // Only a row of weight 0 can have a log density of NaN or +∞.
+        logs.iter_mut().for_each(|log| {
+            *log = if *log <= most { (a * (*log - most).max(f64::MIN)).exp() } else { 0.0 }
+        });
+        logs
+    }
+}
+
+fn singular() -> Error {
+    Error::unavailable(
+        "the covariance",
+        "the Hessian of the loss is singular; look for redundant parameters or collinear columns",
+    )
+}
+
+impl fmt::Debug for Solution<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Fit")
+            .field("family", &self.spec)
+            .field("divergence", &(self.divergence.name(), self.divergence.tuning()))
+            .field("rows", &self.data.len())
+            .field("outcome", &self.outcome)
+            .finish_non_exhaustive()
+    }
+}

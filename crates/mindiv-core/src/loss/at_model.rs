@@ -1,0 +1,87 @@
+//! The sandwich when the model is true, from the escort's moments alone.
+
+use super::{Chain, Local};
+use crate::{Data, Divergence, Error, Result, Symmetric, divergence};
+
+/// The covariance of the estimate at the model, in local coordinates.
+///
+/// `data` supplies the weights and, in a regression, the covariates. Without it, the covariance is
+/// that of one row.
+pub(crate) fn covariance(
+    local: &Local<'_>,
+    divergence: &dyn Divergence,
+    data: Option<&Data<'_>>,
+) -> Result<Symmetric> {
+    let a = divergence::power(divergence);
+    let (mut hessian, mut meat) = (Symmetric::zeros(local.size), Symmetric::zeros(local.size));
+    let mut reference = None;
+    for_each_design(local, data, |covariates, weight, variance_factor| {
+        let (once, twice) = (local.escort(a, covariates)?, local.escort(2.0 * a, covariates)?);
+        let power = if a == 0.0 { crate::family::Power::zero(local.size) } else { once.power(a) };
+        let chain =
+            Chain::new(divergence, a, if a == 0.0 { 0.0 } else { once.log_mass / a }, power);
+        let scale = (chain.log_scale - *reference.get_or_insert(chain.log_scale)).exp();
+        hessian.add(weight * scale, &chain.hessian(&once));
+        meat.add(variance_factor * scale * scale, &chain.meat(&once, &twice));
+        Ok(())
+    })?;
+    let bread = hessian.factor().ok_or_else(|| {
+        Error::degenerate("the model's information is singular; look for redundant parameters")
+    })?;
+    let covariance = bread.inverse().sandwich(&meat);
+    if covariance.is_finite() {
+        Ok(covariance)
+    } else {
+        Err(Error::unavailable("the covariance at the model", "it overflows; lower the tuning"))
+    }
+}
+
+/// The Fisher information of one row, averaged over the covariates of `data`.
+pub(crate) fn information(local: &Local<'_>, data: Option<&Data<'_>>) -> Result<Symmetric> {
+    let mut information = Symmetric::zeros(local.size);
+    for_each_design(local, data, |covariates, weight, _| {
+        information.add(weight, &local.escort(0.0, covariates)?.covariance);
+        Ok(())
+    })?;
+    Ok(information)
+}
+
+/// k / tr(V_MLE⁻¹ V) as a function of the divergence.
+pub(crate) fn efficiency<'e>(
+    local: &'e Local<'_>,
+    data: Option<&Data<'_>>,
+) -> Result<impl Fn(&dyn Divergence) -> Result<f64> + 'e> {
+    // A mean of ratios changes little with the design, so some of the rows will do.
+    let design = data
+        .filter(|_| local.spec.covariates > 0)
+        .map(|data| data.thinned(32 * local.size).into_owned());
+    let likelihood = covariance(local, &crate::KullbackLeibler, design.as_ref())?;
+    let information = likelihood
+        .factor()
+        .map_or_else(|| information(local, None), |factor| Ok(factor.inverse()))?;
+    Ok(move |divergence: &dyn Divergence| {
+        Ok(local.size as f64
+            / information.trace_with(&covariance(local, divergence, design.as_ref())?))
+    })
+}
+
+/// Calls `visit` with each set of covariates, its share of the weight, and its factor in the variance of the mean.
+fn for_each_design(
+    local: &Local<'_>,
+    data: Option<&Data<'_>>,
+    mut visit: impl FnMut(&[f64], f64, f64) -> Result<()>,
+) -> Result<()> {
+    let covariates = local.spec.covariates;
+    let Some(data) = data else { return visit(&vec![0.0; covariates], 1.0, 1.0) };
+    let total = data.total_weight();
+    let factor =
+        |i| data.weighting().map_or(1.0, |weights| weights.variance_factor(i)) / (total * total);
+    if covariates == 0 {
+        return visit(&[], 1.0, data.variance_of_mean());
+    }
+    let mut scratch = Vec::new();
+    let mut rows = (0..data.len()).filter(|&i| data.weight(i) > 0.0);
+    rows.try_for_each(|i| {
+        visit(&data.read(i..i + 1, &mut scratch)[..covariates], data.weight(i) / total, factor(i))
+    })
+}

@@ -1,0 +1,187 @@
+//! The chain rule that joins a divergence to a family.
+//!
+//! With ρ = A(h) − B(h)fᵃ/a, and everything divided by a common scale N that keeps it in range,
+//!
+//! ```text
+//! ψ  = −∇ρ / N = r·(u − centre) − offset,       r = B·fᵃ/N
+//! ∇²ρ / N      = curvature − r·(a·(u − centre)(u − centre)′ + ∇u)
+//! ```
+//!
+//! where `centre`, `offset` and `curvature` depend on the row only through h.
+
+use nalgebra::DVector;
+
+use crate::{
+    Divergence, Symmetric,
+    divergence::Term,
+    family::{Moments, Power},
+    numeric::{log_sum, power_mean},
+};
+
+/// A mean loss, c·exp(model) − exp(a·data)/a, in parts that neither overflow nor cancel. At a = 0 it is −data.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Loss {
+    a: f64,
+    data: f64,
+    coefficient: f64,
+    model: f64,
+}
+
+impl Loss {
+    pub(crate) fn value(self) -> f64 {
+        if self.a == 0.0 {
+            return -self.data;
+        }
+        let scale = (self.a * self.data).max(if self.coefficient == 0.0 {
+            f64::NEG_INFINITY
+        } else {
+            self.model
+        });
+        (self.model_part(scale) - (self.a * self.data - scale).exp() / self.a) * scale.exp()
+    }
+
+    pub(crate) fn is_finite(self) -> bool {
+        self.data.is_finite() && self.model.is_finite()
+    }
+
+    fn model_part(self, log_scale: f64) -> f64 {
+        if self.coefficient == 0.0 {
+            0.0
+        } else {
+            self.coefficient * (self.model - log_scale).exp()
+        }
+    }
+
+    /// How far this loss lies above `other`, on a scale that tends to that of the log likelihood as a → 0.
+    pub(crate) fn above(self, other: Self) -> f64 {
+        if self.a == 0.0 {
+            return other.data - self.data;
+        }
+        let has_model = self.coefficient != 0.0;
+        let scale = (self.a * self.data.max(other.data)).max(if has_model {
+            self.model.max(other.model)
+        } else {
+            f64::NEG_INFINITY
+        });
+        // eˣ − eʸ over the scale, from the greater of the two and their difference.
+        let gap = |x: f64, y: f64, difference: f64| {
+            -difference.signum() * (x.max(y) - scale).exp() * (-difference.abs()).exp_m1()
+        };
+        let model = if has_model {
+            self.coefficient * gap(self.model, other.model, self.model - other.model)
+        } else {
+            0.0
+        };
+        model
+            - gap(self.a * self.data, self.a * other.data, self.a * (self.data - other.data))
+                / self.a
+    }
+
+    /// How far this loss lies above `other`: as a difference or, if there is no model term, as −log(ratio)/a.
+    pub(crate) fn divergence_from(self, other: Self) -> f64 {
+        if self.a == 0.0 || self.coefficient == 0.0 {
+            return other.data - self.data;
+        }
+        self.above(other)
+            * (self.a * self.data.max(other.data)).max(self.model.max(other.model)).exp()
+    }
+
+    /// The weighted mean of one or more losses.
+    pub(crate) fn mean(parts: &[(f64, Self)]) -> Self {
+        let (first, total) = (parts[0].1, parts.iter().map(|part| part.0).sum::<f64>());
+        let data = power_mean(first.a, parts.iter().map(|(w, loss)| (*w, loss.data)));
+        Self {
+            data,
+            model: log_sum(parts.iter().map(|(w, loss)| (w / total).ln() + loss.model)),
+            ..first
+        }
+    }
+
+    /// The loss of rows whose `level` is log(mean fᵃ)/a.
+    pub(crate) fn new(divergence: &dyn Divergence, a: f64, level: f64, h: f64) -> Self {
+        let (model, data) = terms(divergence, a, h);
+        let data =
+            if a == 0.0 { level } else { level + (data.coefficient.ln() + data.exponent) / a };
+        Self { a, data, coefficient: model.coefficient, model: model.exponent }
+    }
+}
+
+fn terms(divergence: &dyn Divergence, a: f64, h: f64) -> (Term, Term) {
+    if a == 0.0 {
+        (Term::ZERO, Term::ONE)
+    } else {
+        (divergence.model_term(h), divergence.data_term(h))
+    }
+}
+
+/// The parts of the chain rule for rows that share one h.
+#[derive(Clone, Debug)]
+pub(crate) struct Chain {
+    pub(crate) a: f64,
+    pub(crate) level: f64,
+    pub(crate) loss: Loss,
+    /// log N.
+    pub(crate) log_scale: f64,
+    /// The mean of r, which is 1 unless the model term dwarfs the data's.
+    pub(crate) data: f64,
+    pub(crate) centre: DVector<f64>,
+    pub(crate) offset: DVector<f64>,
+    pub(crate) curvature: Symmetric,
+    /// Whether A is 0, so that the estimating equation matches the escort's mean score.
+    pub(crate) self_normalizing: bool,
+}
+
+impl Chain {
+    pub(crate) fn new(divergence: &dyn Divergence, a: f64, level: f64, power: Power) -> Self {
+        let (model, factor) = terms(divergence, a, power.value);
+        let loss = Loss::new(divergence, a, level, power.value);
+        let self_normalizing = model.coefficient == 0.0;
+        let log_scale = if self_normalizing {
+            a * loss.data
+        } else {
+            (a * loss.data).max(model.exponent - 3.0)
+        };
+        let (data, size) = ((a * loss.data - log_scale).exp(), loss.model_part(log_scale));
+        let (slope, bend) =
+            if a == 0.0 { (0.0, 0.0) } else { (factor.slope / a, factor.curvature / a) };
+        let mut curvature = power.hessian.scaled(size * model.slope - data * slope);
+        curvature.add_outer(
+            size * (model.curvature + model.slope.powi(2)) - data * bend,
+            &power.gradient,
+            &power.gradient,
+        );
+        let (centre, offset) = (&power.gradient * -slope, power.gradient * (size * model.slope));
+        Self { a, level, loss, log_scale, data, centre, offset, curvature, self_normalizing }
+    }
+
+    /// The gradient of the mean loss, from the weighted mean score.
+    pub(crate) fn gradient(&self, mean: &DVector<f64>) -> DVector<f64> {
+        mean.zip_zip_map(&self.centre, &self.offset, |mean, centre, offset| {
+            offset - self.data * (mean - centre)
+        })
+    }
+
+    /// The Hessian of the mean loss, from the moments under fᵃ.
+    pub(crate) fn hessian(&self, moments: &Moments) -> Symmetric {
+        let mut hessian = if self.a > 0.0 {
+            moments.about(&self.centre).scaled(-self.data * self.a)
+        } else {
+            Symmetric::zeros(self.centre.len())
+        };
+        hessian.add(1.0, &self.curvature);
+        hessian.add(-self.data, &moments.hessian);
+        hessian
+    }
+
+    /// The mean of ψψ′, from the moments under fᵃ and under f²ᵃ.
+    pub(crate) fn meat(&self, once: &Moments, twice: &Moments) -> Symmetric {
+        let mut meat = twice
+            .about(&self.centre)
+            .scaled(self.data.powi(2) * (twice.log_mass - 2.0 * once.log_mass).exp());
+        if !self.self_normalizing {
+            meat.add_outer(-2.0 * self.data, &(&once.mean - &self.centre), &self.offset);
+            meat.add_outer(1.0, &self.offset, &self.offset);
+        }
+        meat
+    }
+}

@@ -1,0 +1,229 @@
+//! The mean loss at one θ, with its derivatives: rows → sums → slope.
+
+pub(crate) mod at_model;
+mod chain;
+mod local;
+pub(crate) mod pass;
+mod psi;
+mod slope;
+
+use nalgebra::DVector;
+
+use crate::{
+    Data, Divergence, Error, Result, divergence,
+    error::tuple,
+    family::{Moments, Power},
+    parallel,
+    spec::Spec,
+};
+pub(crate) use chain::{Chain, Loss};
+pub(crate) use local::{Draws, Local, STEP};
+use pass::{Order, Weighted};
+pub(crate) use psi::Psi;
+pub(crate) use slope::Slope;
+
+/// With more local coordinates than this, square matrices are avoided where the family allows it.
+const MOST_DENSE: usize = 24;
+
+/// A distribution that is known by its moments, in place of rows.
+pub(crate) trait Distribution: Sync {
+    /// The moments of the score under fᵃ times the distribution.
+    fn weighted(&self, local: &Local<'_>, a: f64) -> Result<Weighted>;
+}
+
+/// What the loss is averaged over.
+#[derive(Clone, Copy)]
+pub(crate) enum Source<'s> {
+    Rows(&'s Data<'s>),
+    Distribution(&'s dyn Distribution),
+}
+
+/// A family, a divergence and data: the function to minimise.
+pub(crate) struct Objective<'s> {
+    pub(crate) spec: &'s Spec<'s>,
+    pub(crate) divergence: &'s dyn Divergence,
+    pub(crate) source: Source<'s>,
+    pub(crate) a: f64,
+    probes: std::sync::OnceLock<Vec<f64>>,
+    draws: Draws,
+}
+
+/// The objective at one θ.
+pub(crate) struct Point<'s> {
+    pub(crate) local: Local<'s>,
+    pub(crate) slope: Slope,
+}
+
+impl<'s> Objective<'s> {
+    pub(crate) fn new(
+        spec: &'s Spec<'s>,
+        divergence: &'s dyn Divergence,
+        data: &'s Data<'s>,
+    ) -> Self {
+        Self {
+            spec,
+            divergence,
+            source: Source::Rows(data),
+            a: divergence::power(divergence),
+            probes: Default::default(),
+            draws: Draws::default(),
+        }
+    }
+
+    /// `probes` are some rows that are typical of the distribution.
+    pub(crate) fn over(
+        spec: &'s Spec<'s>,
+        divergence: &'s dyn Divergence,
+        distribution: &'s dyn Distribution,
+        probes: Vec<f64>,
+    ) -> Self {
+        let source = Source::Distribution(distribution);
+        Self {
+            spec,
+            divergence,
+            source,
+            a: divergence::power(divergence),
+            probes: probes.into(),
+            draws: Draws::default(),
+        }
+    }
+
+    pub(crate) fn rows(&self) -> Option<&'s Data<'s>> {
+        match self.source {
+            Source::Rows(data) => Some(data),
+            Source::Distribution(_) => None,
+        }
+    }
+
+    pub(crate) fn probes(&self) -> &[f64] {
+        self.probes
+            .get_or_init(|| self.rows().map(|data| self.spec.probes(data)).unwrap_or_default())
+    }
+
+    pub(crate) fn local(&self, theta: Vec<f64>) -> Local<'_> {
+        Local::new(self.spec, theta, self.probes())
+    }
+
+    /// Whether h has had to be found by Monte Carlo.
+    pub(crate) fn used_monte_carlo(&self) -> bool {
+        self.draws.lock().is_ok_and(|draws| draws.is_some())
+    }
+
+    pub(crate) fn at(&self, theta: Vec<f64>) -> Result<Point<'_>> {
+        self.spec.layout.check(&theta)?;
+        let local = self.local(theta);
+        Ok(Point { slope: self.slope(&local, false)?, local })
+    }
+
+    /// The loss and its derivatives. Unless `dense`, the Hessian of a wide problem is the model's stand-in.
+    pub(crate) fn slope(&self, local: &Local<'_>, dense: bool) -> Result<Slope> {
+        let slope = match self.source {
+            Source::Rows(data) if self.a > 0.0 && self.spec.family.power_integral_varies() => {
+                self.row_by_row(local, data)?
+            }
+            _ => self.shared(local, dense)?,
+        };
+        if slope.is_finite() { Ok(slope) } else { Err(self.not_finite(local)) }
+    }
+
+    /// h at these covariates, and the escort if it came in closed form.
+    pub(crate) fn power(
+        &self,
+        local: &Local<'_>,
+        covariates: &[f64],
+        draws: Option<&Draws>,
+    ) -> Result<(Power, Option<Moments>)> {
+        if self.a == 0.0 {
+            return Ok((Power::zero(local.size), None));
+        }
+        Ok(match local.closed_escort(self.a, covariates)? {
+            Some(escort) => (escort.power(self.a), Some(escort)),
+            None => (local.open_power(self.a, covariates, draws)?, None),
+        })
+    }
+
+    fn shared(&self, local: &Local<'_>, dense: bool) -> Result<Slope> {
+        let (power, escort) =
+            self.power(local, &vec![0.0; self.spec.covariates], Some(&self.draws))?;
+        let wide = !dense
+            && local.size > MOST_DENSE
+            && self.rows().is_some()
+            && local
+                .kernel
+                .constant_hessian()
+                .is_some_and(|hessian| hessian.as_diagonal().is_some())
+            && (self.a == 0.0
+                || escort.as_ref().is_some_and(|escort| escort.covariance.as_diagonal().is_some()));
+        let weighted = match self.source {
+            Source::Rows(data) => {
+                pass::weighted(local, data, self.a, if wide { Order::First } else { Order::Second })
+            }
+            Source::Distribution(distribution) => distribution.weighted(local, self.a)?,
+        };
+        let h = power.value;
+        let chain = Chain::new(self.divergence, self.a, weighted.level, power);
+        Ok(Slope::new(chain, weighted, h, escort.filter(|_| wide), wide))
+    }
+
+    fn row_by_row(&self, local: &Local<'_>, data: &Data<'_>) -> Result<Slope> {
+        let one = |index: usize, row: &[f64]| -> Result<_> {
+            let weighted =
+                pass::weighted(local, &Data::from_slice(row, row.len())?, self.a, Order::Second);
+            let (power, _) = self.power(local, &row[..self.spec.covariates], None)?;
+            Ok(slope::Parts::of_row(self.divergence, self.a, data.weight(index), weighted, power))
+        };
+        let some = |range: std::ops::Range<usize>| -> Result<slope::Parts> {
+            let mut scratch = Vec::new();
+            let mut rows = range.filter(|&index| data.weight(index) > 0.0);
+            rows.try_fold(slope::Parts::empty(local.size), |parts, index| {
+                one(index, data.read(index..index + 1, &mut scratch)).map(|row| parts.merged(row))
+            })
+        };
+        let merge = |left: Result<slope::Parts>, right: Result<_>| Ok(left?.merged(right?));
+        Ok(parallel::reduce(0..data.len(), 256, &some, &merge)?.finish())
+    }
+
+    /// The exact Hessian of a wide problem times `v`, in one pass.
+    pub(crate) fn hessian_product(
+        &self,
+        local: &Local<'_>,
+        slope: &Slope,
+        v: &DVector<f64>,
+    ) -> DVector<f64> {
+        let (Some((chain, mean)), Some(data), true) =
+            (&slope.shared, self.rows(), slope.wide && self.a > 0.0)
+        else {
+            return slope.hessian.apply(v);
+        };
+        let offset = chain.centre.dot(v);
+        let moments =
+            pass::weighted(local, data, self.a, Order::Product { v: v.as_slice(), offset }).moments;
+        let spread = moments.mean - &chain.centre * (mean.dot(v) - offset);
+        chain.curvature.apply(v) - (spread * self.a + moments.hessian.apply(v)) * chain.data
+    }
+
+    /// Names the row that makes the loss infinite, if one does.
+    fn not_finite(&self, local: &Local<'_>) -> Error {
+        let place = tuple(&local.theta);
+        let culprit = self.rows().and_then(|data| {
+            let logs = data.map_blocks(|rows, out| local.kernel.log_densities(rows, out));
+            let harmless = |log: f64| log.is_finite() || (self.a > 0.0 && log == f64::NEG_INFINITY);
+            let row = (0..data.len()).find(|&i| data.weight(i) > 0.0 && !harmless(logs[i]))?;
+            let advice = if logs[row] == f64::NEG_INFINITY {
+                "leave it out or use a robust divergence"
+            } else {
+                "leave it out or check the family"
+            };
+            Some(Error::bad_row(
+                row,
+                format_args!("has a log density of {} at {place}; {advice}", logs[row]),
+            ))
+        });
+        culprit.unwrap_or_else(|| {
+            Error::unavailable(
+                format_args!("the loss at {place}"),
+                "it or its derivatives overflow; rescale the data, or start elsewhere",
+            )
+        })
+    }
+}

@@ -1,0 +1,212 @@
+//! One sweep over the rows: mergeable sums of the weights fᵃ and of the scores under them.
+
+use std::ops::Range;
+
+use nalgebra::{DMatrix, DVector};
+
+use super::Local;
+use crate::{Data, Symmetric, family::Moments, parallel, simd};
+
+/// Below this tuning, log(mean fᵃ)/a would lose more than five digits without `exp_m1`.
+const SMALL_TUNING: f64 = 1e-5;
+
+/// How much a pass computes.
+#[derive(Clone, Copy)]
+pub(crate) enum Order<'v> {
+    /// The mean score alone.
+    First,
+    /// Its covariance and the mean Hessian too.
+    Second,
+    /// In place of the mean score, the mean of u·(v′u − offset).
+    Product { v: &'v [f64], offset: f64 },
+}
+
+/// The result of a pass.
+#[derive(Clone, Debug)]
+pub(crate) struct Weighted {
+    /// log(mean fᵃ)/a, or the mean of ℓ at a = 0.
+    pub(crate) level: f64,
+    /// The weights' effective sample size as a share of the rows.
+    pub(crate) effective: f64,
+    pub(crate) moments: Moments,
+}
+
+/// Sums of w·e·…, where w is a row's own weight and e = exp(a(ℓ − shift)).
+struct Sums {
+    /// The greatest ℓ so far, so that e cannot overflow.
+    shift: f64,
+    /// Σ w·e and Σ w·e².
+    mass: [f64; 2],
+    /// Σ w, and Σ w·(e − 1), or Σ w·ℓ at a = 0. Only for a small tuning.
+    near_one: [f64; 2],
+    first: DVector<f64>,
+    second: DMatrix<f64>,
+    hessian: Option<Symmetric>,
+}
+
+impl Sums {
+    fn raise_shift(&mut self, a: f64, shift: f64) {
+        if a > 0.0 && shift > self.shift {
+            let exponent = a * (self.shift - shift);
+            let factor = exponent.exp();
+            self.shift = shift;
+            self.mass = [self.mass[0] * factor, self.mass[1] * factor * factor];
+            self.near_one[1] = self.near_one[1] * factor + self.near_one[0] * exponent.exp_m1();
+            // Sums from a block of distant outliers may have overflowed, and must not leave NaN.
+            let rescale =
+                |x: &mut f64| *x = if exponent < simd::LEAST_EXPONENT { 0.0 } else { *x * factor };
+            self.first.iter_mut().chain(self.second.iter_mut()).for_each(rescale);
+            self.hessian = self
+                .hessian
+                .take()
+                .filter(|_| exponent >= simd::LEAST_EXPONENT)
+                .map(|hessian| hessian.scaled(factor));
+        }
+    }
+
+    fn add_hessian(&mut self, more: Symmetric) {
+        match &mut self.hessian {
+            Some(hessian) => hessian.add(1.0, &more),
+            None => self.hessian = Some(more),
+        }
+    }
+
+    fn merged(mut self, mut other: Self, a: f64) -> Self {
+        self.raise_shift(a, other.shift);
+        other.raise_shift(a, self.shift);
+        for i in 0..2 {
+            self.mass[i] += other.mass[i];
+            self.near_one[i] += other.near_one[i];
+        }
+        self.first += other.first;
+        self.second += other.second;
+        other.hessian.into_iter().for_each(|hessian| self.add_hessian(hessian));
+        self
+    }
+
+    /// Takes in a block's log densities, and writes each row's w·e.
+    fn weigh(&mut self, a: f64, logs: &mut [f64], own: Option<&[f64]>, weights: &mut [f64]) {
+        let own_weight = |i: usize| own.map_or(1.0, |own| own[i]);
+        if let Some(own) = own {
+            // A row of weight 0 must neither set the shift nor spread a NaN.
+            let absent = if a == 0.0 { 0.0 } else { f64::NEG_INFINITY };
+            logs.iter_mut()
+                .zip(own)
+                .for_each(|(log, &w)| *log = if w == 0.0 { absent } else { *log });
+        }
+        if a == 0.0 {
+            weights.iter_mut().enumerate().for_each(|(i, weight)| *weight = own_weight(i));
+            let total = own.map_or(logs.len() as f64, |own| own.iter().sum());
+            let mut sum = [0.0];
+            simd::add_moments(simd::level(), logs, weights, &mut sum, &mut [0.0]);
+            self.mass = self.mass.map(|mass| mass + total);
+            self.near_one = [self.near_one[0] + total, self.near_one[1] + sum[0]];
+            return;
+        }
+        self.raise_shift(a, simd::max(simd::level(), logs));
+        let mass = simd::weigh(simd::level(), a, self.shift, logs, own, weights);
+        self.mass = [self.mass[0] + mass[0], self.mass[1] + mass[1]];
+        if a < SMALL_TUNING {
+            for (i, log) in logs.iter().enumerate() {
+                self.near_one[0] += own_weight(i);
+                self.near_one[1] += own_weight(i) * (a * (log - self.shift)).exp_m1();
+            }
+        }
+    }
+}
+
+/// Rows in a block whose scores are all written out.
+pub(crate) fn score_block_rows(size: usize) -> usize {
+    (12_288 / size).clamp(128, 512)
+}
+
+fn sweep(
+    local: &Local<'_>,
+    data: &Data<'_>,
+    range: Range<usize>,
+    a: f64,
+    order: Order<'_>,
+    needs_hessian: bool,
+) -> Sums {
+    let (kernel, size) = (&*local.kernel, local.size);
+    let (block_rows, columns) = match order {
+        Order::Second => (score_block_rows(size), size),
+        Order::First => (data.block_rows(), 0),
+        Order::Product { .. } => (data.block_rows(), 1),
+    };
+    let square = if matches!(order, Order::Second) { size } else { 0 };
+    let mut sums = Sums {
+        shift: f64::MIN,
+        mass: [0.0; 2],
+        near_one: [0.0; 2],
+        first: DVector::zeros(size),
+        second: DMatrix::zeros(square, square),
+        hessian: None,
+    };
+    let mut buffer = vec![0.0; block_rows.min(range.len()) * (2 + columns)];
+    data.for_each_block(range, block_rows, |block, rows| {
+        let (logs, rest) = buffer[..block.len() * (2 + columns)].split_at_mut(block.len());
+        let (weights, scores) = rest.split_at_mut(block.len());
+        match order {
+            Order::Second => kernel.scores(rows, logs, scores),
+            _ => kernel.log_densities(rows, logs),
+        }
+        sums.weigh(a, logs, data.weights().map(|own| &own[block]), weights);
+        match order {
+            Order::First => kernel.add_scores(rows, weights, sums.first.as_mut_slice()),
+            Order::Second => {
+                simd::add_moments(
+                    simd::level(),
+                    scores,
+                    weights,
+                    sums.first.as_mut_slice(),
+                    sums.second.as_mut_slice(),
+                );
+                if needs_hessian {
+                    sums.add_hessian(kernel.hessian_sum(rows, weights));
+                }
+            }
+            Order::Product { v, offset } => {
+                kernel.project_scores(rows, v, scores);
+                weights
+                    .iter_mut()
+                    .zip(scores)
+                    .filter(|(w, _)| **w != 0.0)
+                    .for_each(|(w, along)| *w *= *along - offset);
+                kernel.add_scores(rows, weights, sums.first.as_mut_slice());
+            }
+        }
+    });
+    sums
+}
+
+/// The moments of the score over the rows, each weighted by its density to the power `a`.
+pub(crate) fn weighted(local: &Local<'_>, data: &Data<'_>, a: f64, order: Order<'_>) -> Weighted {
+    let constant_hessian = local.kernel.constant_hessian();
+    let part = |range| sweep(local, data, range, a, order, constant_hessian.is_none());
+    let sums = parallel::reduce(0..data.len(), data.chunk_rows(), &part, &|left, right| {
+        left.merged(right, a)
+    });
+    let ([mass, squares], total) = (sums.mass, data.total_weight());
+    let level = match a {
+        0.0 => sums.near_one[1] / total,
+        ..SMALL_TUNING => sums.shift + (sums.near_one[1] / total).ln_1p() / a,
+        _ => sums.shift + (mass / total).ln() / a,
+    };
+    let mean = sums.first / mass;
+    let covariance = if matches!(order, Order::Second) {
+        let mut second = Symmetric::from_lower(sums.second / mass);
+        second.add_outer(-1.0, &mean, &mean);
+        second
+    } else {
+        Symmetric::zeros(local.size)
+    };
+    let hessian = constant_hessian
+        .or(sums.hessian.map(|sum| sum.scaled(mass.recip())))
+        .unwrap_or_else(|| Symmetric::zeros(local.size));
+    Weighted {
+        level,
+        effective: (mass / total) * (mass / squares),
+        moments: Moments { log_mass: a * level, mean, covariance, hessian },
+    }
+}

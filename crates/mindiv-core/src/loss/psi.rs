@@ -1,0 +1,150 @@
+//! The estimating function ψ of each row.
+
+use std::ops::Range;
+
+use nalgebra::{DMatrix, DVector};
+
+use super::{Chain, Local, Objective, Slope, pass::score_block_rows};
+use crate::{Data, Result, Symmetric, parallel, simd};
+
+/// ψ at a point, in local coordinates and on the scale of the point's Hessian.
+#[derive(Clone, Copy)]
+pub(crate) struct Psi<'p> {
+    pub(crate) objective: &'p Objective<'p>,
+    pub(crate) local: &'p Local<'p>,
+    pub(crate) slope: &'p Slope,
+}
+
+/// Writes r, the weight of each row in ψ.
+fn row_weights(chain: &Chain, logs: &[f64], weights: &mut [f64]) {
+    if chain.a == 0.0 {
+        weights.fill(1.0);
+    } else {
+        simd::weigh(
+            simd::level(),
+            chain.a,
+            chain.level - chain.data.ln() / chain.a,
+            logs,
+            None,
+            weights,
+        );
+    }
+}
+
+fn apply(weight: f64, score: f64, centre: f64, offset: f64) -> f64 {
+    (if weight == 0.0 { 0.0 } else { weight * (score - centre) }) - offset
+}
+
+impl Psi<'_> {
+    /// Calls `visit` with each block of rows and its ψ, one column for each coordinate.
+    pub(crate) fn for_each_block(
+        self,
+        data: &Data<'_>,
+        range: Range<usize>,
+        mut visit: impl FnMut(Range<usize>, &[f64]),
+    ) -> Result<()> {
+        let (size, mut outcome) = (self.local.size, Ok(()));
+        let block_rows = score_block_rows(size);
+        let mut buffer = vec![0.0; block_rows.min(range.len()) * (2 + size)];
+        data.for_each_block(range, block_rows, |block, rows| {
+            let n = block.len();
+            let (logs, rest) = buffer[..n * (2 + size)].split_at_mut(n);
+            let (weights, psi) = rest.split_at_mut(n);
+            self.local.kernel.scores(rows, logs, psi);
+            if let Some((chain, _)) = &self.slope.shared {
+                row_weights(chain, logs, weights);
+                for (j, column) in psi.chunks_exact_mut(n).enumerate() {
+                    let (centre, offset) = (chain.centre[j], chain.offset[j]);
+                    column
+                        .iter_mut()
+                        .zip(&*weights)
+                        .for_each(|(u, &weight)| *u = apply(weight, *u, centre, offset));
+                }
+            } else if outcome.is_ok() {
+                outcome = self.with_own_powers(rows, logs, psi);
+            }
+            visit(block, psi);
+        });
+        outcome
+    }
+
+    fn with_own_powers(self, rows: &[f64], logs: &[f64], psi: &mut [f64]) -> Result<()> {
+        let Objective { spec, divergence, a, .. } = *self.objective;
+        for (i, row) in rows.chunks_exact(spec.width()).enumerate() {
+            let (power, _) = self.objective.power(self.local, &row[..spec.covariates], None)?;
+            let chain = Chain::new(divergence, a, power.value / a, power);
+            let (mut weight, scale) = ([0.0], (chain.log_scale - self.slope.log_scale).exp());
+            row_weights(&chain, &logs[i..=i], &mut weight);
+            for (j, u) in psi.iter_mut().skip(i).step_by(logs.len()).enumerate() {
+                *u = scale * apply(weight[0], *u, chain.centre[j], chain.offset[j]);
+            }
+        }
+        Ok(())
+    }
+
+    /// One row of ψ for each row of the data.
+    pub(crate) fn matrix(self, data: &Data<'_>) -> Result<DMatrix<f64>> {
+        let mut matrix = DMatrix::zeros(data.len(), self.local.size);
+        self.for_each_block(data, 0..data.len(), |block, psi| {
+            matrix.rows_mut(block.start, block.len()).copy_from_slice(psi)
+        })?;
+        Ok(matrix)
+    }
+
+    /// v′ψ for each row, without writing out ψ where the rows share one h.
+    pub(crate) fn along(self, data: &Data<'_>, v: &DVector<f64>) -> Result<DVector<f64>> {
+        let Some((chain, _)) = &self.slope.shared else {
+            return Ok(self.matrix(data)? * v);
+        };
+        let (centre, offset) = (chain.centre.dot(v), chain.offset.dot(v));
+        let values = data.map_blocks(|rows, out| {
+            let mut weights = vec![0.0; out.len()];
+            self.local.kernel.log_densities(rows, out);
+            row_weights(chain, out, &mut weights);
+            self.local.kernel.project_scores(rows, v.as_slice(), out);
+            out.iter_mut()
+                .zip(weights)
+                .for_each(|(u, weight)| *u = apply(weight, *u, centre, offset));
+        });
+        Ok(values.into())
+    }
+
+    /// The variance of the weighted mean of ψ over independent rows, or only its diagonal.
+    pub(crate) fn variance(self, data: &Data<'_>, diagonal: bool) -> Result<Symmetric> {
+        let size = self.local.size;
+        let part = |range| {
+            let (mut sum, mut factors) =
+                (DMatrix::zeros(size, if diagonal { 1 } else { size }), Vec::new());
+            let mut unused = vec![0.0; size];
+            self.for_each_block(data, range, |block, psi| {
+                factors.clear();
+                match data.weighting() {
+                    Some(weights) => factors.extend(block.map(|i| weights.variance_factor(i))),
+                    None => factors.resize(block.len(), 1.0),
+                }
+                if diagonal {
+                    for (column, sum) in
+                        psi.chunks_exact(factors.len()).zip(sum.as_mut_slice().chunks_exact_mut(1))
+                    {
+                        simd::add_moments(simd::level(), column, &factors, &mut unused[..1], sum);
+                    }
+                } else {
+                    simd::add_moments(
+                        simd::level(),
+                        psi,
+                        &factors,
+                        &mut unused,
+                        sum.as_mut_slice(),
+                    );
+                }
+            })?;
+            Ok(sum)
+        };
+        let sum: Result<DMatrix<f64>> =
+            parallel::reduce(0..data.len(), data.chunk_rows(), &part, &|left, right| {
+                Ok(left? + right?)
+            });
+        let sum = sum? / data.total_weight().powi(2);
+        Ok(if diagonal { Symmetric::diagonal(sum.as_slice()) } else { Symmetric::from_lower(sum) })
+    }
+}

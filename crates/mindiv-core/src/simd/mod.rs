@@ -1,0 +1,293 @@
+//! The vector loops of a pass over the rows, compiled for each instruction set and chosen at run time.
+//!
+//! Sums run in eight lanes on every processor, so that the order of additions is always the same.
+
+#[cfg(test)]
+mod tests;
+
+use std::sync::LazyLock;
+
+use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+
+const LANES: usize = 8;
+
+/// Weights below e^−300 become exactly 0. The square of any other weight is then a normal number.
+pub(crate) const LEAST_EXPONENT: f64 = -300.0;
+
+/// The best instruction set of this processor.
+pub(crate) fn level() -> Level {
+    static LEVEL: LazyLock<Level> = LazyLock::new(Level::new);
+    *LEVEL
+}
+
+/// Runs `$body` for each run of eight indices below `$len`, with `$load(slice, padding)` bound to
+/// a function that reads them. The tail gets its own copy of the body, to keep the main loop free
+/// of branches.
+macro_rules! for_lanes {
+    ($simd:ident, $len:expr, |$start:ident, $load:ident| $body:block) => {{
+        let whole = $len / LANES * LANES;
+        for $start in (0..whole / LANES).map(|i| i * LANES) {
+            let $load = inlined(
+                #[inline(always)]
+                |values: &[f64], _: f64| f64x8::from_slice($simd, &values[$start..$start + LANES]),
+            );
+            $body
+        }
+        if whole < $len {
+            let $start = whole;
+            let $load = inlined(
+                #[inline(always)]
+                |values: &[f64], padding: f64| {
+                    f64x8::from_fn($simd, |i| values.get($start + i).copied().unwrap_or(padding))
+                },
+            );
+            $body
+        }
+    }};
+}
+
+/// Lets a closure carry an attribute, which is only allowed in argument position.
+#[inline(always)]
+fn inlined<V, F: Fn(&[f64], f64) -> V>(closure: F) -> F {
+    closure
+}
+
+#[inline(always)]
+fn store<S: Simd>(vector: f64x8<S>, out: &mut [f64], start: usize) {
+    match out.get_mut(start..start + LANES) {
+        Some(whole) => vector.store_slice(whole),
+        None => out[start..].iter_mut().zip(vector.to_array()).for_each(|(to, from)| *to = from),
+    }
+}
+
+/// e^x for x ≤ 0, within two units in the last place; 0 below [`LEAST_EXPONENT`]; NaN for NaN.
+#[inline(always)]
+fn exp<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
+    // Adding 1.5·2^52 rounds to an integer and leaves that integer in the low bits.
+    const ROUNDER: f64 = 6_755_399_441_055_744.0;
+    // ln 2 in two parts, the first with enough trailing zeros that n times it is exact.
+    const LN_2_HIGH: f64 = f64::from_bits(std::f64::consts::LN_2.to_bits() & !0xffff_ffff);
+    const LN_2_LOW: f64 = (std::f64::consts::LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
+    // 1/j! up to j = 12: the next term is below 2e-16 for |r| ≤ ln(2)/2.
+    const TAYLOR: [f64; 13] = {
+        let (mut terms, mut j) = ([1.0; 13], 1);
+        while j < terms.len() {
+            terms[j] = terms[j - 1] / j as f64;
+            j += 1;
+        }
+        terms
+    };
+    let rounded = x.mul_add(std::f64::consts::LOG2_E, ROUNDER);
+    let n = rounded - ROUNDER;
+    let r = n.mul_add(-LN_2_LOW, n.mul_add(-LN_2_HIGH, x));
+    let mut series = f64x8::splat(simd, TAYLOR[12]);
+    for &term in TAYLOR[..12].iter().rev() {
+        series = series.mul_add(r, term);
+    }
+    let two_to_n = f64x8::from_bits((rounded.to_bits() + 1023_u64) << 52_u32);
+    x.simd_lt(LEAST_EXPONENT).select(f64x8::splat(simd, 0.0), series * two_to_n)
+}
+
+/// The greatest value, passing over NaN.
+pub(crate) fn max(level: Level, values: &[f64]) -> f64 {
+    dispatch!(level, simd => max_in(simd, values))
+}
+
+#[inline(always)]
+fn max_in<S: Simd>(simd: S, values: &[f64]) -> f64 {
+    let mut most = f64x8::splat(simd, f64::NEG_INFINITY);
+    for_lanes!(simd, values.len(), |start, load| {
+        let next = load(values, f64::NEG_INFINITY);
+        most = next.simd_gt(most).select(next, most);
+    });
+    most.reduce_max()
+}
+
+/// Writes w·e with e = exp(a(ℓ − shift)) to `out`, and returns Σ w·e and Σ w·e².
+pub(crate) fn weigh(
+    level: Level,
+    a: f64,
+    shift: f64,
+    log_densities: &[f64],
+    weights: Option<&[f64]>,
+    out: &mut [f64],
+) -> [f64; 2] {
+    dispatch!(level, simd => weigh_in(simd, a, shift, log_densities, weights, out))
+}
+
+#[inline(always)]
+fn weigh_in<S: Simd>(
+    simd: S,
+    a: f64,
+    shift: f64,
+    log_densities: &[f64],
+    weights: Option<&[f64]>,
+    out: &mut [f64],
+) -> [f64; 2] {
+    let [mut sum, mut squares] = [f64x8::splat(simd, 0.0); 2];
+    for_lanes!(simd, log_densities.len(), |start, load| {
+        let power = exp(simd, (load(log_densities, f64::NEG_INFINITY) - shift) * a);
+        let weighted = match weights {
+            Some(weights) => power * load(weights, 0.0),
+            None => power,
+        };
+        store(weighted, out, start);
+        sum += weighted;
+        squares = weighted.mul_add(power, squares);
+    });
+    [sum.reduce_sum(), squares.reduce_sum()]
+}
+
+/// Adds Σ w·u to `first` and Σ w·uu′ to the lower triangle of the column-major `second`.
+///
+/// `columns` holds one column for each coordinate of u. Rows of weight 0 are passed over,
+/// whatever they hold.
+pub(crate) fn add_moments(
+    level: Level,
+    columns: &[f64],
+    weights: &[f64],
+    first: &mut [f64],
+    second: &mut [f64],
+) {
+    dispatch!(level, simd => match first.len() {
+        1 => add_few_moments::<_, 1>(simd, columns, weights, first, second),
+        2 => add_few_moments::<_, 2>(simd, columns, weights, first, second),
+        3 => add_few_moments::<_, 3>(simd, columns, weights, first, second),
+        4 => add_few_moments::<_, 4>(simd, columns, weights, first, second),
+        5 => add_few_moments::<_, 5>(simd, columns, weights, first, second),
+        _ => add_many_moments(simd, columns, weights, first, second),
+    });
+}
+
+/// One sweep, with every sum in a register.
+#[inline(always)]
+fn add_few_moments<S: Simd, const K: usize>(
+    simd: S,
+    columns: &[f64],
+    weights: &[f64],
+    first: &mut [f64],
+    second: &mut [f64],
+) {
+    let (n, zero) = (weights.len(), f64x8::splat(simd, 0.0));
+    let columns: [&[f64]; K] = std::array::from_fn(|j| &columns[j * n..][..n]);
+    let (mut sums, mut products) = ([zero; K], [[zero; K]; K]);
+    for_lanes!(simd, n, |start, load| {
+        let weight = load(weights, 0.0);
+        let mut u = [zero; K];
+        for i in 0..K {
+            u[i] = weight.simd_eq(0.0).select(zero, load(columns[i], 0.0));
+            let weighted = weight * u[i];
+            sums[i] += weighted;
+            for j in 0..i + 1 {
+                products[i][j] = weighted.mul_add(u[j], products[i][j]);
+            }
+        }
+    });
+    for i in 0..K {
+        first[i] += sums[i].reduce_sum();
+        for j in 0..i + 1 {
+            second[j * K + i] += products[i][j].reduce_sum();
+        }
+    }
+}
+
+/// One sweep for each column and each four of its partners.
+#[inline(always)]
+fn add_many_moments<S: Simd>(
+    simd: S,
+    columns: &[f64],
+    weights: &[f64],
+    first: &mut [f64],
+    second: &mut [f64],
+) {
+    let (n, k, zero) = (weights.len(), first.len(), f64x8::splat(simd, 0.0));
+    for i in 0..k {
+        let column = &columns[i * n..][..n];
+        for from in (0..=i).step_by(4) {
+            let partners: [&[f64]; 4] =
+                std::array::from_fn(|j| &columns[(from + j).min(i) * n..][..n]);
+            let (mut sum, mut products) = (zero, [zero; 4]);
+            for_lanes!(simd, n, |start, load| {
+                let weight = load(weights, 0.0);
+                let (weighted, ignored) = (weight * load(column, 0.0), weight.simd_eq(0.0));
+                sum = ignored.select(sum, sum + weighted);
+                for j in 0..4 {
+                    products[j] = ignored
+                        .select(products[j], weighted.mul_add(load(partners[j], 0.0), products[j]));
+                }
+            });
+            if from == 0 {
+                first[i] += sum.reduce_sum();
+            }
+            for j in from..(from + 4).min(i + 1) {
+                second[j * k + i] += products[j - from].reduce_sum();
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn squared_length<S: Simd>(simd: S, row: &[f64]) -> f64 {
+    if row.len() < LANES {
+        return row.iter().map(|x| x * x).sum();
+    }
+    let mut sum = f64x8::splat(simd, 0.0);
+    for_lanes!(simd, row.len(), |start, load| {
+        let x = load(row, 0.0);
+        sum = x.mul_add(x, sum);
+    });
+    sum.reduce_sum()
+}
+
+/// Whether every row's length is within `tolerance` of 1.
+pub(crate) fn all_unit(level: Level, rows: &[f64], width: usize, tolerance: f64) -> bool {
+    let (low, high) = ((1.0 - tolerance).powi(2), (1.0 + tolerance).powi(2));
+    let unit = move |squared: f64| (low <= squared) & (squared <= high);
+    dispatch!(level, simd => match width {
+        2 => all_short_rows::<2>(rows, unit),
+        3 => all_short_rows::<3>(rows, unit),
+        _ => {
+            let mut all = true;
+            for row in rows.chunks_exact(width) {
+                all &= unit(squared_length(simd, row));
+            }
+            all
+        }
+    })
+}
+
+/// With the width known, the compiler vectorises across rows.
+#[inline(always)]
+fn all_short_rows<const P: usize>(rows: &[f64], unit: impl Fn(f64) -> bool) -> bool {
+    let mut faults = 0_u64;
+    for row in rows.as_chunks::<P>().0 {
+        faults += u64::from(!unit(row.iter().map(|x| x * x).sum()));
+    }
+    faults == 0
+}
+
+/// Scales each row to unit length. A row that is zero or not finite is left for validation to name.
+pub(crate) fn normalize_rows(level: Level, rows: &mut [f64], width: usize) {
+    dispatch!(level, simd => for row in rows.chunks_exact_mut(width) {
+        let mut squared = squared_length(simd, row);
+        if !(1e-290..1e290).contains(&squared) {
+            let most = row.iter().fold(0.0, |most: f64, x| most.max(x.abs()));
+            if most == 0.0 || row.iter().any(|x| !x.is_finite()) {
+                continue;
+            }
+            row.iter_mut().for_each(|x| *x /= most);
+            squared = squared_length(simd, row);
+        }
+        let scale = squared.sqrt().recip();
+        for x in row {
+            *x *= scale;
+        }
+    });
+}
+
+/// Converts to `f64`.
+pub(crate) fn widen(level: Level, values: &[f32], out: &mut [f64]) {
+    dispatch!(level, _ => for (to, &from) in out.iter_mut().zip(values) {
+        *to = f64::from(from);
+    });
+}

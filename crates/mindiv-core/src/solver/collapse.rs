@@ -1,0 +1,147 @@
+//! Telling a proper minimum from a density that has shrunk onto some of the rows.
+//!
+//! The robust losses have no lower bound: a spike on a few rows drives them to −∞.
+
+use crate::{
+    Data, Error, Result,
+    family::Scale,
+    loss::{Local, Loss, Objective, Point},
+    spec::Spec,
+};
+
+/// A density is no longer resolved when the rounding of its parameters moves it by this many standard deviations.
+pub(super) const UNRESOLVED: f64 = 1e-3;
+
+/// How many standard deviations the rounding of the parameters amounts to.
+pub(super) fn resolution(point: &Point<'_>) -> f64 {
+    // Two patterns of signs, since one may happen to point where the density barely changes.
+    let with_signs = |flip: f64| {
+        let rounding = point
+            .local
+            .theta
+            .iter()
+            .enumerate()
+            .map(|(i, x)| f64::EPSILON * x.abs() * if i % 2 == 0 { 1.0 } else { flip });
+        point.slope.length(&point.local.to_local(&rounding.collect::<Vec<_>>()))
+    };
+    with_signs(1.0).max(with_signs(-1.0))
+}
+
+/// Whether a step is short beside the parameters themselves.
+pub(super) fn is_settled(local: &Local<'_>, change: &[f64], tolerance: f64) -> bool {
+    let largest = local.theta.iter().fold(1e-4, |most: f64, x| most.max(x.abs()));
+    local.theta.iter().zip(change).zip(local.spec.layout.scales()).all(
+        |((&value, change), scale)| {
+            let room = match scale {
+                Scale::Linear => largest,
+                Scale::Log => value,
+                Scale::Logit => value.min(1.0 - value),
+            };
+            change.abs() <= (10.0 * tolerance).max(1e-4) * room
+        },
+    )
+}
+
+/// The rows, if a density on them can collapse. A probability cannot exceed 1, so a discrete one cannot.
+fn collapsible<'s>(objective: &Objective<'s>) -> Option<&'s Data<'s>> {
+    objective.rows().filter(|_| !objective.spec.support.is_discrete())
+}
+
+/// Whether a descent is still striding on with all its weight on one row.
+pub(super) fn is_on_one_row(
+    objective: &Objective<'_>,
+    point: &Point<'_>,
+    step: f64,
+    first: Loss,
+) -> bool {
+    collapsible(objective).is_some_and(|data| {
+        let on_one = point.slope.effective * data.observations() < 1.01;
+        on_one
+            && step > 0.1
+            && point.slope.loss.above(first) < 0.0
+            && point.slope.log_explained + data.observations().ln() > -0.5
+    })
+}
+
+/// Refuses weights that rest on a minority of the rows, and on too few to test the model.
+pub(super) fn check_proper(objective: &Objective<'_>, point: &Point<'_>) -> Result<()> {
+    let Some(data) = collapsible(objective) else { return Ok(()) };
+    let effective_rows = point.slope.effective * data.observations();
+    if point.slope.effective < 0.5
+        && effective_rows < 2.0 * (objective.spec.least_rows() + 1) as f64
+    {
+        return Err(Error::Collapsed { effective_rows, total: data.observations() as usize });
+    }
+    Ok(())
+}
+
+/// The collapse that explains why a descent from `start` failed at `point`, if one does.
+pub(super) fn diagnose(
+    objective: &Objective<'_>,
+    point: &Point<'_>,
+    start: &[f64],
+) -> Option<Error> {
+    let (data, local) = (collapsible(objective)?, &point.local);
+    let logs = data.map_blocks(|rows, out| local.kernel.log_densities(rows, out));
+    let present = || (0..data.len()).filter(|&i| data.weight(i) > 0.0);
+    let top = present().max_by(|&i, &j| logs[i].total_cmp(&logs[j]))?;
+    let kept = || present().filter(|&i| objective.a * (logs[top] - logs[i]) < 25.0);
+    let counted = data.weighting().is_some_and(|weights| weights.are_frequencies());
+    let rows = kept().map(|i| if counted { data.weight(i) } else { 1.0 }).sum::<f64>() as usize;
+    let total = data.observations() as usize;
+    if rows >= 2 && are_equal(data, kept()) {
+        return Some(if rows == total {
+            all_equal(runaway(objective.spec, start, &local.theta), total)
+        } else {
+            Error::Ties { value: data.row(top)?, rows, total }
+        });
+    }
+    let error = check_proper(objective, point).err();
+    if resolution(point) > UNRESOLVED && (error.is_none() || 2 * rows > total) {
+        return Some(Error::ExactFit {
+            names: objective.spec.layout.names(),
+            parameters: local.theta.clone(),
+            rows,
+            total,
+        });
+    }
+    error
+}
+
+/// Whether these rows are the same but for rounding.
+pub(super) fn are_equal(data: &Data<'_>, mut indices: impl Iterator<Item = usize>) -> bool {
+    let Some(first) = indices.next().and_then(|index| data.row(index)) else { return false };
+    let (slack, mut scratch) =
+        (8.0 * f64::EPSILON * first.iter().fold(0.0, |most: f64, x| most.max(x.abs())), Vec::new());
+    indices.all(|i| {
+        data.read(i..i + 1, &mut scratch).iter().zip(&first).all(|(x, y)| (x - y).abs() <= slack)
+    })
+}
+
+pub(super) fn all_equal(parameter: String, rows: usize) -> Error {
+    Error::unbounded(parameter, format_args!("all rows are equal ({rows} of them)"))
+}
+
+/// The name of the parameter, or positive derived quantity, that has moved most from `start` to `end`.
+pub(super) fn runaway(spec: &Spec<'_>, start: &[f64], end: &[f64]) -> String {
+    let moved = |scale, from: f64, to: f64| match scale {
+        Scale::Linear => ((to - from).abs() / from.abs().max(1.0)).min(1.0),
+        Scale::Log => (to / from).ln().abs(),
+        Scale::Logit => (to / from * (1.0 - from) / (1.0 - to)).ln().abs(),
+    };
+    let entries = spec.layout.names().into_iter().zip(spec.layout.scales()).enumerate();
+    let entries = entries.map(|(i, (name, scale))| (name, moved(scale, start[i], end[i])));
+    let derived = spec
+        .family
+        .derived(start)
+        .into_iter()
+        .zip(spec.family.derived(end))
+        .filter(|(from, to)| from.name == to.name && to.scale == Scale::Log);
+    let derived = derived.map(|(from, to)| (to.name, moved(Scale::Log, from.value, to.value)));
+    // The margin gives a tie to the earlier name, as for the shape and scale of a gamma density.
+    entries
+        .chain(derived)
+        .reduce(|most, next| if next.1 > 1.2 * most.1 { next } else { most })
+        .map(|(name, _)| name)
+        .unwrap_or_default()
+}

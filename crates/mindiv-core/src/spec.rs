@@ -1,0 +1,86 @@
+//! A family with its description read once and checked.
+
+use std::{fmt, sync::Arc};
+
+use crate::{
+    Data, Error, Family, Result, Support, family::Layout, numeric::integrate::LogIntegrand,
+};
+
+/// Everything below the public types works on this, so it is compiled once for all families.
+#[derive(Clone)]
+pub(crate) struct Spec<'f> {
+    pub(crate) family: Arc<dyn Family + 'f>,
+    pub(crate) layout: Layout,
+    pub(crate) support: Support,
+    pub(crate) covariates: usize,
+}
+
+impl<'f> Spec<'f> {
+    pub(crate) fn new(family: Arc<dyn Family + 'f>) -> Result<Self> {
+        let spec = Self::unchecked(family);
+        spec.support.validate()?;
+        if spec.layout.degrees_of_freedom() == 0 {
+            return Err(Error::invalid("the number of free parameters", 0, "at least 1"));
+        }
+        Ok(spec)
+    }
+
+    /// For a family that has been through [`Spec::new`] before.
+    pub(crate) fn unchecked(family: Arc<dyn Family + 'f>) -> Self {
+        Self {
+            layout: Layout::new(family.parameters()),
+            support: family.support(),
+            covariates: family.covariates(),
+            family,
+        }
+    }
+
+    /// The numbers in a row.
+    pub(crate) fn width(&self) -> usize {
+        self.covariates + self.support.width()
+    }
+
+    /// The fewest rows that hold as many numbers as there are free parameters.
+    pub(crate) fn least_rows(&self) -> usize {
+        self.layout.degrees_of_freedom().div_ceil(self.support.width())
+    }
+
+    pub(crate) fn check_rows(&self, data: &Data<'_>) -> Result<()> {
+        data.check(self.support, self.covariates)
+    }
+
+    /// Checks that the rows are valid, and enough to fit.
+    pub(crate) fn check_data(&self, data: &Data<'_>) -> Result<()> {
+        if !data.is_empty() {
+            self.check_rows(data)?;
+        }
+        let (rows, needed) = (data.observations() as usize, self.least_rows().max(2));
+        if rows < needed { Err(Error::TooFewRows { rows, needed }) } else { Ok(()) }
+    }
+
+    /// One row as data, once checked.
+    pub(crate) fn one_row<'r>(&self, row: &'r [f64]) -> Result<Data<'r>> {
+        let data = Data::from_slice(row, row.len())?;
+        self.check_rows(&data)?;
+        Ok(data)
+    }
+
+    /// ℓ at `theta` for blocks of rows, by the family's kernel if it has one.
+    pub(crate) fn density<'s>(&'s self, theta: &'s [f64]) -> Box<LogIntegrand<'s>> {
+        match self.family.kernel(theta) {
+            Some(kernel) => Box::new(move |rows, out| kernel.log_densities(rows, out)),
+            None => Box::new(move |rows, out| self.family.log_densities(theta, rows, out)),
+        }
+    }
+
+    /// A few rows from all over the data, on which numerical fallbacks measure their scales.
+    pub(crate) fn probes(&self, data: &Data<'_>) -> Vec<f64> {
+        data.thinned(if self.covariates > 0 { 128 } else { 32 }).to_vec()
+    }
+}
+
+impl fmt::Debug for Spec<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.family.name())
+    }
+}

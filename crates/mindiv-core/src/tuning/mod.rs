@@ -1,0 +1,209 @@
+//! Choosing the tuning from the data.
+
+mod automatic;
+mod cross_validation;
+mod efficiency;
+mod path;
+
+use std::{fmt, sync::Arc};
+
+use crate::{Data, Divergence, Error, Family, Fit, Result, spec::Spec};
+pub use cross_validation::CrossValidation;
+use path::{Choice, Search};
+
+/// A family and a kind of divergence whose tuning the data are to choose.
+///
+/// Each rule returns the chosen fit and the whole path of candidates. Tunings run from 0 to 1, on
+/// grids that are set by efficiency and so suit any dimension. Candidates that collapse are passed
+/// over. Where there are several roots, the rules follow one that accounts for most of the rows.
+///
+/// Standard errors and intervals of the chosen fit do not account for the choice.
+///
+/// ```
+/// use mindiv::prelude::*;
+///
+/// let data = Data::column(&[4.1, 4.4, 4.6, 4.8, 4.9, 5.0, 5.1, 5.2, 5.4, 5.6, 5.9, 19.0, 21.0]);
+/// let tuned = Tuner::new(Normal::new(), Gamma::new).automatic(&data)?;
+/// assert!(tuned.tuning() > 0.0);
+/// assert_eq!(tuned.fit().outliers()?, [11, 12]);
+/// # Ok::<(), Error>(())
+/// ```
+pub struct Tuner<F, D> {
+    family: Arc<F>,
+    divergence: Arc<dyn Fn(f64) -> Result<D> + Send + Sync>,
+}
+
+impl<F: Family, D: Divergence + 'static> Tuner<F, D> {
+    /// `divergence` makes the divergence for a tuning, as `Gamma::new` and `Beta::new` do.
+    pub fn new(family: F, divergence: impl Fn(f64) -> Result<D> + Send + Sync + 'static) -> Self {
+        Self { family: Arc::new(family), divergence: Arc::new(divergence) }
+    }
+
+    /// The recommended rule: the tuning with the least estimated mean squared error.
+    ///
+    /// It refines the rule of Warwick and Jones (2005). The bias is measured from a robust pilot fit,
+    /// the variance is the sandwich's, and both are in the pilot's information metric. Each point's
+    /// criterion is that estimated error.
+    ///
+    /// # Errors
+    /// If the data are invalid, or no robust pilot fit exists.
+    pub fn automatic<'a>(&self, data: &impl AsRef<Data<'a>>) -> Result<Tuned<'a, F, D>>
+    where
+        F: 'a,
+    {
+        self.tune(data.as_ref(), automatic::choose)
+    }
+
+    /// The tuning whose efficiency at its own fitted model is `target`, such as 0.95.
+    ///
+    /// If even a tuning of 1 is more efficient than that, as near a uniform density, the tuning is 1.
+    /// The path holds the trials, each with its efficiency as the criterion.
+    ///
+    /// # Errors
+    /// If `target` is not above 0 and at most 1, the data are invalid, or the fit at that tuning fails.
+    pub fn for_efficiency<'a>(
+        &self,
+        data: &impl AsRef<Data<'a>>,
+        target: f64,
+    ) -> Result<Tuned<'a, F, D>>
+    where
+        F: 'a,
+    {
+        if !(target > 0.0 && target <= 1.0) {
+            return Err(Error::invalid("the efficiency", target, "above 0 and at most 1"));
+        }
+        self.tune(data.as_ref(), |search| efficiency::choose(search, target))
+    }
+
+    /// The tuning whose fits have the lowest loss on held-out rows. That loss is the criterion.
+    ///
+    /// # Errors
+    /// If the data or the settings are invalid, or every candidate fails in some fold.
+    pub fn cross_validate<'a>(
+        &self,
+        data: &impl AsRef<Data<'a>>,
+        settings: &CrossValidation,
+    ) -> Result<Tuned<'a, F, D>>
+    where
+        F: 'a,
+    {
+        self.tune(data.as_ref(), |search| settings.choose(search))
+    }
+
+    fn tune<'a>(
+        &self,
+        data: &Data<'a>,
+        rule: impl FnOnce(&Search<'_>) -> Result<Choice>,
+    ) -> Result<Tuned<'a, F, D>>
+    where
+        F: 'a,
+    {
+        let spec = Spec::new(self.family.clone())?;
+        spec.check_data(data)?;
+        let make = &self.divergence;
+        let divergence =
+            |tuning| make(tuning).map(|divergence| Box::new(divergence) as Box<dyn Divergence>);
+        let Choice { tuning, root, path } = rule(&Search { spec: &spec, data, make: &divergence })?;
+        Ok(Tuned {
+            fit: Fit::new(
+                self.family.clone(),
+                Arc::new(make(tuning)?),
+                data.clone(),
+                (&root).into(),
+            ),
+            tuning,
+            path,
+        })
+    }
+}
+
+impl<F, D> Clone for Tuner<F, D> {
+    fn clone(&self) -> Self {
+        Self { family: self.family.clone(), divergence: self.divergence.clone() }
+    }
+}
+
+impl<F: Family, D> fmt::Debug for Tuner<F, D> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Tuner").field("family", &self.family.name()).finish_non_exhaustive()
+    }
+}
+
+/// The fit at a chosen tuning, and the candidates that it was chosen from. See [`Tuner`].
+pub struct Tuned<'a, F, D> {
+    fit: Fit<'a, F, D>,
+    tuning: f64,
+    path: Vec<PathPoint>,
+}
+
+impl<'a, F, D> Tuned<'a, F, D> {
+    /// The chosen tuning.
+    pub fn tuning(&self) -> f64 {
+        self.tuning
+    }
+
+    /// The fit at the chosen tuning.
+    pub fn fit(&self) -> &Fit<'a, F, D> {
+        &self.fit
+    }
+
+    /// The fit at the chosen tuning, without the path.
+    pub fn into_fit(self) -> Fit<'a, F, D> {
+        self.fit
+    }
+
+    /// Every candidate, in order of tuning.
+    pub fn path(&self) -> &[PathPoint] {
+        &self.path
+    }
+}
+
+impl<F, D> Clone for Tuned<'_, F, D> {
+    fn clone(&self) -> Self {
+        Self { fit: self.fit.clone(), tuning: self.tuning, path: self.path.clone() }
+    }
+}
+
+impl<F, D> fmt::Debug for Tuned<'_, F, D> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Tuned")
+            .field("fit", &self.fit)
+            .field("path", &self.path)
+            .finish_non_exhaustive()
+    }
+}
+
+impl<F, D> fmt::Display for Tuned<'_, F, D> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}\nThe data chose the tuning; the intervals do not account for that.", self.fit)
+    }
+}
+
+/// One candidate tuning: its estimate and criterion, or the error for which it was passed over.
+#[derive(Clone, Debug, PartialEq)]
+pub struct PathPoint {
+    tuning: f64,
+    outcome: Result<(Vec<f64>, f64)>,
+}
+
+impl PathPoint {
+    /// The tuning.
+    pub fn tuning(&self) -> f64 {
+        self.tuning
+    }
+
+    /// The estimate on all rows. Above 50,000 rows it is refined only to a fraction of a standard error.
+    pub fn estimate(&self) -> Option<&[f64]> {
+        self.outcome.as_ref().ok().map(|(estimate, _)| &estimate[..])
+    }
+
+    /// The value of the rule's criterion.
+    pub fn criterion(&self) -> Option<f64> {
+        self.outcome.as_ref().ok().map(|&(_, criterion)| criterion)
+    }
+
+    /// Why the candidate was passed over, if it was.
+    pub fn error(&self) -> Option<&Error> {
+        self.outcome.as_ref().err()
+    }
+}

@@ -1,0 +1,176 @@
+//! Confidence cones and tests for a mean direction.
+
+use std::f64::consts::{FRAC_PI_2, PI};
+
+use mindiv_core::{Error, Family, Fit, Inference, Result, WaldTest, extend::Frame};
+use nalgebra::DMatrix;
+use statrs::distribution::{ChiSquared, ContinuousCDF};
+
+use crate::{
+    axes::{Axes, dot, length},
+    polar::Angle,
+};
+
+/// A family on the sphere whose members have a central direction.
+pub trait MeanDirection: Family {
+    /// The unit vector at the centre of the density at `theta`, or `None` if it has none.
+    fn mean_direction(&self, theta: &[f64]) -> Option<Vec<f64>>;
+
+    /// Whether a direction and its opposite are the same.
+    fn is_axial(&self) -> bool {
+        false
+    }
+}
+
+/// A fitted mean direction with its uncertainty, in any dimension.
+///
+/// ```
+/// use mindiv::{directional::DirectionEstimate, prelude::*};
+///
+/// let estimator = Estimator::new(VonMisesFisher::circle(), Gamma::new(0.2)?);
+/// let before = estimator.fit(&Directions::from_degrees(&[2, 9, 11, 14, 17, 20, 23, 31, 190])?)?;
+/// let after = estimator.fit(&Directions::from_degrees(&[31, 38, 42, 44, 47, 51, 55, 63, 250])?)?;
+///
+/// let (before, after) = (DirectionEstimate::new(&before)?, DirectionEstimate::new(&after)?);
+/// assert!(before.cone(0.95)?.to_degrees() < 10.0);
+/// assert!(before.test_common(&after)?.p_value() < 0.001);
+/// # Ok::<(), Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct DirectionEstimate {
+    axes: Axes,
+    /// The covariance of the direction's last p − 1 coordinates in `axes`.
+    covariance: DMatrix<f64>,
+    axial: bool,
+}
+
+impl DirectionEstimate {
+    /// From the empirical sandwich.
+    ///
+    /// # Errors
+    /// If the fitted density has no mean direction, or the covariance cannot be computed.
+    pub fn new<F: MeanDirection, D>(fit: &Fit<'_, F, D>) -> Result<Self> {
+        Self::with_inference(fit, &fit.inference())
+    }
+
+    /// From another of this fit's covariances, such as the clustered one.
+    ///
+    /// # Errors
+    /// As for [`DirectionEstimate::new`], and if `inference` belongs to another fit.
+    pub fn with_inference<F: MeanDirection, D>(
+        fit: &Fit<'_, F, D>,
+        inference: &Inference<'_>,
+    ) -> Result<Self> {
+        let family = fit.family();
+        let uniform = || {
+            Error::unavailable(
+                "a mean direction",
+                "the fitted density is uniform; if the rows are axes, use the Watson family",
+            )
+        };
+        let axes = Axes::along(&family.mean_direction(fit.estimate()).ok_or_else(uniform)?);
+        let across = |theta: &[f64]| {
+            family
+                .mean_direction(theta)
+                .map_or_else(Vec::new, |direction| axes.to_local(&direction).split_off(1))
+        };
+        let (offset, covariance) = inference.joint_delta(across)?;
+        if offset.is_empty() || length(&offset) > 1e-12 {
+            return Err(Error::invalid("the inference", "that of another fit", "this fit's own"));
+        }
+        Ok(Self { axes, covariance, axial: family.is_axial() })
+    }
+
+    /// The unit vector.
+    pub fn direction(&self) -> &[f64] {
+        &self.axes.pole
+    }
+
+    /// The half-angle, in radians, of the circular confidence cone at a level such as 0.95.
+    ///
+    /// The squared error is a weighted sum of χ² variables, whose quantile comes from matching three
+    /// moments. If the data do not confine the direction to a hemisphere, the cone is the whole sphere.
+    ///
+    /// # Errors
+    /// If `level` is not between 0 and 1.
+    pub fn cone(&self, level: f64) -> Result<f64> {
+        if !(level > 0.0 && level < 1.0) {
+            return Err(Error::invalid("the level", level, "between 0 and 1"));
+        }
+        let total = self.covariance.trace();
+        let shares = &self.covariance / total;
+        let (second, third) = (shares.norm_squared(), (&shares * &shares).dot(&shares));
+        let freedom = second.powi(3) / third.powi(2);
+        let quantile = ChiSquared::new(freedom)
+            .map_err(|error| Error::unavailable("the cone", error))?
+            .inverse_cdf(level);
+        let sin_squared = total * (1.0 + (quantile - freedom) * third / second).max(0.0);
+        Ok(if sin_squared < 1.0 {
+            sin_squared.sqrt().asin()
+        } else if self.axial {
+            FRAC_PI_2
+        } else {
+            PI
+        })
+    }
+
+    /// The Wald test that the true direction is that of `vector`.
+    ///
+    /// # Errors
+    /// If `vector` is zero, is not finite or has another dimension.
+    pub fn test(&self, vector: &[f64]) -> Result<WaldTest> {
+        self.check_dimension(vector.len())?;
+        if !(length(vector) > 0.0 && length(vector).is_finite()) {
+            return Err(Error::invalid(
+                "the length of the vector",
+                length(vector),
+                "positive and finite",
+            ));
+        }
+        WaldTest::new(&self.way_to(&self.facing(&Axes::along(vector).pole)), &self.covariance)
+    }
+
+    /// The Wald test that two independent samples have one true direction. Their concentrations may differ.
+    ///
+    /// # Errors
+    /// If the dimensions differ, or the covariances are singular.
+    pub fn test_common(&self, other: &Self) -> Result<WaldTest> {
+        let size = self.check_dimension(other.direction().len())?;
+        let theirs = self.facing(other.direction());
+        // The other's tangent axes, carried along the great circle that joins the two directions.
+        let halfway: Vec<f64> =
+            self.direction().iter().zip(&theirs).map(|(mine, theirs)| mine + theirs).collect();
+        let carried = (1..size).flat_map(|j| {
+            let mut axis =
+                other.axes.to_parameters(&(0..size).map(|i| f64::from(i == j)).collect::<Vec<_>>());
+            let along = 2.0 * dot(&axis, &halfway) / dot(&halfway, &halfway).max(1e-20);
+            axis.iter_mut().zip(&halfway).for_each(|(x, halfway)| *x -= along * halfway);
+            self.axes.to_local(&axis).split_off(1)
+        });
+        let carried = DMatrix::from_iterator(size - 1, size - 1, carried);
+        WaldTest::new(
+            &self.way_to(&theirs),
+            &(&self.covariance + &carried * &other.covariance * carried.transpose()),
+        )
+    }
+
+    fn check_dimension(&self, size: usize) -> Result<usize> {
+        if size == self.direction().len() {
+            Ok(size)
+        } else {
+            Err(Error::invalid("the other dimension", size, self.direction().len()))
+        }
+    }
+
+    /// `direction` or, for axes, whichever end of it is nearer.
+    fn facing(&self, direction: &[f64]) -> Vec<f64> {
+        let sign = if self.axial { dot(direction, self.direction()).signum() } else { 1.0 };
+        direction.iter().map(|x| sign * x).collect()
+    }
+
+    /// The tangent vector that points to `direction` and is as long as the arc, so that an opposite direction is far away.
+    fn way_to(&self, direction: &[f64]) -> Vec<f64> {
+        let arc = 2.0 * Angle::between(direction, self.direction()).place().exp().atan();
+        Axes::along(&self.axes.to_local(direction)[1..]).pole.into_iter().map(|x| arc * x).collect()
+    }
+}

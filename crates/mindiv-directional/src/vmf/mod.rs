@@ -1,0 +1,166 @@
+//! The von Mises–Fisher family.
+
+mod kernel;
+mod sampler;
+mod simd;
+
+use mindiv_core::{
+    Data, Error, Family, Parameter, Result, Support,
+    extend::{Kernel, Quantity},
+};
+use rand::Rng;
+
+use crate::{
+    Concentration, MeanDirection,
+    axes::{Axes, angles, dot, length},
+    bessel::Bessel,
+    check_dimension,
+    polar::Angle,
+};
+use kernel::VmfKernel;
+
+/// A κ below this is rounding error, and its direction means nothing.
+const UNIFORM: f64 = 1e-12;
+
+/// f(x) = C_p(κ) exp(ξ′x) on unit vectors with p ≥ 2 coordinates, where ξ = κμ.
+///
+/// The parameter is `xi`. It is unconstrained, and ξ = 0 is the uniform density. A fit also reports
+/// `kappa` and, in radians, `direction` (p = 2) or `latitude` and `longitude` (p = 3). When κ is 0
+/// there is no mean direction, and none is reported.
+///
+/// ```
+/// use mindiv::prelude::*;
+///
+/// let data = Directions::from_degrees(&[10.0, 20.0, 30.0])?;
+/// let fit = Estimator::new(VonMisesFisher::circle(), KullbackLeibler).fit(&data)?;
+/// assert!((fit.quantity("direction")?.value().to_degrees() - 20.0).abs() < 1e-9);
+/// assert!((fit.quantity("kappa")?.value() - 49.6212).abs() < 1e-4);
+/// # Ok::<(), Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct VonMisesFisher {
+    dimension: usize,
+}
+
+impl VonMisesFisher {
+    /// The family on unit vectors with `dimension` coordinates.
+    ///
+    /// # Errors
+    /// If `dimension` is below 2.
+    pub fn new(dimension: usize) -> Result<Self> {
+        check_dimension(dimension).map(|dimension| Self { dimension })
+    }
+
+    /// The von Mises family, p = 2.
+    pub fn circle() -> Self {
+        Self { dimension: 2 }
+    }
+
+    /// Fisher's family, p = 3.
+    pub fn sphere() -> Self {
+        Self { dimension: 3 }
+    }
+
+    /// p.
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+}
+
+impl Family for VonMisesFisher {
+    fn name(&self) -> &str {
+        "vmf"
+    }
+
+    fn parameters(&self) -> Vec<Parameter> {
+        vec![Parameter::vector("xi", self.dimension)]
+    }
+
+    fn support(&self) -> Support {
+        Support::Sphere(self.dimension)
+    }
+
+    fn log_density(&self, xi: &[f64], x: &[f64]) -> f64 {
+        let kappa = length(xi);
+        Bessel::new(self.dimension, kappa).log_mode
+            - kappa * Angle::between(x, &Axes::along(xi).pole).versine()
+    }
+
+    /// The maximum likelihood estimate.
+    fn start(&self, data: &Data<'_>) -> Result<Vec<f64>> {
+        // 1 − R̄² is the mean squared distance from the mean, which is measured from a row to keep its digits.
+        let (mut origin, mut offset, mut squares, mut total) =
+            (Vec::new(), vec![0.0; self.dimension], 0.0, 0.0);
+        data.for_each_row(|row, weight| {
+            if origin.is_empty() && weight > 0.0 {
+                origin.extend_from_slice(row);
+            }
+            squares += weight * simd::add_offset(row, &origin, weight, &mut offset);
+            total += weight;
+        });
+        offset.iter_mut().for_each(|x| *x /= total);
+        let spread = squares / total - dot(&offset, &offset);
+        if !(spread > 1e-30) {
+            return Err(Error::unbounded("kappa", "all rows are equal"));
+        }
+        let mean: Vec<f64> =
+            origin.iter().zip(&offset).map(|(origin, offset)| origin + offset).collect();
+        let resultant = length(&mean);
+        let scale = if resultant < 1e-15 {
+            0.0
+        } else {
+            Bessel::invert(self.dimension, resultant, spread / (1.0 + resultant)) / resultant
+        };
+        Ok(mean.into_iter().map(|x| x * scale + 0.0).collect())
+    }
+
+    fn score(&self, xi: &[f64], x: &[f64], score: &mut [f64]) -> bool {
+        let across = Bessel::new(self.dimension, length(xi)).across;
+        score
+            .iter_mut()
+            .zip(x.iter().zip(xi))
+            .for_each(|(score, (x, xi))| *score = x - across * xi);
+        true
+    }
+
+    fn sample(&self, xi: &[f64], rng: &mut dyn Rng, rows: &mut [f64]) -> bool {
+        let (axes, Some(sampler)) =
+            (Axes::along(xi), sampler::AngleSampler::new(self.dimension, length(xi)))
+        else {
+            return false;
+        };
+        rows.chunks_exact_mut(self.dimension)
+            .for_each(|row| axes.draw_at(sampler.draw(rng), rng, row));
+        true
+    }
+
+    /// The probability of lying farther from the mean direction. At κ = 0 no point is unusual.
+    fn tail_probabilities(&self, xi: &[f64], data: &Data<'_>) -> Option<Vec<f64>> {
+        if length(xi) < UNIFORM {
+            return Some(vec![1.0; data.len()]);
+        }
+        let (table, pole) =
+            (Concentration::new(self.dimension, length(xi)).ok()?.table(), Axes::along(xi).pole);
+        Some(data.map_rows(|row| table.above(Angle::between(row, &pole).place())))
+    }
+
+    fn derived(&self, xi: &[f64]) -> Vec<Quantity> {
+        let kappa = length(xi);
+        let pole = Axes::along(xi).pole;
+        if kappa < UNIFORM {
+            return vec![Quantity::real("kappa", kappa, pole)];
+        }
+        [vec![Quantity::positive("kappa", kappa, pole)], angles(xi, 0, self.dimension)].concat()
+    }
+
+    fn kernel(&self, xi: &[f64]) -> Option<Box<dyn Kernel + '_>> {
+        Some(Box::new(VmfKernel::new(xi)))
+    }
+}
+
+impl MeanDirection for VonMisesFisher {
+    fn mean_direction(&self, xi: &[f64]) -> Option<Vec<f64>> {
+        (xi.len() == self.dimension && length(xi) >= UNIFORM).then(|| Axes::along(xi).pole)
+    }
+}

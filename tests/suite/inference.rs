@@ -1,0 +1,182 @@
+//! Sandwiches, the delta method, clusters and the bootstrap.
+
+use approx::assert_relative_eq;
+use mindiv::directional::DirectionEstimate;
+
+use crate::common::*;
+
+#[test]
+fn psi_and_the_bread_make_the_covariance_and_the_influence() {
+    fn check(family: impl Family, data: &Data<'static>) {
+        let fit = Estimator::new(family, beta(0.3)).fit(data).unwrap();
+        let (psi, bread, n) = (fit.psi().unwrap(), fit.bread().unwrap(), data.len() as f64);
+        assert!(psi.row_sum().norm() < 1e-7 * psi.norm());
+        assert_close(
+            (&bread * psi.tr_mul(&psi) * &bread / (n * n)).as_slice(),
+            fit.covariance().unwrap().as_slice(),
+            1e-9,
+        );
+        assert_close(
+            (&bread * psi.row(3).transpose()).as_slice(),
+            &fit.influence(&data.row(3).unwrap()).unwrap(),
+            1e-9,
+        );
+    }
+    check(vmf(3), &data::directions("poles").unwrap());
+    check(Kent::new(), &data::directions("poles").unwrap());
+    check(MultivariateNormal::new(2).unwrap(), &data::table("stars").unwrap());
+    check(LinearRegression::new(1), &data::table("phone_calls").unwrap());
+}
+
+#[test]
+fn the_covariance_at_the_model_has_its_textbook_form() {
+    // Basu, Harris, Hjort and Jones (1998): the mean's variance is σ²(1 + β²/(1 + 2β))^(3/2)/n.
+    let fit =
+        Estimator::new(Normal::new(), beta(0.5)).fit(&data::table("newcomb").unwrap()).unwrap();
+    assert_relative_eq!(
+        fit.model_inference().covariance().unwrap()[0],
+        fit.estimate()[1].powi(2) * 1.125_f64.powf(1.5) / 66.0,
+        max_relative = 1e-12
+    );
+
+    let data = data::table("phone_calls").unwrap();
+    let fit = Estimator::new(LinearRegression::new(1), beta(0.5)).fit(&data).unwrap();
+    let spread = 24.0 * data.mean_of(|row| (row[0] - 61.5).powi(2));
+    assert_relative_eq!(
+        fit.model_inference().std_errors().unwrap()[1].powi(2),
+        fit.estimate()[2].powi(2) * 1.125_f64.powf(1.5) / spread,
+        max_relative = 1e-9
+    );
+}
+
+#[test]
+fn sampling_weights_enter_the_variance_squared() {
+    let (values, weights) = ([1.0, 4.0, 2.0, 8.0, 5.0], [1.0, 2.0, 0.5, 3.0, 1.5]);
+    let fit = Estimator::new(Normal::new(), KullbackLeibler)
+        .fit(&Data::column(&values).with_weights(weights).unwrap())
+        .unwrap();
+    let mean = (0..5).map(|i| weights[i] * values[i]).sum::<f64>() / 8.0;
+    assert_relative_eq!(
+        fit.std_errors().unwrap()[0],
+        norm(&[0, 1, 2, 3, 4].map(|i| weights[i] * (values[i] - mean))) / 8.0,
+        max_relative = 1e-12
+    );
+    assert_relative_eq!(
+        fit.model_inference().std_errors().unwrap()[0],
+        fit.estimate()[1] * norm(&weights) / 8.0,
+        max_relative = 1e-12
+    );
+}
+
+#[test]
+fn copies_of_a_row_in_one_cluster_add_no_information() {
+    for (p, tuning) in [(3, 0.25), (30, 0.05)] {
+        let (data, estimator) = (
+            parts(&vmf(p), &[(200, &along_first_axis(p, 60.0))], 1).unwrap(),
+            Estimator::new(vmf(p), gamma(tuning)),
+        );
+        let labels: Vec<usize> = (0..600).map(|i| i % 200).collect();
+        let (plain, tripled) =
+            (estimator.fit(&data).unwrap(), estimator.fit(&data.select(&labels).unwrap()).unwrap());
+        let clustered = tripled.cluster_inference(&labels).unwrap();
+        assert_close(
+            clustered.covariance().unwrap().as_slice(),
+            (plain.covariance().unwrap() * 200.0 / 199.0).as_slice(),
+            1e-8,
+        );
+        assert_relative_eq!(
+            clustered.quantity("kappa").unwrap().std_error(),
+            plain.quantity("kappa").unwrap().std_error() * (200.0_f64 / 199.0).sqrt(),
+            max_relative = 1e-7
+        );
+        assert_refused(plain.cluster_inference(&["one"; 200]), &["at least 2"]);
+        assert_refused(plain.cluster_inference(&[1, 2]), &["one for each row"]);
+        assert_refused(
+            DirectionEstimate::with_inference(
+                &estimator.fit(&data.select(&labels[..100]).unwrap()).unwrap(),
+                &clustered,
+            ),
+            &["another fit"],
+        );
+    }
+}
+
+#[test]
+fn the_delta_method_and_the_wald_test_follow_from_the_reference_covariance() {
+    let fit =
+        Estimator::new(Normal::new(), gamma(0.5)).fit(&data::table("newcomb").unwrap()).unwrap();
+    let (mean, sd, [a, b, c]) = (
+        27.5149244760367_f64,
+        4.82199669227561_f64,
+        [0.43063820902646, 0.12221258932325, 0.41361472853992],
+    );
+    let upper = fit.inference().delta(|t| t[0] + 2.0 * t[1]).unwrap();
+    assert_each_close(
+        &[upper.value(), upper.std_error().powi(2)],
+        &[mean + 2.0 * sd, a + 4.0 * b + 4.0 * c],
+        1e-8,
+    );
+    let test = fit.inference().wald_test(|t| vec![t[0] - 27.0, t[1] - 4.0]).unwrap();
+    let (x, y) = (mean - 27.0, sd - 4.0);
+    let statistic = (c * x * x - 2.0 * b * x * y + a * y * y) / (a * c - b * b);
+    assert_each_close(
+        &[test.statistic(), test.p_value()],
+        &[statistic, (-statistic / 2.0).exp()],
+        1e-8,
+    );
+    let (low, high) = fit.quantity("sd").unwrap().interval(0.95).unwrap();
+    assert_each_close(
+        &[low, high],
+        &[-1.0, 1.0].map(|side| sd * (side * 1.959963984540054 * f64::sqrt(c) / sd).exp()),
+        1e-8,
+    );
+
+    assert_refused(fit.inference().wald_test(|t| vec![t[0], 2.0 * t[0]]), &["singular"]);
+    assert_refused(fit.inference().wald_test(|_| Vec::new()), &["restriction"]);
+    assert_refused(fit.inference().delta(|t| (-t[0]).ln()), &["not finite"]);
+    assert_refused(fit.inference().delta(|t| f64::from(t[0] > mean)), &["not smooth"]);
+    assert_refused(upper.interval(95.0), &["between 0 and 1"]);
+}
+
+#[test]
+fn opposite_directions_differ_but_opposite_axes_do_not() {
+    let [up, down] = [(1.0, 1), (-1.0, 2)]
+        .map(|(side, seed)| parts(&vmf(3), &[(200, &[0.0, 0.0, 30.0 * side])], seed).unwrap());
+    fn test(family: impl MeanDirection, one: &Data<'static>, other: &Data<'static>) -> f64 {
+        let estimator = Estimator::new(family, gamma(0.2));
+        let [one, other] =
+            [one, other].map(|data| DirectionEstimate::new(&estimator.fit(data).unwrap()).unwrap());
+        assert_relative_eq!(
+            one.test_common(&other).unwrap().statistic(),
+            other.test_common(&one).unwrap().statistic(),
+            max_relative = 1e-8
+        );
+        one.test_common(&other).unwrap().p_value()
+    }
+    assert!(test(vmf(3), &up, &down) < 1e-100);
+    assert!(test(Watson::new(3).unwrap(), &up, &down) > 0.01);
+}
+
+#[test]
+fn the_bootstrap_is_seeded_and_matches_the_exact_one_for_a_mean() {
+    let data = data::table("newcomb").unwrap();
+    for data in [data.clone(), data.with_frequencies(vec![3.0; 66]).unwrap()] {
+        let fit = Estimator::new(Normal::new(), KullbackLeibler).fit(&data).unwrap();
+        let bootstrap = fit.bootstrap(4000, 7).unwrap();
+        assert_relative_eq!(
+            bootstrap.std_error(|t| t[0]).unwrap(),
+            10.6636100992555 / data.observations().sqrt(),
+            max_relative = 0.04
+        );
+        assert_eq!(bootstrap, fit.bootstrap(4000, 7).unwrap());
+        assert_ne!(bootstrap, fit.bootstrap(4000, 8).unwrap());
+    }
+    let stars = Estimator::new(vmf(2), gamma(0.48))
+        .fit(&data::directions("sea_stars").unwrap())
+        .unwrap()
+        .bootstrap(500, 1)
+        .unwrap();
+    assert_eq!(stars.replicates().len() + stars.failures(), 500);
+    let (low, high) = stars.interval(0.9, norm).unwrap();
+    assert!(low < 5.98 && 5.98 < high);
+}

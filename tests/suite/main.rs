@@ -1,0 +1,18 @@
+//! The library's tests, in one binary so that it is linked once.
+
+mod common;
+mod conformance;
+mod coverage;
+mod custom_families;
+mod families;
+mod hard_directions;
+mod hard_families;
+mod inference;
+mod outliers;
+mod population;
+mod properties;
+mod reference;
+mod saved;
+mod solver;
+mod tuning;
+mod vmf_distribution;
