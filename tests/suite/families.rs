@@ -94,7 +94,7 @@ fn contaminated_fits<F: Family + Clone>(
         parts(&vmf(eta.len()), &[(400, eta)], 2).unwrap().to_vec(),
     ];
     let data = Data::from_vec(rows.concat(), eta.len()).unwrap();
-    let robust = Estimator::new(family.clone(), gamma(0.4)).fit(&data).unwrap().estimate().to_vec();
+    let robust = Estimator::new(family.clone(), gamma(0.6)).fit(&data).unwrap().estimate().to_vec();
     (
         robust,
         Estimator::new(family, KullbackLeibler).fit(&data).ok().map(|fit| fit.estimate().to_vec()),

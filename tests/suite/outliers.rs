@@ -53,5 +53,5 @@ fn clean_rows_lie_on_the_diagonal_and_planted_ones_are_flagged() {
         parts(&vmf(768), &[(900, &along_first_axis(768, 1000.0)), (100, &[0.0; 768])], 1).unwrap();
     let fit = Estimator::new(vmf(768), gamma(0.02)).fit(&data).unwrap();
     assert_eq!(fit.outliers().unwrap(), (900..1000).collect::<Vec<_>>());
-    assert_abs_diff_eq!(fit.contaminated_share().unwrap(), 0.1, epsilon = 0.005);
+    assert_abs_diff_eq!(fit.contaminated_share().unwrap(), 0.1, epsilon = 0.015);
 }

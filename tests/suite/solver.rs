@@ -21,8 +21,9 @@ fn robust_starts_find_the_root_that_the_mle_misses() {
         );
         assert_close(robust.estimate(), &[50.0, 0.0, 0.0], 0.15);
         assert_abs_diff_eq!(norm(plain.estimate()), 3.0, epsilon = 0.5);
-        assert_abs_diff_eq!(robust.loss(), -3.04, epsilon = 0.04);
-        assert_abs_diff_eq!(plain.loss(), -2.92, epsilon = 0.04);
+        // The expected losses come from another sample of 1000 rows, with a standard error near 0.02.
+        assert_abs_diff_eq!(robust.loss(), -3.04, epsilon = 0.06);
+        assert_abs_diff_eq!(plain.loss(), -2.92, epsilon = 0.06);
         assert_abs_diff_eq!(robust.contaminated_share().unwrap(), 0.4, epsilon = 0.01);
     }
 }

@@ -127,7 +127,8 @@ pub(super) fn check(subject: &Subject<'_>, report: &mut Conformance) -> Result<(
     });
     let errors: Vec<f64> = errors.collect();
     if !errors.is_empty() {
-        report.record("derived", "gives the gradients of its values", errors, TOLERANCE);
+        // The steps suit the density, and may be long for a quantity such as the angle of a short vector.
+        report.record("derived", "gives the gradients of its values", errors, 1e-3);
     }
     Ok(())
 }

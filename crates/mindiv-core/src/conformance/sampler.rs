@@ -63,7 +63,9 @@ fn features(subject: &Subject<'_>, rows: &[f64]) -> DMatrix<f64> {
 
 /// The gaps, in standard deviations, between the draws' and the density's means of bounded functions of the features.
 fn against_quadrature(subject: &Subject<'_>, draws: &[f64]) -> Result<Vec<f64>> {
-    let rule = Task { fine: true, ..subject.task }.thorough_rule()?;
+    // The batch density has been checked by now, and computes its normaliser only once.
+    let density = subject.spec.density(subject.theta);
+    let rule = Task { fine: true, integrand: &*density, ..subject.task }.thorough_rule()?;
     let masses = DVector::from_iterator(rule.logs.len(), rule.terms(1.0).map(f64::exp));
     let (typical, drawn, nodes) =
         (features(subject, subject.rows), features(subject, draws), features(subject, &rule.rows));

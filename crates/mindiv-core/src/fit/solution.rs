@@ -123,19 +123,20 @@ impl<'a> Solution<'a> {
             self.check_square()?;
             self.with_psi(|Psi { objective, local, slope }| {
                 let hessian = if slope.wide { objective.slope(local, true)?.hessian } else { slope.hessian.clone() };
-                let bread = hessian.factor().ok_or_else(singular)?.inverse();
+                let bread = hessian.factor().map(|factor| factor.inverse());
                 if local.approximate {
                     // A kink, or noise in the log density, makes a second difference depend on its step.
                     let wider = Local::by_rows(&self.spec, local.theta.clone(), objective.probes(), 4.0 * STEP);
                     let mut gap = objective.slope(&wider, true)?.hessian;
                     gap.add(-1.0, &hessian);
-                    if !(bread.sandwich(&gap).trace_with(&gap) < 1e-4) {
-                        let reason = "the log density has a kink, or too much rounding noise, for numerical second derivatives; \
-                                      add `score` and `hessian` to the family, or use `model_inference` or `bootstrap`";
+                    if !bread.as_ref().is_some_and(|bread| bread.sandwich(&gap).trace_with(&gap) < 1e-4) {
+                        let reason = "the log density has a kink, or too much rounding noise, for numerical \
+                                      second derivatives; add `score` and `hessian` to the family, or use \
+                                      `model_inference` or `bootstrap`";
                         return Err(Error::unavailable("the empirical sandwich", reason));
                     }
                 }
-                Ok(bread)
+                bread.ok_or_else(singular)
             })
         })
     }

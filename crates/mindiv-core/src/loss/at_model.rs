@@ -16,10 +16,11 @@ pub(crate) fn covariance(
     let (mut hessian, mut meat) = (Symmetric::zeros(local.size), Symmetric::zeros(local.size));
     let mut reference = None;
     for_each_design(local, data, |covariates, weight, variance_factor| {
-        let (once, twice) = (local.escort(a, covariates)?, local.escort(2.0 * a, covariates)?);
-        let power = if a == 0.0 { crate::family::Power::zero(local.size) } else { once.power(a) };
-        let chain =
-            Chain::new(divergence, a, if a == 0.0 { 0.0 } else { once.log_mass / a }, power);
+        let (mut once, twice) = (local.escort(a, covariates)?, local.escort(2.0 * a, covariates)?);
+        // E[∇u] cancels when a > 0, and is −Cov[u] at a = 0. Either way, no second derivative is needed.
+        once.hessian = once.covariance.clone().scaled(-1.0);
+        let level = if a == 0.0 { 0.0 } else { once.log_mass / a };
+        let chain = Chain::new(divergence, a, level, once.power(a));
         let scale = (chain.log_scale - *reference.get_or_insert(chain.log_scale)).exp();
         hessian.add(weight * scale, &chain.hessian(&once));
         meat.add(variance_factor * scale * scale, &chain.meat(&once, &twice));
@@ -52,9 +53,7 @@ pub(crate) fn efficiency<'e>(
     data: Option<&Data<'_>>,
 ) -> Result<impl Fn(&dyn Divergence) -> Result<f64> + 'e> {
     // A mean of ratios changes little with the design, so some of the rows will do.
-    let design = data
-        .filter(|_| local.spec.covariates > 0)
-        .map(|data| data.thinned(32 * local.size).into_owned());
+    let design = data.filter(|_| local.spec.covariates > 0).map(|data| ordinary_rows(local, data));
     let likelihood = covariance(local, &crate::KullbackLeibler, design.as_ref())?;
     let information = likelihood
         .factor()
@@ -63,6 +62,14 @@ pub(crate) fn efficiency<'e>(
         Ok(local.size as f64
             / information.trace_with(&covariance(local, divergence, design.as_ref())?))
     })
+}
+
+/// Some of the rows, without gross outliers, whose covariates could swamp the rest.
+fn ordinary_rows(local: &Local<'_>, data: &Data<'_>) -> Data<'static> {
+    let sample = data.thinned(32 * local.size);
+    let logs = sample.map_blocks(|rows, out| local.kernel.log_densities(rows, out));
+    let least = Data::column(&logs).median_of(|log| log[0]) - 100.0;
+    sample.pick(&(0..logs.len()).filter(|&i| logs[i] >= least).collect::<Vec<_>>())
 }
 
 /// Calls `visit` with each set of covariates, its share of the weight, and its factor in the variance of the mean.

@@ -7,6 +7,11 @@ pub(crate) mod pass;
 mod psi;
 mod slope;
 
+use std::sync::{
+    OnceLock,
+    atomic::{AtomicUsize, Ordering},
+};
+
 use nalgebra::DVector;
 
 use crate::{
@@ -44,8 +49,9 @@ pub(crate) struct Objective<'s> {
     pub(crate) divergence: &'s dyn Divergence,
     pub(crate) source: Source<'s>,
     pub(crate) a: f64,
-    probes: std::sync::OnceLock<Vec<f64>>,
+    probes: OnceLock<Vec<f64>>,
     draws: Draws,
+    refusals: AtomicUsize,
 }
 
 /// The objective at one θ.
@@ -67,6 +73,7 @@ impl<'s> Objective<'s> {
             a: divergence::power(divergence),
             probes: Default::default(),
             draws: Draws::default(),
+            refusals: AtomicUsize::new(0),
         }
     }
 
@@ -85,6 +92,7 @@ impl<'s> Objective<'s> {
             a: divergence::power(divergence),
             probes: probes.into(),
             draws: Draws::default(),
+            refusals: AtomicUsize::new(0),
         }
     }
 
@@ -112,7 +120,15 @@ impl<'s> Objective<'s> {
     pub(crate) fn at(&self, theta: Vec<f64>) -> Result<Point<'_>> {
         self.spec.layout.check(&theta)?;
         let local = self.local(theta);
-        Ok(Point { slope: self.slope(&local, false)?, local })
+        let slope = self
+            .slope(&local, false)
+            .inspect_err(|_| _ = self.refusals.fetch_add(1, Ordering::Relaxed))?;
+        Ok(Point { local, slope })
+    }
+
+    /// How many times the loss could not be computed.
+    pub(crate) fn refusals(&self) -> usize {
+        self.refusals.load(Ordering::Relaxed)
     }
 
     /// The loss and its derivatives. Unless `dense`, the Hessian of a wide problem is the model's stand-in.

@@ -27,17 +27,25 @@ pub(super) fn resolution(point: &Point<'_>) -> f64 {
     with_signs(1.0).max(with_signs(-1.0))
 }
 
-/// Whether a step is short beside the parameters themselves.
-pub(super) fn is_settled(local: &Local<'_>, change: &[f64], tolerance: f64) -> bool {
+/// Whether the parameters have come to rest, which the density alone cannot show at the edge of their range.
+pub(super) fn is_settled(
+    local: &Local<'_>,
+    change: &[f64],
+    before: Option<&[f64]>,
+    tolerance: f64,
+) -> bool {
+    let share = (10.0 * tolerance).max(1e-4);
     let largest = local.theta.iter().fold(1e-4, |most: f64, x| most.max(x.abs()));
+    // An unconstrained parameter has no scale of its own, so it is also at rest once its steps shrink or turn back.
+    let fading = before.is_some_and(|before| {
+        let along = |other: &[f64]| before.iter().zip(other).map(|(x, y)| x * y).sum::<f64>();
+        along(change) < 0.2 * along(before)
+    });
     local.theta.iter().zip(change).zip(local.spec.layout.scales()).all(
-        |((&value, change), scale)| {
-            let room = match scale {
-                Scale::Linear => largest,
-                Scale::Log => value,
-                Scale::Logit => value.min(1.0 - value),
-            };
-            change.abs() <= (10.0 * tolerance).max(1e-4) * room
+        |((&value, change), scale)| match scale {
+            Scale::Linear => fading || change.abs() <= share * largest,
+            Scale::Log => change.abs() <= share * value,
+            Scale::Logit => change.abs() <= share * value.min(1.0 - value),
         },
     )
 }

@@ -111,6 +111,8 @@ fn descend_unless_known(
     let mut point = objective.at(start.clone())?;
     let (mut region, mut progress) = (newton::Region::default(), Progress::default());
     let first_loss = point.slope.loss;
+    // A descent that keeps stepping back from where the loss cannot be computed is pressed against that edge.
+    let most_refusals = objective.refusals() + 100;
     let mut iterations = 0;
     loop {
         let fail = |point: &Point<'_>, otherwise: Error| {
@@ -140,6 +142,13 @@ fn descend_unless_known(
                     "the fitted density is narrower than an f64 resolves; centre the data",
                 ),
             ));
+        }
+        // Ties are plain long before the rounding limit, near which numerical integrals struggle.
+        if resolution > 1e-9
+            && step.length > 0.1
+            && let Some(ties @ Error::Ties { .. }) = collapse::diagnose(objective, &point, &start)
+        {
+            return Err(ties.into());
         }
         match progress.judge(&point, &step, settings, resolution) {
             Verdict::Converged(stop) => {
@@ -190,6 +199,7 @@ fn descend_unless_known(
                 .take(objective, &point, &step, resolution)
                 .or_else(|| lbfgs::improve(objective, &point)),
         };
+        let next = next.filter(|_| objective.refusals() < most_refusals);
         progress.record(step, region.took_whole_step() && !fixed_point);
         iterations += 1;
         point = next.ok_or_else(|| {
@@ -284,13 +294,8 @@ impl Progress {
         } else {
             return Verdict::Continue;
         };
-        if collapse::is_settled(&point.local, &step.change, settings.tolerance) {
-            return Verdict::Converged(stop);
-        }
-        let Some((before, _)) = &self.previous else { return Verdict::Continue };
-        let along =
-            |other: &[f64]| before.change.iter().zip(other).map(|(x, y)| x * y).sum::<f64>();
-        if along(&step.change) < 0.2 * along(&before.change) {
+        let before = self.previous.as_ref().map(|(before, _)| &before.change[..]);
+        if collapse::is_settled(&point.local, &step.change, before, settings.tolerance) {
             return Verdict::Converged(stop);
         }
         self.drifts += usize::from(step.length <= noise);

@@ -59,8 +59,15 @@ pub(crate) fn root_from_mle(
     descend(&objective, mle.theta, settings)
 }
 
-/// Blames equal rows where they are the cause, whatever the symptom was.
+/// Blames the data where they are the cause, whatever the symptom was.
 fn explain(spec: &Spec<'_>, data: &Data<'_>, error: Error) -> Error {
+    let partial = matches!(error, Error::Ties { .. })
+        || matches!(error, Error::ExactFit { rows, total, .. } if rows < total);
+    let error = if partial {
+        error
+    } else {
+        spec.family.start(&data.thinned(data.len())).err().unwrap_or(error)
+    };
     if matches!(error, Error::BadRow { .. } | Error::InvalidArgument { .. })
         || !collapse::are_equal(data, (0..data.len()).filter(|&i| data.weight(i) > 0.0))
     {

@@ -5,7 +5,7 @@ use rand::seq::index;
 use crate::{Data, Error, Result, Support, family::Scale, numeric::seeded, spec::Spec};
 
 /// How many rows lend their neighbourhoods as subsets.
-const ANCHORS: usize = 4;
+const MOST_ANCHORS: usize = 6;
 
 /// The family's start on all of `data`, inside the constraints.
 pub(super) fn plain_start(spec: &Spec<'_>, data: &Data<'_>) -> Result<Vec<f64>> {
@@ -163,21 +163,31 @@ impl Subsets<'_> {
         let scales: Vec<f64> =
             (0..sample.width()).map(|j| if isotropic { 1.0 } else { spread(j).recip() }).collect();
         let share = if n >= 40 * self.few { 0.25 } else { 0.5 };
-        let around = |anchor: usize| {
-            let centre = sample.row(self.order[(2 * anchor + 1) * n / (2 * ANCHORS)])?;
-            let mut distances = Vec::with_capacity(n);
-            sample.for_each_row(|row, _| {
-                distances.push(
-                    row.iter()
-                        .zip(&centre)
-                        .zip(&scales)
-                        .map(|((x, c), s)| ((x - c) * s).powi(2))
-                        .sum(),
-                )
+        // Each anchor lies outside the neighbourhoods so far, so that no large cluster is left out.
+        let (mut uncovered, mut starts) = (self.order.clone(), Vec::new());
+        for _ in 0..MOST_ANCHORS {
+            let Some(centre) = uncovered
+                .get(uncovered.len() / 2)
+                .and_then(|&row| sample.row(row))
+                .filter(|_| 8 * uncovered.len() > n)
+            else {
+                break;
+            };
+            let distances = sample.map_rows(|row| {
+                row.iter().zip(&centre).zip(&scales).map(|((x, c), s)| ((x - c) * s).powi(2)).sum()
             });
-            self.concentrated(self.fit_lowest(&distances, share)?, share)
-        };
-        (0..ANCHORS).filter_map(around).collect()
+            let radius = self
+                .lowest(&distances, share)
+                .into_iter()
+                .map(|row| distances[row])
+                .fold(0.0, f64::max);
+            uncovered.retain(|&row| distances[row] > radius);
+            starts.extend(
+                self.fit_lowest(&distances, share)
+                    .and_then(|theta| self.concentrated(theta, share)),
+            );
+        }
+        starts
     }
 
     /// The best two of the starts on a few rows each, which find a regression among leverage points.

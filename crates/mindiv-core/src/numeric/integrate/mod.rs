@@ -243,7 +243,7 @@ fn peaks<P: Copy>(
         .collect();
     starts.sort_by(|a, b| b.1.total_cmp(&a.1));
     let mut peaks: Vec<Peak<P>> =
-        starts.iter().take(if all { 96 } else { 1 }).map(|start| climb(start.0)).collect();
+        starts.iter().take(if all { 48 } else { 1 }).map(|start| climb(start.0)).collect();
     peaks.sort_by(|a, b| b.height.total_cmp(&a.height));
     match peaks.first() {
         None => Err(Trouble::NoMass),

@@ -1,6 +1,11 @@
 //! The Jones–Pewsey family, which lets the tails of a density on the circle be light or heavy.
 
-use mindiv_core::{Data, Family, Parameter, Result, Support, extend::Quantity};
+mod kernel;
+
+use mindiv_core::{
+    Data, Family, Parameter, Result, Support,
+    extend::{Kernel, Quantity},
+};
 use rand::Rng;
 
 use crate::{
@@ -8,13 +13,15 @@ use crate::{
     axes::{Axes, angles, length},
     polar::{Angle, AngleRule, AngleTable},
 };
+use kernel::JonesPewseyKernel;
 
 /// f(x) ∝ (cosh κψ + sinh κψ · μ′x)^(1/ψ) on unit vectors with two coordinates (Jones and Pewsey 2005).
 ///
 /// The parameters are `kappa`, the shape `psi` and the unit vector `mean_direction`. At ψ = 0 it is
 /// the von Mises density, at 1 the cardioid, and at −1 the wrapped Cauchy. A fit reports the
 /// `direction` in radians. The shape needs some hundreds of rows; with tails lighter than the von
-/// Mises density's, κ may be unbounded.
+/// Mises density's, κ may be unbounded. At a small tuning, a fit may absorb outliers into heavy
+/// tails instead of ignoring them.
 ///
 /// ```
 /// use mindiv::prelude::*;
@@ -47,8 +54,8 @@ fn shape(kappa: f64, psi: f64) -> impl Fn(Angle) -> f64 + Copy {
 }
 
 /// The normaliser is a Legendre function of degree 1/ψ, for which quadrature is the usual method.
-fn log_integral(kappa: f64, psi: f64) -> f64 {
-    AngleRule::new(2, shape(kappa, psi), false).log_integral
+fn rule(kappa: f64, psi: f64) -> AngleRule {
+    AngleRule::new(2, shape(kappa, psi), false)
 }
 
 impl Family for JonesPewsey {
@@ -69,28 +76,14 @@ impl Family for JonesPewsey {
     }
 
     fn log_density(&self, theta: &[f64], x: &[f64]) -> f64 {
-        shape(theta[0], theta[1])(Angle::between(x, &theta[2..])) - log_integral(theta[0], theta[1])
-    }
-
-    fn log_densities(&self, theta: &[f64], rows: &[f64], out: &mut [f64]) {
-        let (shape, log_integral) = (shape(theta[0], theta[1]), log_integral(theta[0], theta[1]));
-        out.iter_mut()
-            .zip(rows.chunks_exact(2))
-            .for_each(|(out, x)| *out = shape(Angle::between(x, &theta[2..])) - log_integral);
+        shape(theta[0], theta[1])(Angle::between(x, &theta[2..]))
+            - rule(theta[0], theta[1]).log_integral
     }
 
     /// The von Mises estimate.
     fn start(&self, data: &Data<'_>) -> Result<Vec<f64>> {
         let xi = VonMisesFisher::circle().start(data)?;
         Ok([&[length(&xi).max(1e-3), 0.0], &Axes::along(&xi).pole[..]].concat())
-    }
-
-    /// The escort is the same family at (1 + a)κ and ψ/(1 + a).
-    fn log_power_integral(&self, theta: &[f64], a: f64, _: &[f64]) -> Option<f64> {
-        Some(
-            log_integral((1.0 + a) * theta[0], theta[1] / (1.0 + a))
-                - (1.0 + a) * log_integral(theta[0], theta[1]),
-        )
     }
 
     fn sample(&self, theta: &[f64], rng: &mut dyn Rng, rows: &mut [f64]) -> bool {
@@ -109,6 +102,10 @@ impl Family for JonesPewsey {
 
     fn derived(&self, theta: &[f64]) -> Vec<Quantity> {
         angles(theta, 2, 2)
+    }
+
+    fn kernel(&self, theta: &[f64]) -> Option<Box<dyn Kernel + '_>> {
+        Some(Box::new(JonesPewseyKernel::new(theta)))
     }
 }
 
