@@ -198,9 +198,9 @@ impl<'f> Inference<'f> {
     fn local_covariance(&self, psi: Psi<'_>) -> Result<&Symmetric> {
         let (solution, data) = (self.solution, &self.solution.data);
         match self.meat {
-            Meat::Empirical => kept(&solution.empirical, || {
-                Ok(solution.bread()?.sandwich(&psi.variance(data, false)?))
-            }),
+            Meat::Empirical => {
+                kept(&solution.empirical, || Ok(solution.bread()?.sandwich(&psi.variance(data)?)))
+            }
             Meat::AtModel => kept(&self.covariance, || {
                 at_model::covariance(psi.local, &*solution.divergence, Some(data))
             }),

@@ -120,6 +120,11 @@ pub(crate) fn score_block_rows(size: usize) -> usize {
     (12_288 / size).clamp(128, 512)
 }
 
+/// Rows in a thread's share when it fills a square matrix: enough to outweigh adding the matrices up.
+pub(crate) fn dense_chunk_rows(data: &Data<'_>, size: usize) -> usize {
+    data.chunk_rows().max(8 * size)
+}
+
 fn sweep(
     local: &Local<'_>,
     data: &Data<'_>,
@@ -184,9 +189,12 @@ fn sweep(
 pub(crate) fn weighted(local: &Local<'_>, data: &Data<'_>, a: f64, order: Order<'_>) -> Weighted {
     let constant_hessian = local.kernel.constant_hessian();
     let part = |range| sweep(local, data, range, a, order, constant_hessian.is_none());
-    let sums = parallel::reduce(0..data.len(), data.chunk_rows(), &part, &|left, right| {
-        left.merged(right, a)
-    });
+    let chunk = if matches!(order, Order::Second) {
+        dense_chunk_rows(data, local.size)
+    } else {
+        data.chunk_rows()
+    };
+    let sums = parallel::reduce(0..data.len(), chunk, &part, &|left, right| left.merged(right, a));
     let ([mass, squares], total) = (sums.mass, data.total_weight());
     let level = match a {
         0.0 => sums.near_one[1] / total,

@@ -4,7 +4,10 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{Chain, Local, Objective, Slope, pass::score_block_rows};
+use super::{
+    Chain, Local, Objective, Slope,
+    pass::{dense_chunk_rows, score_block_rows},
+};
 use crate::{Data, Result, Symmetric, parallel, simd};
 
 /// ψ at a point, in local coordinates and on the scale of the point's Hessian.
@@ -109,42 +112,28 @@ impl Psi<'_> {
         Ok(values.into())
     }
 
-    /// The variance of the weighted mean of ψ over independent rows, or only its diagonal.
-    pub(crate) fn variance(self, data: &Data<'_>, diagonal: bool) -> Result<Symmetric> {
+    /// The variance of the weighted mean of ψ over independent rows.
+    pub(crate) fn variance(self, data: &Data<'_>) -> Result<Symmetric> {
         let size = self.local.size;
         let part = |range| {
-            let (mut sum, mut factors) =
-                (DMatrix::zeros(size, if diagonal { 1 } else { size }), Vec::new());
-            let mut unused = vec![0.0; size];
+            let (mut sum, mut unused, mut factors) =
+                (DMatrix::zeros(size, size), vec![0.0; size], Vec::new());
             self.for_each_block(data, range, |block, psi| {
-                factors.clear();
                 match data.weighting() {
-                    Some(weights) => factors.extend(block.map(|i| weights.variance_factor(i))),
+                    Some(weights) => {
+                        factors.clear();
+                        factors.extend(block.map(|i| weights.variance_factor(i)));
+                    }
                     None => factors.resize(block.len(), 1.0),
                 }
-                if diagonal {
-                    for (column, sum) in
-                        psi.chunks_exact(factors.len()).zip(sum.as_mut_slice().chunks_exact_mut(1))
-                    {
-                        simd::add_moments(simd::level(), column, &factors, &mut unused[..1], sum);
-                    }
-                } else {
-                    simd::add_moments(
-                        simd::level(),
-                        psi,
-                        &factors,
-                        &mut unused,
-                        sum.as_mut_slice(),
-                    );
-                }
+                simd::add_moments(simd::level(), psi, &factors, &mut unused, sum.as_mut_slice());
             })?;
             Ok(sum)
         };
         let sum: Result<DMatrix<f64>> =
-            parallel::reduce(0..data.len(), data.chunk_rows(), &part, &|left, right| {
+            parallel::reduce(0..data.len(), dense_chunk_rows(data, size), &part, &|left, right| {
                 Ok(left? + right?)
             });
-        let sum = sum? / data.total_weight().powi(2);
-        Ok(if diagonal { Symmetric::diagonal(sum.as_slice()) } else { Symmetric::from_lower(sum) })
+        Ok(Symmetric::from_lower(sum? / data.total_weight().powi(2)))
     }
 }

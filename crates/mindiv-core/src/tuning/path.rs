@@ -44,6 +44,11 @@ impl Search<'_> {
         Settings { tolerance, prefer_majority: true, ..Settings::default() }
     }
 
+    /// How many rows are enough to measure the information.
+    pub(super) fn sample_rows(&self) -> usize {
+        (600_000 / self.data.width()).clamp(128, 4096).max(12 * self.spec.least_rows())
+    }
+
     /// A root from the robust starts.
     pub(super) fn cold(&self, tuning: f64) -> Result<Root> {
         best_root(self.spec, &*self.divergence(tuning)?, self.data, self.rough())

@@ -1,0 +1,145 @@
+//! Times mindiv's fits, and prints one JSON object for each.
+//!
+//! `cargo bench -p mindiv-benches -- [NAME]` runs the cases whose names contain NAME. If
+//! `MINDIV_BENCH_DATA` names a folder, the rows are also written there for the peers to fit.
+
+use std::{
+    hint::black_box,
+    time::{Duration, Instant},
+};
+
+use mindiv::prelude::*;
+use mindiv_examples::simulate::{along_first_axis, parts, rng};
+use rayon::prelude::*;
+
+/// A family with nothing but its log density.
+struct Bare<F>(F);
+
+impl<F: Family> Family for Bare<F> {
+    fn parameters(&self) -> Vec<Parameter> {
+        self.0.parameters()
+    }
+    fn support(&self) -> Support {
+        self.0.support()
+    }
+    fn log_density(&self, theta: &[f64], x: &[f64]) -> f64 {
+        self.0.log_density(theta, x)
+    }
+    fn start(&self, data: &Data) -> Result<Vec<f64>> {
+        self.0.start(data)
+    }
+}
+
+fn is_wanted(name: &str) -> bool {
+    std::env::args()
+        .skip(1)
+        .filter(|argument| !argument.starts_with('-'))
+        .all(|wanted| name.contains(&wanted) || wanted.starts_with(name))
+}
+
+/// Prints the median time of `work` over two seconds of runs, with the numbers that it returns.
+fn time(name: &str, work: impl Fn() -> Result<Vec<f64>>) -> Result<()> {
+    if !is_wanted(name) {
+        return Ok(());
+    }
+    let (result, began, mut seconds) = (work()?, Instant::now(), Vec::new());
+    while seconds.len() < 5 || began.elapsed() < Duration::from_secs(2) {
+        let start = Instant::now();
+        black_box(work()?);
+        seconds.push(start.elapsed().as_secs_f64());
+    }
+    seconds.sort_by(f64::total_cmp);
+    println!(
+        "{}",
+        serde_json::json!({ "name": name, "seconds": seconds[seconds.len() / 2], "result": result })
+    );
+    Ok(())
+}
+
+/// Nine parts in ten from the family at `main` and the rest at `stray`, in random order.
+fn contaminated<F: Family + Clone>(
+    family: &F,
+    count: usize,
+    main: &[f64],
+    stray: &[f64],
+) -> Result<Data<'static>> {
+    let mut order: Vec<usize> = (0..count).collect();
+    mindiv::rand::seq::SliceRandom::shuffle(&mut order[..], &mut rng(2));
+    parts(family, &[(count - count / 10, main), (count / 10, stray)], 1)?.select(&order)
+}
+
+/// Every timed fit begins from a plain slice, so that it pays for checking the rows.
+fn vmf(name: &str, count: usize, p: usize, kappa: f64, tuning: f64) -> Result<()> {
+    if !is_wanted(name) {
+        return Ok(());
+    }
+    let family = VonMisesFisher::new(p)?;
+    let rows = contaminated(&family, count, &along_first_axis(p, kappa), &vec![0.0; p])?.to_vec();
+    if let Some(folder) = std::env::var_os("MINDIV_BENCH_DATA") {
+        let bytes: Vec<u8> = rows.iter().flat_map(|x| x.to_le_bytes()).collect();
+        std::fs::write(std::path::Path::new(&folder).join(name), bytes)
+            .map_err(|error| Error::unavailable("the data file", error))?;
+    }
+    let data = || Directions::from_slice(&rows, p);
+    let start = if count > 100 { Start::Robust } else { Start::MaximumLikelihood };
+    let gamma = Estimator::new(family, Gamma::new(tuning)?).start(start.clone());
+    let beta = Estimator::new(family, Beta::new(tuning)?).start(start);
+    let case = |what: &str| format!("{name}/{what}");
+    time(&case("gamma"), || Ok(gamma.fit(&data()?)?.estimate().to_vec()))?;
+    time(&case("beta"), || Ok(beta.fit(&data()?)?.estimate().to_vec()))?;
+    if count == 1_000_000 {
+        time(&case("sandwich"), || Ok(gamma.fit(&data()?)?.covariance()?.as_slice().to_vec()))?;
+        time(&case("mle"), || {
+            Ok(Estimator::new(family, KullbackLeibler).fit(&data()?)?.estimate().to_vec())
+        })?;
+        time(&case("automatic"), || {
+            Ok(vec![Tuner::new(family, Gamma::new).automatic(&data()?)?.tuning()])
+        })?;
+    }
+    if count > 100 {
+        let sum = |chunk: &[f64]| {
+            chunk
+                .as_chunks::<16>()
+                .0
+                .iter()
+                .fold([0.0; 16], |sums, x| std::array::from_fn(|i| sums[i] + x[i]))
+                .iter()
+                .sum::<f64>()
+        };
+        time(&case("read"), || Ok(vec![rows.par_chunks(1 << 16).map(sum).sum()]))?;
+    }
+    Ok(())
+}
+
+fn classical(
+    name: &str,
+    family: impl Family,
+    data: impl FnOnce() -> Result<Data<'static>>,
+) -> Result<()> {
+    if !is_wanted(name) {
+        return Ok(());
+    }
+    let (estimator, data) = (Estimator::new(family, Gamma::new(0.25)?), data()?);
+    time(name, || Ok(estimator.fit(&data)?.estimate().to_vec()))
+}
+
+fn main() -> Result<()> {
+    vmf("million", 1_000_000, 3, 20.0, 0.25)?;
+    vmf("ten-times", 10_000_000, 3, 20.0, 0.25)?;
+    vmf("wide", 100_000, 768, 1000.0, 0.02)?;
+    vmf("small", 100, 3, 20.0, 0.25)?;
+
+    let (normal, gamma, triple) =
+        (Normal::new(), GammaDistribution::new(), MultivariateNormal::new(3)?);
+    let normals = |count| move || contaminated(&normal, count, &[0.0, 1.0], &[0.0, 20.0]);
+    let gammas = || contaminated(&gamma, 10_000, &[3.0, 1.0], &[1.0, 40.0]);
+    let spread = |variance: f64| [0.0, 0.0, 0.0, variance, 0.3, 0.5, variance, 0.6, variance];
+    let triples = || contaminated(&triple, 1_000_000, &spread(1.0), &spread(400.0));
+    classical("classical/normal", normal, normals(1_000_000))?;
+    classical("classical/mvnormal", triple, triples)?;
+    classical("classical/linear", LinearRegression::new(2), triples)?;
+    classical("twins/normal/closed", normal, normals(10_000))?;
+    classical("twins/normal/bare", Bare(normal), normals(10_000))?;
+    classical("twins/gamma/closed", gamma, gammas)?;
+    classical("twins/gamma/bare", Bare(gamma), gammas)
+}
