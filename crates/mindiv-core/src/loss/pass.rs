@@ -85,7 +85,14 @@ impl Sums {
     }
 
     /// Takes in a block's log densities, and writes each row's w·e.
-    fn weigh(&mut self, a: f64, logs: &mut [f64], own: Option<&[f64]>, weights: &mut [f64]) {
+    fn weigh(
+        &mut self,
+        a: f64,
+        rows: &[f64],
+        logs: &mut [f64],
+        own: Option<&[f64]>,
+        weights: &mut [f64],
+    ) {
         let own_weight = |i: usize| own.map_or(1.0, |own| own[i]);
         if let Some(own) = own {
             // A row of weight 0 must neither set the shift nor spread a NaN.
@@ -104,7 +111,7 @@ impl Sums {
             return;
         }
         self.raise_shift(a, simd::max(simd::level(), logs));
-        let mass = simd::weigh(simd::level(), a, self.shift, logs, own, weights);
+        let mass = simd::weigh(simd::level(), (a, self.shift), logs, own, weights, rows);
         self.mass = [self.mass[0] + mass[0], self.mass[1] + mass[1]];
         if a < SMALL_TUNING {
             for (i, log) in logs.iter().enumerate() {
@@ -156,7 +163,7 @@ fn sweep(
             Order::Second => kernel.scores(rows, logs, scores),
             _ => kernel.log_densities(rows, logs),
         }
-        sums.weigh(a, logs, data.weights().map(|own| &own[block]), weights);
+        sums.weigh(a, rows, logs, data.weights().map(|own| &own[block]), weights);
         match order {
             Order::First => kernel.add_scores(rows, weights, sums.first.as_mut_slice()),
             Order::Second => {

@@ -23,14 +23,8 @@ fn row_weights(chain: &Chain, logs: &[f64], weights: &mut [f64]) {
     if chain.a == 0.0 {
         weights.fill(1.0);
     } else {
-        simd::weigh(
-            simd::level(),
-            chain.a,
-            chain.level - chain.data.ln() / chain.a,
-            logs,
-            None,
-            weights,
-        );
+        let shift = chain.level - chain.data.ln() / chain.a;
+        simd::weigh(simd::level(), (chain.a, shift), logs, None, weights, &[]);
     }
 }
 

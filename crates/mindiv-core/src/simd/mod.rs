@@ -88,6 +88,23 @@ fn exp<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
     x.simd_lt(LEAST_EXPONENT).select(f64x8::splat(simd, 0.0), series * two_to_n)
 }
 
+/// Asks for the memory at `address` to be brought into cache. Any address is harmless.
+#[inline(always)]
+#[allow(unused_variables)]
+fn prefetch<S: Simd>(simd: S, address: *const f64) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(sse2) = simd.level().as_sse2() {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        fearless_simd::kernel!(
+            #[inline(always)]
+            fn fetch(sse2: Sse2, address: *const f64) {
+                _mm_prefetch::<_MM_HINT_T1>(address.cast());
+            }
+        );
+        fetch(sse2, address);
+    }
+}
+
 /// The greatest value, passing over NaN.
 pub(crate) fn max(level: Level, values: &[f64]) -> f64 {
     dispatch!(level, simd => max_in(simd, values))
@@ -104,28 +121,35 @@ fn max_in<S: Simd>(simd: S, values: &[f64]) -> f64 {
 }
 
 /// Writes w·e with e = exp(a(ℓ − shift)) to `out`, and returns Σ w·e and Σ w·e².
+///
+/// This loop leaves the memory bus idle, so it also fetches what lies after the block `rows`.
 pub(crate) fn weigh(
     level: Level,
-    a: f64,
-    shift: f64,
+    (a, shift): (f64, f64),
     log_densities: &[f64],
     weights: Option<&[f64]>,
     out: &mut [f64],
+    rows: &[f64],
 ) -> [f64; 2] {
-    dispatch!(level, simd => weigh_in(simd, a, shift, log_densities, weights, out))
+    dispatch!(level, simd => weigh_in(simd, (a, shift), log_densities, weights, out, rows))
 }
 
 #[inline(always)]
 fn weigh_in<S: Simd>(
     simd: S,
-    a: f64,
-    shift: f64,
+    (a, shift): (f64, f64),
     log_densities: &[f64],
     weights: Option<&[f64]>,
     out: &mut [f64],
+    rows: &[f64],
 ) -> [f64; 2] {
+    // Eight rows of w numbers fill w cache lines. A few at a time is all that can be in flight.
+    let (ahead, lines) = (rows.as_ptr_range().end, (rows.len() / out.len().max(1)).min(4));
     let [mut sum, mut squares] = [f64x8::splat(simd, 0.0); 2];
     for_lanes!(simd, log_densities.len(), |start, load| {
+        for line in 0..lines {
+            prefetch(simd, ahead.wrapping_add(start * lines + line * LANES));
+        }
         let power = exp(simd, (load(log_densities, f64::NEG_INFINITY) - shift) * a);
         let weighted = match weights {
             Some(weights) => power * load(weights, 0.0),

@@ -33,7 +33,7 @@ fn the_exponential_is_accurate_over_its_whole_range() {
         (0..30_000).map(|i| -0.009_999_7 * f64::from(i)).chain([-1e-300, -1e-17, -300.0]).collect();
     for level in levels() {
         let mut out = vec![0.0; exponents.len()];
-        weigh(level, 1.0, 0.0, &exponents, None, &mut out);
+        weigh(level, (1.0, 0.0), &exponents, None, &mut out, &[0.0; 96]);
         for (x, found) in exponents.iter().zip(out) {
             assert_relative_eq!(found, x.exp(), max_relative = 6e-16, epsilon = 0.0);
         }
@@ -45,7 +45,7 @@ fn extreme_exponents_give_zero_and_nan_is_kept() {
     let exponents = [-300.1, -709.0, -746.0, -1e18, -1e300, f64::MIN, f64::NEG_INFINITY, f64::NAN];
     for level in levels() {
         let mut out = [1.0; 8];
-        let [sum, _] = weigh(level, 1.0, 0.0, &exponents, None, &mut out);
+        let [sum, _] = weigh(level, (1.0, 0.0), &exponents, None, &mut out, &[0.0; 96]);
         assert_eq!(out[..7], [0.0; 7]);
         assert!(out[7].is_nan() && sum.is_nan());
     }
@@ -58,7 +58,7 @@ fn weights_and_their_sums_match_scalar_code() {
             (wave(n, 0.3), wave(n, 1.0).iter().map(|w| w + 1.0).collect::<Vec<_>>());
         assert_eq!(max(level, &logs), logs.iter().copied().fold(f64::NEG_INFINITY, f64::max));
         let mut out = vec![0.0; n];
-        let sums = weigh(level, 0.7, 1.0, &logs, Some(&prior), &mut out);
+        let sums = weigh(level, (0.7, 1.0), &logs, Some(&prior), &mut out, &[0.0; 96]);
         let powers: Vec<f64> = logs.iter().map(|l| (0.7 * (l - 1.0)).exp()).collect();
         (0..n)
             .for_each(|i| assert_relative_eq!(out[i], prior[i] * powers[i], max_relative = 1e-15));

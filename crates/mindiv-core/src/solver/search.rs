@@ -23,9 +23,16 @@ pub(crate) fn best_root(
     // Enough rows to tell the basins apart, but no more than a few megabytes of them.
     let small = (600_000 / data.width()).clamp(128, 400).max(12 * spec.least_rows());
     let mut carried = Vec::new();
-    let mut sizes = vec![small, data.len() / 32];
-    sizes.retain(|&size| size == small && 2 * size < data.len() || size >= 4 * small);
+    let sizes = [small, (data.len() / 32).min(1 << 16)];
+    let sizes: Vec<usize> = sizes
+        .into_iter()
+        .filter(|&size| (size == small && 2 * size < data.len()) || size >= 4 * small)
+        .collect();
     for &size in &sizes {
+        // With long rows, copying a second sample costs more than the pass it saves.
+        if carried.len() == 1 && data.width() > 32 {
+            break;
+        }
         let sample = data.thinned(size);
         let rough = Settings {
             tolerance: 0.05 / (size as f64).sqrt(),

@@ -49,7 +49,7 @@ pub(super) fn add_scores(kernel: &VmfKernel, rows: &[f64], weights: &[f64], sum:
     dispatch!(kernel.level, simd => {
         for (row, &weight) in rows.chunks_exact(p).zip(weights) {
             if weight != 0.0 {
-                first += weight * (kernel.bessel.gap - add_offset_in(simd, row, &axes.pole, weight, &mut offsets) / 2.0);
+                first += weight * (kernel.bessel.gap - add_offset_in(simd, row, &axes.pole, weight, &mut offsets, rows.len()) / 2.0);
             }
         }
         let along = distance_and_dot::<_, true>(simd, &offsets, &vec![0.0; p], &axes.normal).1;
@@ -68,13 +68,30 @@ pub(super) fn project_scores(kernel: &VmfKernel, rows: &[f64], v: &[f64], out: &
     });
 }
 
+/// Asks for the memory at `address` to be brought into cache. Any address is harmless.
+#[inline(always)]
+#[allow(unused_variables)]
+fn prefetch<S: Simd>(simd: S, address: *const f64) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(sse2) = simd.level().as_sse2() {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        fearless_simd::kernel!(
+            #[inline(always)]
+            fn fetch(sse2: Sse2, address: *const f64) {
+                _mm_prefetch::<_MM_HINT_T1>(address.cast());
+            }
+        );
+        fetch(sse2, address);
+    }
+}
+
 /// Adds `weight`·(row − origin) to `sum`, and returns |row − origin|².
 #[inline]
 pub(super) fn add_offset(row: &[f64], origin: &[f64], weight: f64, sum: &mut [f64]) -> f64 {
     if origin.len() < 2 * LANES {
         return add_few_offsets(row, origin, weight, sum);
     }
-    dispatch!(fearless_simd::Level::new(), simd => add_offset_in(simd, row, origin, weight, sum))
+    dispatch!(fearless_simd::Level::new(), simd => add_offset_in(simd, row, origin, weight, sum, row.len()))
 }
 
 #[inline(always)]
@@ -87,6 +104,7 @@ fn add_few_offsets(row: &[f64], origin: &[f64], weight: f64, sum: &mut [f64]) ->
     squared
 }
 
+/// The row is in cache from the sweep for its weight, so this fetches the numbers that lie `ahead` of it.
 #[inline(always)]
 fn add_offset_in<S: Simd>(
     simd: S,
@@ -94,11 +112,13 @@ fn add_offset_in<S: Simd>(
     origin: &[f64],
     weight: f64,
     sum: &mut [f64],
+    ahead: usize,
 ) -> f64 {
     let ((row, row_rest), (origin, origin_rest), (sum, sum_rest)) =
         (row.as_chunks::<LANES>(), origin.as_chunks::<LANES>(), sum.as_chunks_mut::<LANES>());
     let mut squares = f64x8::splat(simd, 0.0);
     for ((row, origin), sum) in row.iter().zip(origin).zip(sum) {
+        prefetch(simd, row.as_ptr().wrapping_add(ahead));
         let offset = f64x8::load_array_ref(simd, row) - f64x8::load_array_ref(simd, origin);
         offset.mul_add(weight, f64x8::load_array_ref(simd, sum)).store_array(sum);
         squares = offset.mul_add(offset, squares);
