@@ -23,7 +23,10 @@ const BIAS_WEIGHT: f64 = 0.75;
 const STEPS: u32 = 10;
 
 pub(super) fn choose(search: &Search<'_>) -> Result<Choice> {
-    let (tuning, root) = pilot(search, PILOT_EFFICIENCY, LARGEST_PILOT)?;
+    // Among few rows, a pilot at full strength fastens on a chance cluster, so it is eased towards the MLE.
+    let strength =
+        (search.data.observations() / (10 * (search.spec.least_rows() + 3)) as f64).min(1.0);
+    let (tuning, root) = pilot(search, 1.0 - strength * (1.0 - PILOT_EFFICIENCY), LARGEST_PILOT)?;
     let (sample, divergence) =
         (search.data.thinned(search.sample_rows()), search.divergence(tuning)?);
     let objective = Objective::new(search.spec, &*divergence, &sample);

@@ -41,9 +41,9 @@ impl<F: Family, D: Divergence + 'static> Tuner<F, D> {
 
     /// The recommended rule: the tuning with the least estimated mean squared error.
     ///
-    /// It refines the rule of Warwick and Jones (2005). A pilot fit at 75% efficiency stands in for
-    /// the truth. The criterion is ¾ of a candidate's squared distance from the pilot, plus its
-    /// variance under the pilot's model, both in the metric of the information.
+    /// It refines the rule of Warwick and Jones (2005). A pilot fit at 75% efficiency, or more in a
+    /// small sample, stands in for the truth. The criterion is ¾ of a candidate's squared distance
+    /// from the pilot, plus its variance under the pilot's model, both in the metric of the information.
     ///
     /// # Errors
     /// If the data are invalid, or no robust pilot fit exists.

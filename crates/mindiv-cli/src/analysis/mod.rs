@@ -1,0 +1,230 @@
+//! Calls the library for one group, and keeps what the outputs need in a form that is the same for every family.
+
+mod parameters;
+mod picture;
+mod polarity;
+
+use mindiv::{
+    Estimate, PathPoint, QqPoint,
+    directional::{DirectionEstimate, FisherSummary},
+    prelude::*,
+};
+
+use crate::{
+    args::{Coords, DivergenceName, FamilyName, Options, Tuning},
+    select::{Dataset, Group},
+    text::{self, Notes},
+};
+pub use parameters::{Parameters, Value};
+pub use picture::{Curve, Picture};
+
+/// The number of cells above which a fit takes long enough to announce.
+const SLOW: usize = 20_000_000;
+
+/// One group and its analysis, or the message that says why there is none.
+#[derive(Debug)]
+pub struct Outcome<'d> {
+    pub group: &'d Group<'d>,
+    pub result: Result<Analysis, String>,
+}
+
+#[derive(Debug)]
+pub struct Analysis {
+    pub tuning: f64,
+    pub efficiency: Option<f64>,
+    pub contaminated_share: Option<f64>,
+    pub robust: Parameters,
+    /// Absent when the fit is itself the maximum likelihood one.
+    pub likelihood: Option<Result<Parameters>>,
+    /// For all the rows, and for those that are not flagged.
+    pub fisher: [Option<FisherSummary>; 2],
+    pub weights: Vec<f64>,
+    pub tails: Vec<f64>,
+    /// Indices into the group.
+    pub outliers: Vec<usize>,
+    /// The rest is filled only for a report.
+    pub path: Vec<(f64, Option<f64>)>,
+    pub qq: Vec<QqPoint>,
+    pub picture: Option<Picture>,
+}
+
+/// What the command needs of a family beyond its trait.
+trait Fittable: Family + Copy {
+    /// The central direction, and the half-angle of its 95% cone if that can be found.
+    fn direction<D>(_: &Fit<'_, Self, D>) -> Option<(Vec<f64>, Option<f64>)> {
+        None
+    }
+}
+
+macro_rules! fittable {
+    ($($plain:ty),*; $($directional:ty),*) => {
+        $(impl Fittable for $plain {})*
+        $(impl Fittable for $directional {
+            fn direction<D>(fit: &Fit<'_, Self, D>) -> Option<(Vec<f64>, Option<f64>)> {
+                // In more dimensions the cone needs a covariance matrix, which the summary does without.
+                let cone = (fit.data().width() <= 3).then(|| DirectionEstimate::new(fit)?.cone(0.95)).and_then(Result::ok);
+                Some((fit.family().mean_direction(fit.estimate())?, cone))
+            }
+        })*
+    };
+}
+
+fittable!(Normal, MultivariateNormal, Exponential, Poisson, GammaDistribution, Weibull, LinearRegression; VonMisesFisher, Watson, Kent, JonesPewsey);
+
+struct Job<'j> {
+    dataset: &'j Dataset<'j>,
+    data: &'j Data<'j>,
+    options: &'j Options,
+}
+
+pub fn run(
+    dataset: &Dataset<'_>,
+    group: &Group<'_>,
+    options: &Options,
+    notes: &mut Notes,
+) -> Result<Analysis> {
+    let data = group.data.as_ref().map_err(Error::clone)?;
+    let (job, width) = (Job { dataset, data, options }, data.width());
+    let prefix = group
+        .name
+        .as_ref()
+        .map_or_else(String::new, |name| format!("group {}: ", text::quoted(name)));
+    if data.len() * width > SLOW {
+        text::tell("progress", &format!("{prefix}fitting {} rows of {width}", data.len()));
+    }
+    if options.family.is_directional()
+        && options.family != FamilyName::Watson
+        && polarity::has_opposite_clusters(data)
+    {
+        notes.warn(format!("{prefix}the rows form two opposite clusters; if they are axes, or both polarities belong, use --family watson"));
+    }
+    let analysis = match options.family {
+        FamilyName::Vmf => job.with(VonMisesFisher::new(width)?),
+        FamilyName::Watson => job.with(Watson::new(width)?),
+        FamilyName::Kent => job.with(Kent::new()),
+        FamilyName::JonesPewsey => job.with(JonesPewsey::new()),
+        FamilyName::Normal => job.with(Normal::new()),
+        FamilyName::Mvnormal => job.with(MultivariateNormal::new(width)?),
+        FamilyName::Exponential => job.with(Exponential::new()),
+        FamilyName::Poisson => job.with(Poisson::new()),
+        FamilyName::Gamma => job.with(GammaDistribution::new()),
+        FamilyName::Weibull => job.with(Weibull::new()),
+        FamilyName::Linear => job.with(LinearRegression::new(width - 1)),
+    }?;
+    if let Some(error) = &analysis.robust.trouble {
+        notes.warn(format!("{prefix}some standard errors are missing: {error}"));
+    }
+    if let Some(share) = analysis.contaminated_share.filter(|&share| share > 0.5) {
+        notes.warn(format!("{prefix}the fit accounts for only {:.0}% of the rows; it may be one cluster of several, so try --tuning auto", 100.0 * (1.0 - share)));
+    }
+    Ok(analysis)
+}
+
+impl Job<'_> {
+    fn with<F: Fittable + 'static>(&self, family: F) -> Result<Analysis> {
+        match self.options.divergence {
+            DivergenceName::Beta => self.fit(family, Beta::new),
+            // At a tuning of 0, every divergence is KL.
+            DivergenceName::Gamma | DivergenceName::Kl => self.fit(family, Gamma::new),
+        }
+    }
+
+    fn fit<F: Fittable + 'static, D: Divergence + 'static>(
+        &self,
+        family: F,
+        divergence: fn(f64) -> Result<D>,
+    ) -> Result<Analysis> {
+        let (data, tuner) = (self.data, Tuner::new(family, divergence));
+        let tuned = match self.options.tuning() {
+            Tuning::Fixed(tuning) => {
+                return self.describe(&Estimator::new(family, divergence(tuning)?).fit(data)?, &[]);
+            }
+            Tuning::Automatic => tuner.automatic(data),
+            Tuning::CrossValidated => {
+                tuner.cross_validate(data, &CrossValidation::new().folds(data.len().clamp(2, 5)))
+            }
+            Tuning::Efficiency(target) => tuner.for_efficiency(data, target),
+        }?;
+        self.describe(tuned.fit(), tuned.path())
+    }
+
+    fn describe<F: Fittable + 'static, D: Divergence>(
+        &self,
+        fit: &Fit<'_, F, D>,
+        path: &[PathPoint],
+    ) -> Result<Analysis> {
+        let (tuning, outliers, report) =
+            (fit.divergence().tuning(), fit.outliers()?, self.options.report.is_some());
+        let likelihood =
+            (tuning > 0.0).then(|| Estimator::new(*fit.family(), KullbackLeibler).fit(self.data));
+        let robust = Parameters::new(fit, self, self.options.json);
+        let fisher = |data: Data<'_>| FisherSummary::new(&Directions::new(data).ok()?).ok();
+        let unflagged = || {
+            self.data
+                .select(
+                    &(0..self.data.len())
+                        .filter(|row| outliers.binary_search(row).is_err())
+                        .collect::<Vec<_>>(),
+                )
+                .ok()
+        };
+        let palaeomagnetic = self.dataset.coords == Some(Coords::DecInc)
+            && self.options.family != FamilyName::Watson;
+        let mut path: Vec<_> =
+            path.iter().map(|point| (point.tuning(), point.criterion())).collect();
+        if report && path.is_empty() {
+            // A fixed tuning is shown against the candidates of the automatic rule.
+            let tuned = match self.options.divergence {
+                DivergenceName::Beta => Tuner::new(*fit.family(), Beta::new)
+                    .automatic(self.data)
+                    .map(|tuned| tuned.path().to_vec()),
+                _ => Tuner::new(*fit.family(), Gamma::new)
+                    .automatic(self.data)
+                    .map(|tuned| tuned.path().to_vec()),
+            };
+            path = tuned
+                .unwrap_or_default()
+                .iter()
+                .map(|point| (point.tuning(), point.criterion()))
+                .collect();
+        }
+        let plain_model = likelihood.as_ref().and_then(|fit| fit.as_ref().ok()).map(Fit::model);
+        Ok(Analysis {
+            tuning,
+            efficiency: fit.efficiency().ok(),
+            contaminated_share: fit.contaminated_share().ok().filter(|_| tuning > 0.0),
+            fisher: if palaeomagnetic {
+                [
+                    fisher(self.data.clone()),
+                    unflagged().filter(|_| !outliers.is_empty()).and_then(fisher),
+                ]
+            } else {
+                [None; 2]
+            },
+            weights: if self.options.rows.is_some() || report {
+                fit.row_weights()
+            } else {
+                Vec::new()
+            },
+            tails: fit.tail_probabilities()?.to_vec(),
+            qq: if report { fit.qq_points()? } else { Vec::new() },
+            picture: report
+                .then(|| Picture::new(self, &fit.model(), plain_model.as_ref(), &robust, &outliers))
+                .flatten(),
+            likelihood: likelihood.map(|fit| fit.map(|fit| Parameters::new(&fit, self, false))),
+            robust,
+            outliers,
+            path,
+        })
+    }
+}
+
+impl From<&Estimate> for Value {
+    fn from(estimate: &Estimate) -> Self {
+        Self {
+            value: estimate.value(),
+            std_error: Some(estimate.std_error()),
+            interval: estimate.interval(0.95).ok(),
+        }
+    }
+}

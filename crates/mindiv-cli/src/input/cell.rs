@@ -1,0 +1,199 @@
+//! What the text of one cell means.
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Cell {
+    Number {
+        value: f64,
+        mark: Mark,
+        unit: Unit,
+    },
+    /// A compass point, in degrees clockwise from north.
+    Point(f64),
+    Missing,
+    Text,
+}
+
+/// The character that was read as a decimal mark, and whether it could be a thousands separator instead.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mark {
+    None,
+    Point { doubtful: bool },
+    Comma { doubtful: bool },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unit {
+    None,
+    Degrees,
+    /// Degrees with N or S, which has been applied as the sign.
+    Latitude,
+    /// Degrees with E or W, which has been applied as the sign.
+    Longitude,
+}
+
+const MISSING: [&str; 24] = [
+    "", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "\\n", "none", "nil", "nd",
+    "missing", "-", "--", "–", "—", ".", "?", "var", "vrb", "variable", "calm",
+];
+const POINTS: [&str; 16] = [
+    "n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw",
+    "nnw",
+];
+
+impl Cell {
+    pub fn from_value(value: f64) -> Self {
+        if value.is_nan() {
+            Self::Missing
+        } else {
+            Self::Number { value, mark: Mark::None, unit: Unit::None }
+        }
+    }
+
+    /// `text` has been trimmed.
+    pub fn parse(text: &str) -> Self {
+        if let Some((value, mark)) = plain_number(text) {
+            return Self::Number { value, mark, unit: Unit::None };
+        }
+        if text.len() > 64 {
+            return Self::Text;
+        }
+        let text = text.to_lowercase();
+        if MISSING.contains(&text.as_str()) {
+            return Self::Missing;
+        }
+        if !text.contains(|c: char| c.is_ascii_digit()) {
+            let short = [
+                ("north", "n"),
+                ("south", "s"),
+                ("east", "e"),
+                ("west", "w"),
+                ("-", ""),
+                (" ", ""),
+            ]
+            .iter()
+            .fold(text, |text, (word, letter)| text.replace(word, letter));
+            return POINTS
+                .iter()
+                .position(|point| *point == short)
+                .map_or(Self::Text, |index| Self::Point(22.5 * index as f64));
+        }
+        dressed_number(&text.replace(['−', '–'], "-")).unwrap_or(Self::Text)
+    }
+
+    pub fn is_value(self) -> bool {
+        matches!(self, Self::Number { .. } | Self::Point(_))
+    }
+}
+
+fn plain_number(text: &str) -> Option<(f64, Mark)> {
+    let value = text.parse().ok().filter(|value: &f64| !value.is_nan())?;
+    Some((
+        value,
+        if text.contains('.') {
+            Mark::Point { doubtful: is_grouped(text, '.') }
+        } else {
+            Mark::None
+        },
+    ))
+}
+
+/// Whether `text` is digits in groups of three, as in 12,345,678.
+fn is_grouped(text: &str, separator: char) -> bool {
+    let digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
+    text.trim_start_matches(['-', '+']).split_once(separator).is_some_and(|(first, rest)| {
+        (1..=3).contains(&first.len())
+            && rest.len() >= 3
+            && !first.starts_with('0')
+            && digits(first)
+            && rest.split(separator).all(|group| group.len() == 3 && digits(group))
+    })
+}
+
+/// A number with a decimal comma, thousands separators, or Fortran's D for its exponent.
+fn local_number(text: &str) -> Option<(f64, Mark)> {
+    let text = text.trim();
+    if let Some(found) = plain_number(&text.replacen('d', "e", 1)) {
+        return Some(found);
+    }
+    if let Some((value, _)) = plain_number(&text.replacen(',', ".", 1)) {
+        return Some((value, Mark::Comma { doubtful: is_grouped(text, ',') }));
+    }
+    [',', '.', ' ', '\u{a0}', '\u{202f}', '\'', '’'].into_iter().find_map(|separator| {
+        let decimal = text.rfind(['.', ',']).filter(|&at| !text[at..].starts_with(separator));
+        let (whole, fraction) = text.split_at(decimal.unwrap_or(text.len()));
+        let (value, _) =
+            plain_number(&(whole.replace(separator, "") + &fraction.replace(',', ".")))
+                .filter(|_| is_grouped(whole, separator))?;
+        Some(match (fraction.chars().next(), separator) {
+            (Some('.'), _) | (None, ',') => (value, Mark::Point { doubtful: false }),
+            (Some(_), _) | (None, '.') => (value, Mark::Comma { doubtful: false }),
+            _ => (value, Mark::None),
+        })
+    })
+}
+
+/// A number that may have a degree sign, minutes and seconds, or a hemisphere.
+fn dressed_number(text: &str) -> Option<Cell> {
+    if let Some((value, mark)) = local_number(text) {
+        return Some(Cell::Number { value, mark, unit: Unit::None });
+    }
+    let hemispheres = [
+        ('n', 1.0, Unit::Latitude),
+        ('s', -1.0, Unit::Latitude),
+        ('e', 1.0, Unit::Longitude),
+        ('w', -1.0, Unit::Longitude),
+    ];
+    let text = ["degrees", "deg", "º", "˚"]
+        .iter()
+        .fold(text.to_owned(), |text, sign| text.replace(sign, "°"));
+    let hemisphere = hemispheres.into_iter().find_map(|(letter, sign, unit)| {
+        Some((text.strip_suffix(letter).filter(|rest| !rest.starts_with('-'))?, sign, unit))
+    });
+    let (text, sign, unit) =
+        hemisphere.or_else(|| text.contains('°').then_some((&text, 1.0, Unit::Degrees)))?;
+    let (degrees, rest) = text.split_once('°').unwrap_or((text, ""));
+    let (mut value, mut mark) = local_number(degrees)?;
+    let mut parts = rest.split(['\'', '′', '"', '″']).filter(|part| !part.trim().is_empty());
+    for (share, part) in [60.0, 3600.0].into_iter().zip(parts.by_ref()) {
+        let (count, own_mark) =
+            local_number(part).filter(|(count, _)| (0.0..60.0).contains(count))?;
+        (value, mark) = (value + (count / share).copysign(value), own_mark);
+    }
+    parts.next().is_none().then_some(Cell::Number { value: sign * value, mark, unit })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_are_read_as_people_write_them() {
+        let cases = [
+            ("+1.5", 1.5),
+            ("1,5", 1.5),
+            ("−3", -3.0),
+            ("1,234.5", 1234.5),
+            ("1.234,5", 1234.5),
+            ("1 234", 1234.0),
+            ("1.5D2", 150.0),
+        ];
+        let angles = [
+            ("12°", 12.0),
+            ("12,5 deg", 12.5),
+            ("-0°30'", -0.5),
+            ("10°30'36\"S", -10.51),
+            ("3W", -3.0),
+            ("North-East", 45.0),
+            ("wsw", 247.5),
+        ];
+        for (text, expected) in cases.into_iter().chain(angles) {
+            let (Cell::Number { value, .. } | Cell::Point(value)) = Cell::parse(text) else {
+                panic!("{text}")
+            };
+            approx::assert_relative_eq!(value, expected);
+        }
+        for text in ["1,2,3", "12%", "10°75'", "-3W", "2024-01-02", "1 23", "sr01", "20°C"] {
+            assert_eq!(Cell::parse(text), Cell::Text, "{text}");
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! The `mindiv` command. Data flows one way: `input` → `select` → `analysis` → `output` and `report`.
+
+mod analysis;
+mod args;
+mod input;
+mod output;
+mod report;
+mod select;
+mod text;
+
+use std::{
+    io::{self, Write},
+    process::ExitCode,
+};
+
+use anyhow::{Result, anyhow, bail};
+use clap::Parser;
+
+use analysis::Outcome;
+use args::{Cli, Command, Options};
+use input::Source;
+use output::Destinations;
+use select::Dataset;
+use text::Notes;
+
+fn main() -> ExitCode {
+    let Command::Fit(options) = Cli::parse().command;
+    match fit(&options) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            text::tell("error", &format!("{error:#}"));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn fit(options: &Options) -> Result<()> {
+    options.check()?;
+    let destinations = Destinations::new(options)?;
+    let (source, mut notes) = (Source::open(&options.file)?, Notes::default());
+    let dataset = Dataset::read(&source, options, &mut notes)?;
+
+    let mut outcomes = Vec::new();
+    for group in &dataset.groups {
+        let result = analysis::run(&dataset, group, options, &mut notes)
+            .map_err(|error| group.explain(error));
+        match (&group.name, &result) {
+            (None, Err(error)) => return Err(anyhow!("{error}")),
+            (Some(name), Err(error)) => {
+                text::tell("error", &format!("group {}: {error}", text::quoted(name)))
+            }
+            _ => {}
+        }
+        outcomes.push(Outcome { group, result });
+    }
+    let failed = outcomes.iter().filter(|outcome| outcome.result.is_err()).count();
+
+    let printed = if options.json {
+        output::json(&dataset, &outcomes, options)
+    } else {
+        output::summary(&dataset, &outcomes, options)
+    };
+    // A reader such as `head` may close the pipe early, which is no failure.
+    let printed = io::stdout().write_all(printed.as_bytes()).or_else(|error| {
+        if error.kind() == io::ErrorKind::BrokenPipe { Ok(()) } else { Err(error) }
+    });
+    printed.map_err(|error| anyhow!("cannot write to standard output: {error}"))?;
+    if failed < outcomes.len() {
+        destinations.write(
+            |file| output::rows(&dataset, &outcomes, file),
+            || report::page(&dataset, &outcomes, options, &notes),
+        )?;
+    }
+    if failed > 0 {
+        bail!("{failed} of {} groups could not be fitted", outcomes.len());
+    }
+    Ok(())
+}

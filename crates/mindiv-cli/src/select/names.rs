@@ -1,0 +1,104 @@
+//! What the names and the cells of columns say about them.
+
+use crate::{
+    args::Coords,
+    input::{Cell, Column, Unit},
+};
+
+pub const DECLINATION: &[&str] = &["dec", "decl", "declination", "trend"];
+pub const INCLINATION: &[&str] = &["inc", "incl", "inclination", "plunge"];
+pub const LATITUDE: &[&str] = &["lat", "latitude"];
+pub const LONGITUDE: &[&str] = &["lon", "long", "lng", "longitude"];
+const BEARING: &[&str] =
+    &["bearing", "azimuth", "heading", "compass", "wdir", "wd", "wind", "winddir"];
+const ANGLE: &[&str] =
+    &["angle", "angles", "direction", "directions", "dir", "theta", "phase", "orientation"];
+const IDENTIFIER: &[&str] = &[
+    "id", "row", "index", "no", "nr", "site", "sample", "specimen", "label", "name", "station",
+    "obs", "rownames",
+];
+
+/// The words of a column's name, in lower case. `dirDec` and `DIR_DEC` both give `dir` and `dec`.
+fn words(column: &Column) -> Vec<String> {
+    let (mut spaced, mut after_lower) = (String::new(), false);
+    for c in column.name.as_deref().unwrap_or("").chars() {
+        spaced.extend((after_lower && c.is_uppercase()).then_some(' '));
+        spaced.push(c);
+        after_lower = c.is_lowercase();
+    }
+    let spaced = spaced.to_lowercase().replace(['°', 'º'], " deg ");
+    spaced
+        .split(|c: char| !c.is_alphanumeric())
+        .filter(|word| !word.is_empty())
+        .map(String::from)
+        .collect()
+}
+
+pub fn mentions(column: &Column, any: &[&str]) -> bool {
+    words(column).iter().any(|word| any.contains(&word.as_str()))
+}
+
+pub fn is_called(column: &Column, any: &[&str]) -> bool {
+    matches!(&words(column)[..], [word] if any.contains(&word.as_str()))
+}
+
+/// Whether the column names or numbers the rows, and is not data.
+pub fn is_identifier(column: &Column) -> bool {
+    let words = words(column);
+    let unnamed_first = column.position == 0
+        && column.name.is_some()
+        && (words.is_empty() || words[0] == "unnamed");
+    unnamed_first || is_called(column, IDENTIFIER) || words.last().is_some_and(|word| word == "id")
+}
+
+pub fn counts_up(column: &Column) -> bool {
+    column.sample.len() > 2
+        && column.numbers().count() == column.sample.len()
+        && column.numbers().zip(column.numbers().skip(1)).all(|(a, b)| b == a + 1.0)
+}
+
+/// Whether the names are one stem with a number, as in `dim1`, `dim2`, `dim3`.
+pub fn are_numbered(columns: &[&Column]) -> bool {
+    let stem = |column: &Column| {
+        column
+            .name
+            .as_deref()
+            .filter(|name| name.ends_with(|c: char| c.is_ascii_digit()))
+            .map(|name| name.trim_end_matches(|c: char| c.is_ascii_digit()).to_lowercase())
+    };
+    columns.len() > 2
+        && stem(columns[0]).is_some()
+        && columns.iter().all(|column| stem(column) == stem(columns[0]))
+}
+
+/// The unit that a column's name or cells state.
+pub fn stated_unit(column: &Column) -> Option<Coords> {
+    let in_degrees = mentions(column, &["deg", "degs", "degree", "degrees"])
+        && !mentions(column, &["c", "f", "temp", "temperature"]);
+    let marked =
+        column.sample.iter().any(|cell| matches!(cell, Cell::Number { unit: Unit::Degrees, .. }));
+    let points = column.sample.iter().filter(|cell| matches!(cell, Cell::Point(_)));
+    // A column of nothing but `E` is more likely a code than a wind that never turns.
+    if points.clone().any(|point| Some(point) != points.clone().next()) {
+        Some(Coords::Compass)
+    } else if in_degrees || marked {
+        Some(if mentions(column, BEARING) { Coords::Compass } else { Coords::Degrees })
+    } else {
+        mentions(column, &["rad", "rads", "radian", "radians"]).then_some(Coords::Radians)
+    }
+}
+
+pub fn names_a_direction(column: &Column) -> bool {
+    (mentions(column, BEARING) || mentions(column, ANGLE))
+        && !mentions(column, &["speed", "spd", "gust", "velocity"])
+}
+
+/// The unit of a single angle: the stated one, or degrees if a direction's values cannot be radians.
+pub fn angle_unit(column: &Column) -> Option<Coords> {
+    stated_unit(column).or_else(|| {
+        let large = names_a_direction(column)
+            && (column.numbers().any(|value| value.abs() > 4.0 * std::f64::consts::PI)
+                || column.sample.iter().any(|cell| matches!(cell, Cell::Point(_))));
+        large.then(|| if mentions(column, BEARING) { Coords::Compass } else { Coords::Degrees })
+    })
+}
