@@ -127,3 +127,15 @@ fn on_many_rows_the_chosen_fit_is_still_exact() {
     );
     assert_relative_eq!(norm(tuned.fit().estimate()), 20.0, max_relative = 0.04);
 }
+
+#[test]
+fn a_fit_at_the_chosen_tuning_repeats_the_automatic_one() {
+    for seed in 0..40 {
+        let data =
+            parts(&vmf(3), &[(25, &[40.0, 0.0, 0.0]), (5, &[-40.0, 10.0, 0.0])], seed).unwrap();
+        let tuned = Tuner::new(vmf(3), Gamma::new).automatic(&data).unwrap();
+        let again = Estimator::new(vmf(3), gamma(tuned.tuning())).fit(&data).unwrap();
+        assert_close(tuned.fit().estimate(), again.estimate(), 1e-7);
+        assert_eq!(tuned.fit().outliers().unwrap()[..].last(), Some(&29));
+    }
+}

@@ -5,6 +5,7 @@ mod decode;
 mod layout;
 mod npy;
 mod records;
+mod sample;
 mod table;
 
 use std::{

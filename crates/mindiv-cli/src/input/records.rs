@@ -63,7 +63,8 @@ pub fn is_comment(line: &str) -> bool {
             line.get(..error.len()).is_some_and(|start| start.eq_ignore_ascii_case(error))
         })
     };
-    (line.starts_with(['#', '%']) || line.starts_with("//")) && !is_cell()
+    (line.starts_with(['#', '%']) || line.starts_with("//") || line.starts_with("```"))
+        && !is_cell()
 }
 
 /// Reads records one after another.

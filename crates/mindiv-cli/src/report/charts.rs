@@ -23,7 +23,7 @@ pub fn histogram(
 ) -> Option<String> {
     let tallest = bars.iter().map(|bar| bar[0]).fold(0.0, f64::max);
     let top = 1.05
-        * curves.iter().flatten().map(|point| point.1).fold(tallest, f64::max).min(2.0 * tallest);
+        * curves.iter().flatten().map(|point| point.1).fold(tallest, f64::max).min(4.0 * tallest);
     draw(
         [(start, start + step * bars.len() as f64), (0.0, top)],
         Some([name, "density"]),
@@ -90,11 +90,13 @@ pub fn qq(analysis: &Analysis) -> Option<String> {
     )
 }
 
-pub fn path(analysis: &Analysis, criterion: &str) -> Option<String> {
+pub fn path(analysis: &Analysis, criterion: &str, scale: fn(f64) -> f64) -> Option<String> {
     let points: Vec<(f64, f64)> = analysis
         .path
         .iter()
-        .filter_map(|&(tuning, value)| Some((tuning, value.filter(|value| value.is_finite())?)))
+        .filter_map(|&(tuning, value)| {
+            Some((tuning, value.map(scale).filter(|value| value.is_finite())?))
+        })
         .collect();
     let heights = padded(points.iter().map(|point| point.1));
     draw(

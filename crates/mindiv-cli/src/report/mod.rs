@@ -111,7 +111,7 @@ fn section(
             let row = group.rows[index];
             vec![
                 row.to_string(),
-                dataset.label(row).unwrap_or("").into(),
+                dataset.label(row).map_or_else(|| row.to_string(), String::from),
                 significant(analysis.weights[index], 3),
                 significant(analysis.tails[index], 3),
             ]
@@ -158,14 +158,17 @@ fn figures(
         ),
         None => (None, "The rows."),
     };
+    let is_error = matches!(options.tuning(), Tuning::Fixed(_) | Tuning::Automatic);
+    let scale = if is_error { f64::log10 } else { std::convert::identity };
     let (criterion, caption) = match options.tuning() {
         Tuning::Fixed(_) => (
-            "estimated squared error",
+            "log₁₀ estimated squared error",
             "The tuning path of the automatic rule. The blue line is the tuning that was given.",
         ),
-        Tuning::Automatic => {
-            ("estimated squared error", "The tuning path. The blue line is the chosen tuning.")
-        }
+        Tuning::Automatic => (
+            "log₁₀ estimated squared error",
+            "The tuning path. The blue line is the chosen tuning.",
+        ),
         Tuning::CrossValidated => {
             ("held-out loss", "The tuning path. The blue line is the chosen tuning.")
         }
@@ -179,6 +182,6 @@ fn figures(
             charts::qq(analysis),
             "Each row's tail probability as a normal |z|, against that expected at its rank. Rows from the model lie along the line.",
         ),
-        (charts::path(analysis, criterion), caption),
+        (charts::path(analysis, criterion, scale), caption),
     ]
 }

@@ -5,7 +5,7 @@ use anyhow::{Result, anyhow, bail};
 use super::names::{self, DECLINATION, INCLINATION, LATITUDE, LONGITUDE};
 use crate::{
     args::{Coords, FamilyName, Options},
-    input::{Column, Table},
+    input::{Cell, Column, Table},
     text::{Notes, counted, listed, quoted},
 };
 
@@ -22,6 +22,10 @@ pub struct Plan {
 
 const PAIRS: [(Coords, [&[&str]; 2]); 2] =
     [(Coords::DecInc, [DECLINATION, INCLINATION]), (Coords::LatLon, [LATITUDE, LONGITUDE])];
+
+fn is_paired(column: &Column) -> bool {
+    PAIRS.iter().flat_map(|pair| pair.1).any(|words| names::mentions(column, words))
+}
 
 fn titles(columns: &[&Column]) -> String {
     listed(columns.iter().map(|column| column.title()), 12)
@@ -66,8 +70,9 @@ impl Plan {
             bail!("{} is named twice; give each column one part", table.columns[pair[0]].title());
         }
 
+        // An angle of a pair counts even if its cells are not numbers, so that the fault in them is named.
         let is_free = |column: &&Column| {
-            column.is_numeric()
+            (column.is_numeric() || (options.family.is_directional() && is_paired(column)))
                 && taken.binary_search(&column.position).is_err()
                 && !names::is_identifier(column)
         };
@@ -128,7 +133,7 @@ impl Plan {
         };
         let label = spare()
             .find(|column| names::is_identifier(column))
-            .or_else(|| spare().find(|column| column.sample.contains(&crate::input::Cell::Text)));
+            .or_else(|| spare().find(|column| column.sample.contains(&Cell::Text)));
         Ok(Self { label: label.map(|column| column.position), values, coords, weights, group })
     }
 }
@@ -237,9 +242,6 @@ impl<'t> Chooser<'t> {
 
     /// The column that most plainly holds one angle, if no other rivals it.
     fn angle(&self) -> Option<&'t Column> {
-        let is_paired = |column: &Column| {
-            PAIRS.iter().flat_map(|pair| pair.1).any(|words| names::mentions(column, words))
-        };
         let rank = |column: &Column| {
             if is_paired(column) {
                 0

@@ -42,6 +42,7 @@ fn every_form_of_a_table_gives_the_clean_result() {
         format!("# site,dec,inc\n{body}").into(),
         format!("site,dec,inc\n,(deg),(deg)\n{body}").into(),
         format!("dec,inc\n{body}").into(),
+        format!("site,dec,inc\n-,-,-\n{body}").into(),
         SITES.replace("\nf,", "\nsite,dec,inc\nf,").into(),
         SITES.replace("\nf,", "\n\"f, on two\nlines \"\"here\"\"\",").into(),
         each_row(|line| format!("\"{}\"", line.replace(',', "\",\"").replace('.', ","))).into(),
@@ -80,7 +81,13 @@ fn one_column_may_have_decimal_commas_or_compass_points() {
     let mean = |text: &str| {
         number(&fit(text, "--family normal --divergence kl --json").json(), "/estimate/mean")
     };
-    for text in ["time\n1,5\n2,25\n5,25\n", "1,5\n3\n4,5\n", "Times of 1882\ntime\n1.5\n3\n4.5\n"] {
+    for text in [
+        "time\n1,5\n2,25\n5,25\n",
+        "1,5\n3\n4,5\n",
+        "time,\n1,\n3,\n5,\n",
+        ",time\n0,1.5\n1,3\n2,4.5\n",
+        "Times of 1882\ntime\n1.5\n3\n4.5\n",
+    ] {
         assert_eq!(mean(text), 3.0, "{text}");
     }
     let winds = fit("wind\nNE\ne\nSouth-East\n", "--divergence kl --json").json();
@@ -167,6 +174,7 @@ fn an_ambiguous_or_damaged_table_is_refused_with_its_cause() {
         "",
         &["line 5", "quotation mark"],
     );
+    assert_refused("dec_deg,inc_deg\n10,(50)\n20,(55)\n15,(52)\n", "", &["`(50)`", "line 2"]);
     assert_refused("", "", &["no rows"]);
     assert_refused("just words\nand more\n", "", &["no column of numbers"]);
     assert_refused(b"PK\x03\x04\x00\x00", "", &["spreadsheet", "CSV"]);

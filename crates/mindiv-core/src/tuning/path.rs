@@ -83,6 +83,16 @@ impl Search<'_> {
         };
         let mut roots: Vec<_> = below.iter().rev().scan(start.theta.clone(), follow).collect();
         roots.reverse();
+        // Where the path jumps, both branches exist for a while. A fit at that tuning takes the lower one.
+        for i in 1..roots.len() {
+            if let (Ok(lower), Ok(root)) = (&roots[i - 1], &roots[i])
+                && lower.log_explained - root.log_explained > 0.05
+                && let Ok(other) = self.warm(grid[i], &lower.theta)
+                && other.loss.above(root.loss) < 0.0
+            {
+                roots[i] = Ok(other);
+            }
+        }
         roots.extend(above.iter().scan(start.theta.clone(), follow));
         roots
     }
