@@ -14,7 +14,7 @@ fn newcomb() -> Outcome {
     let data = data::table("newcomb")?;
     let density = |tuning| {
         let model = Estimator::new(Normal::new(), Gamma::new(tuning)?).fit(&data)?.model();
-        grid(-50.5, 59.5, 440)
+        grid(-51.5, 59.5, 440)
             .map(|x| Ok((x, model.log_density(&[x])?.exp())))
             .collect::<Result<Vec<_>>>()
     };
@@ -22,14 +22,14 @@ fn newcomb() -> Outcome {
         data.to_vec().into_iter().partition(|&time| time > 0.0);
     let panel = Panel::new(
         "Two of 66 measurements double the MLE's spread",
-        ("Newcomb's passage times of light", -50.5, 59.5),
-        ("density", 0.0, 0.1),
+        ("Newcomb's passage times of light", -51.5, 59.5),
+        ("density", 0.0, 0.105),
     )
-    .histogram(&ordinary, 66, 2.5, FAINT)
-    .histogram(&outliers, 66, 2.5, RED)
+    .histogram(&ordinary, 66, 3.0, FAINT)
+    .histogram(&outliers, 66, 3.0, RED)
     .line(density(0.0)?, ORANGE, "maximum likelihood")
     .line(density(0.25)?, BLUE, "gamma divergence, γ = 0.25");
-    figure("why", 1, 560, &[panel.legend_left()])
+    figure("why", 1, 560, &[panel.legend(Legend::Left)])
 }
 
 /// A density on the circle, for each degree.
@@ -49,7 +49,7 @@ fn circular() -> Outcome {
         };
         let panel =
             Panel::new(title, ("direction in degrees", -180.0, 180.0), ("density", 0.0, top))
-                .legend_left();
+                .legend(Legend::Left);
         let panel = panel.histogram(
             &data.map_rows(|x| x[1].atan2(x[0]).to_degrees()),
             data.len(),
@@ -94,7 +94,7 @@ fn phone_calls() -> Outcome {
             .collect::<Vec<_>>()
     };
     let panel = Panel::new("Telephone calls", ("year", 1949.0, 1974.0), ("calls", -2.0, 23.0))
-        .legend_left();
+        .legend(Legend::Left);
     let panel = panel.line(line(plain.estimate()), ORANGE, "least squares").line(
         line(robust.estimate()),
         BLUE,

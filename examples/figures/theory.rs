@@ -24,7 +24,8 @@ fn standard_normal() -> Result<Population<'static>> {
 /// The loss of one row, and the bias under distant contamination.
 fn divergences() -> Outcome {
     let mut losses =
-        Panel::new("What one row costs", ("x", -6.0, 6.0), ("loss above that at x = 0", 0.0, 10.0));
+        Panel::new("What one row costs", ("x", -6.0, 6.0), ("loss above that at x = 0", 0.0, 10.0))
+            .legend(Legend::Middle);
     for (tuning, colour, label) in
         [(0.0, ORANGE, "KL"), (0.2, GREEN, "γ = 0.2"), (0.5, BLUE, "γ = 0.5")]
     {
@@ -75,7 +76,8 @@ fn influence() -> Outcome {
             },
         )
     };
-    let mean = Panel::new("Influence on the mean", ("x", -8.0, 8.0), ("", -4.0, 4.0)).legend_left();
+    let mean =
+        Panel::new("Influence on the mean", ("x", -8.0, 8.0), ("", -4.0, 4.0)).legend(Legend::Left);
     figure(
         "influence",
         2,
@@ -89,8 +91,7 @@ fn influence() -> Outcome {
 
 fn efficiency() -> Outcome {
     let mut by_dimension =
-        Panel::new("Efficiency by dimension", ("γ", 0.0, 0.6), ("efficiency", 0.0, 1.0))
-            .legend_low();
+        Panel::new("Efficiency by dimension", ("γ", 0.0, 0.6), ("efficiency", 0.0, 1.1));
     for (p, kappa, colour) in [(3, 20.0, BLUE), (30, 100.0, GREEN), (768, 1000.0, RED)] {
         let model = Model::new(VonMisesFisher::new(p)?, along_first_axis(p, kappa))?;
         by_dimension = by_dimension.line(
@@ -150,7 +151,7 @@ fn roots() -> Outcome {
             .line(profile(&clusters, 0.25, &pole, (-0.5, 2.7))?, colour, label)
             .dots([(fit.quantity("kappa")?.value().log10(), fit.loss())], INK);
     }
-    figure("roots", 2, 600, &[collapse, two.legend_left()])
+    figure("roots", 2, 600, &[collapse, two.legend(Legend::Left)])
 }
 
 /// The limits of the estimators of κ on clean data. Weighted angles stand for the distribution itself.

@@ -52,8 +52,8 @@ fn outlier_region() -> Outcome {
     let region = region
         .line(grid(PI - delta, PI + delta, 200).map(|t| polar(0.96, t)), RED, "region")
         .ring((0.0, 0.0));
-    let mut radii =
-        Panel::new("The radius of the region", ("κ", 0.0, 20.0), ("δ(0.05)", 0.0, PI)).legend_low();
+    let mut radii = Panel::new("The radius of the region", ("κ", 0.0, 20.0), ("δ(0.05)", 0.0, PI))
+        .legend(Legend::Low);
     for (p, colour) in (2..=5).zip([BLUE, ORANGE, GREEN, RED]) {
         let curve = grid(0.0, 20.0, 100)
             .map(|kappa| Ok((kappa, Concentration::new(p, kappa)?.outlier_region(0.05)?)));

@@ -36,14 +36,20 @@ pub struct Panel {
     ranges: [Point; 2],
     /// Without names, the panel has no axes, and a circle in it is round.
     names: Option<[String; 2]>,
-    legend: Corner,
+    legend: Legend,
     marks: Vec<Mark>,
 }
 
+/// Where a legend goes.
 #[derive(Clone, Copy, Debug)]
-enum Corner {
+pub enum Legend {
+    /// The upper left.
     Left,
+    /// The upper middle.
+    Middle,
+    /// The upper right.
     Right,
+    /// The lower right.
     Low,
 }
 
@@ -61,7 +67,7 @@ impl Panel {
     /// A panel with named axes.
     pub fn new(title: &str, x: (&str, f64, f64), y: (&str, f64, f64)) -> Self {
         let (ranges, names) = ([(x.1, x.2), (y.1, y.2)], Some([x.0.into(), y.0.into()]));
-        Self { title: title.into(), ranges, names, legend: Corner::Right, marks: Vec::new() }
+        Self { title: title.into(), ranges, names, legend: Legend::Right, marks: Vec::new() }
     }
 
     /// A panel without axes that shows the unit circle and this range of x.
@@ -70,14 +76,9 @@ impl Panel {
         panel.line(grid(0.0, TAU, 200).map(|angle| polar(1.0, angle)), FAINT, "")
     }
 
-    /// Moves the legend to the upper left.
-    pub fn legend_left(self) -> Self {
-        Self { legend: Corner::Left, ..self }
-    }
-
-    /// Moves the legend to the lower right.
-    pub fn legend_low(self) -> Self {
-        Self { legend: Corner::Low, ..self }
+    /// Moves the legend from the upper right.
+    pub fn legend(self, legend: Legend) -> Self {
+        Self { legend, ..self }
     }
 
     fn with(mut self, mark: Mark) -> Self {
@@ -203,9 +204,10 @@ impl Panel {
             .any(|mark| matches!(mark, Mark::Line(_, _, label) if !label.is_empty()))
         {
             let position = match self.legend {
-                Corner::Left => SeriesLabelPosition::UpperLeft,
-                Corner::Right => SeriesLabelPosition::UpperRight,
-                Corner::Low => SeriesLabelPosition::LowerRight,
+                Legend::Left => SeriesLabelPosition::UpperLeft,
+                Legend::Right => SeriesLabelPosition::UpperRight,
+                Legend::Low => SeriesLabelPosition::LowerRight,
+                Legend::Middle => SeriesLabelPosition::UpperMiddle,
             };
             chart
                 .configure_series_labels()

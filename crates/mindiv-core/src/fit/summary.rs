@@ -74,12 +74,11 @@ fn write_summary(solution: &Solution<'_>, f: &mut fmt::Formatter<'_>) -> fmt::Re
     } else {
         format!("{:.4e}", outcome.loss)
     };
-    write!(
-        f,
-        "Loss {loss}; converged{limit} in {} iteration{}.",
-        outcome.iterations,
-        if outcome.iterations == 1 { "" } else { "s" }
-    )
+    match outcome.iterations {
+        0 => write!(f, "Loss {loss}; converged{limit} at the start."),
+        1 => write!(f, "Loss {loss}; converged{limit} in 1 iteration."),
+        count => write!(f, "Loss {loss}; converged{limit} in {count} iterations."),
+    }
 }
 
 fn write_table(estimates: &[Estimate], f: &mut fmt::Formatter<'_>) -> fmt::Result {
