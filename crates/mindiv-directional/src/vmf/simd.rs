@@ -1,6 +1,8 @@
 //! The kernel's loops, compiled for each instruction set.
 //!
-//! Short rows are vectorised across rows, by the compiler. Long rows are vectorised along the row.
+//! Short rows are vectorised across rows, by the compiler. Long rows are vectorised along the row,
+//! and swept twice: for their weights, and for their sum. Each sweep fetches half of the next block,
+//! from the address `ahead`, so that the memory bus is never idle.
 
 use fearless_simd::{dispatch, f64x8, prelude::*};
 use mindiv_core::extend::Frame;
@@ -16,8 +18,9 @@ pub(super) fn log_densities(kernel: &VmfKernel, rows: &[f64], out: &mut [f64]) {
         match pole.len() {
             2 => short_distances::<2>(pole, rows, out),
             3 => short_distances::<3>(pole, rows, out),
-            p => for (out, row) in out.iter_mut().zip(rows.chunks_exact(p)) {
-                *out = distance_and_dot::<_, false>(simd, row, pole, pole).0;
+            p => for (i, (out, row)) in out.iter_mut().zip(rows.chunks_exact(p)).enumerate() {
+                let ahead = rows.as_ptr_range().end.wrapping_add(i * p / 2);
+                *out = distance_and_dot::<_, false>(simd, row, pole, pole, ahead).0;
             },
         }
         for squared in out {
@@ -32,7 +35,7 @@ pub(super) fn scores(kernel: &VmfKernel, rows: &[f64], logs: &mut [f64], scores:
         2 => short_scores::<2>(kernel, rows, logs, scores),
         3 => short_scores::<3>(kernel, rows, logs, scores),
         p => for (i, row) in rows.chunks_exact(p).enumerate() {
-            let (squared, along) = distance_and_dot::<_, true>(simd, row, &axes.pole, &axes.normal);
+            let (squared, along) = distance_and_dot::<_, true>(simd, row, &axes.pole, &axes.normal, row.as_ptr());
             logs[i] = bessel.log_mode - bessel.kappa / 2.0 * squared;
             scores[i] = bessel.gap - squared / 2.0;
             for j in 1..p {
@@ -47,12 +50,13 @@ pub(super) fn add_scores(kernel: &VmfKernel, rows: &[f64], weights: &[f64], sum:
     let (axes, p) = (&kernel.axes, sum.len());
     let (mut offsets, mut first) = (vec![0.0; p], 0.0);
     dispatch!(kernel.level, simd => {
-        for (row, &weight) in rows.chunks_exact(p).zip(weights) {
+        for (i, (row, &weight)) in rows.chunks_exact(p).zip(weights).enumerate() {
+            let ahead = rows.as_ptr_range().end.wrapping_add((rows.len() + i * p) / 2);
             if weight != 0.0 {
-                first += weight * (kernel.bessel.gap - add_offset_in(simd, row, &axes.pole, weight, &mut offsets, rows.len()) / 2.0);
+                first += weight * (kernel.bessel.gap - add_offset_in(simd, row, &axes.pole, weight, &mut offsets, ahead) / 2.0);
             }
         }
-        let along = distance_and_dot::<_, true>(simd, &offsets, &vec![0.0; p], &axes.normal).1;
+        let along = dot(simd, &offsets, &axes.normal);
         sum[0] += first;
         for ((sum, offset), normal) in sum.iter_mut().zip(&offsets).zip(&axes.normal).skip(1) {
             *sum += offset - along * normal;
@@ -63,7 +67,7 @@ pub(super) fn add_scores(kernel: &VmfKernel, rows: &[f64], weights: &[f64], sum:
 pub(super) fn project_scores(kernel: &VmfKernel, rows: &[f64], v: &[f64], out: &mut [f64]) {
     let across = kernel.axes.to_parameters(&[&[0.0], &v[1..]].concat());
     dispatch!(kernel.level, simd => for (out, row) in out.iter_mut().zip(rows.chunks_exact(v.len())) {
-        let (squared, along) = distance_and_dot::<_, true>(simd, row, &kernel.axes.pole, &across);
+        let (squared, along) = distance_and_dot::<_, true>(simd, row, &kernel.axes.pole, &across, row.as_ptr());
         *out = v[0] * (kernel.bessel.gap - squared / 2.0) + along;
     });
 }
@@ -91,7 +95,7 @@ pub(super) fn add_offset(row: &[f64], origin: &[f64], weight: f64, sum: &mut [f6
     if origin.len() < 2 * LANES {
         return add_few_offsets(row, origin, weight, sum);
     }
-    dispatch!(fearless_simd::Level::new(), simd => add_offset_in(simd, row, origin, weight, sum, row.len()))
+    dispatch!(fearless_simd::Level::new(), simd => add_offset_in(simd, row, origin, weight, sum, row.as_ptr_range().end))
 }
 
 #[inline(always)]
@@ -104,7 +108,6 @@ fn add_few_offsets(row: &[f64], origin: &[f64], weight: f64, sum: &mut [f64]) ->
     squared
 }
 
-/// The row is in cache from the sweep for its weight, so this fetches the numbers that lie `ahead` of it.
 #[inline(always)]
 fn add_offset_in<S: Simd>(
     simd: S,
@@ -112,18 +115,28 @@ fn add_offset_in<S: Simd>(
     origin: &[f64],
     weight: f64,
     sum: &mut [f64],
-    ahead: usize,
+    ahead: *const f64,
 ) -> f64 {
     let ((row, row_rest), (origin, origin_rest), (sum, sum_rest)) =
         (row.as_chunks::<LANES>(), origin.as_chunks::<LANES>(), sum.as_chunks_mut::<LANES>());
     let mut squares = f64x8::splat(simd, 0.0);
-    for ((row, origin), sum) in row.iter().zip(origin).zip(sum) {
-        prefetch(simd, row.as_ptr().wrapping_add(ahead));
+    for (line, ((row, origin), sum)) in row.iter().zip(origin).zip(sum).enumerate() {
+        prefetch(simd, ahead.wrapping_add(line * LANES / 2));
         let offset = f64x8::load_array_ref(simd, row) - f64x8::load_array_ref(simd, origin);
         offset.mul_add(weight, f64x8::load_array_ref(simd, sum)).store_array(sum);
         squares = offset.mul_add(offset, squares);
     }
     squares.reduce_sum() + add_few_offsets(row_rest, origin_rest, weight, sum_rest)
+}
+
+#[inline(always)]
+fn dot<S: Simd>(simd: S, x: &[f64], y: &[f64]) -> f64 {
+    let ((x, x_rest), (y, y_rest)) = (x.as_chunks::<LANES>(), y.as_chunks::<LANES>());
+    let mut sum = f64x8::splat(simd, 0.0);
+    for (x, y) in x.iter().zip(y) {
+        sum = f64x8::load_array_ref(simd, x).mul_add(f64x8::load_array_ref(simd, y), sum);
+    }
+    sum.reduce_sum() + crate::axes::dot(x_rest, y_rest)
 }
 
 /// |row − pole|² and, if `DOT`, v′(row − pole).
@@ -133,11 +146,13 @@ fn distance_and_dot<S: Simd, const DOT: bool>(
     row: &[f64],
     pole: &[f64],
     v: &[f64],
+    ahead: *const f64,
 ) -> (f64, f64) {
     let ((row, row_rest), (pole, pole_rest), (v, v_rest)) =
         (row.as_chunks::<LANES>(), pole.as_chunks::<LANES>(), v.as_chunks::<LANES>());
     let [mut squares, mut products] = [f64x8::splat(simd, 0.0); 2];
-    for ((row, pole), v) in row.iter().zip(pole).zip(v) {
+    for (line, ((row, pole), v)) in row.iter().zip(pole).zip(v).enumerate() {
+        prefetch(simd, ahead.wrapping_add(line * LANES / 2));
         let offset = f64x8::load_array_ref(simd, row) - f64x8::load_array_ref(simd, pole);
         squares = offset.mul_add(offset, squares);
         if DOT {
