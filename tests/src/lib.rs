@@ -1,1 +1,4 @@
-//! Shared by the tests.
+//! The snippets of the book and the README, as doctests. The other tests are in `suite/` and `memory.rs`.
+
+#[cfg(doctest)]
+include!(concat!(env!("OUT_DIR"), "/pages.rs"));

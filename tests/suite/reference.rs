@@ -99,3 +99,13 @@ fn table_4_comes_out_to_its_printed_digits() {
     assert_eq!(row(&[], beta(0.59)), "0.0377 5.86");
     assert_eq!(row(&[], gamma(0.48)), "0.0380 5.98");
 }
+
+#[test]
+fn the_readme_shows_the_real_output_of_its_snippet() {
+    let fit =
+        Estimator::new(vmf(2), gamma(0.48)).fit(&data::directions("sea_stars").unwrap()).unwrap();
+    assert!(
+        include_str!("../../README.md")
+            .contains(&format!("{fit}\nOutlying rows: {:?}", fit.outliers().unwrap()))
+    );
+}
