@@ -9,26 +9,8 @@ use std::{
 };
 
 use mindiv::prelude::*;
-use mindiv_examples::simulate::{along_first_axis, parts, rng};
+use mindiv_examples::{Bare, simulate::{along_first_axis, parts, rng}};
 use rayon::prelude::*;
-
-/// A family with nothing but its log density.
-struct Bare<F>(F);
-
-impl<F: Family> Family for Bare<F> {
-    fn parameters(&self) -> Vec<Parameter> {
-        self.0.parameters()
-    }
-    fn support(&self) -> Support {
-        self.0.support()
-    }
-    fn log_density(&self, theta: &[f64], x: &[f64]) -> f64 {
-        self.0.log_density(theta, x)
-    }
-    fn start(&self, data: &Data) -> Result<Vec<f64>> {
-        self.0.start(data)
-    }
-}
 
 fn is_wanted(name: &str) -> bool {
     std::env::args()

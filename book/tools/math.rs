@@ -21,6 +21,10 @@ fn mathml(latex: &str, display_mode: DisplayMode) -> Outcome<String> {
     )?;
     // The result goes back into Markdown, which must find nothing to act on in it.
     let html = html.replace("<mo><</mo>", "<mo>&lt;</mo>").replace('\n', " ");
+    // The renderer pads a slash as it would a plus, and takes the micro sign for a mu.
+    let html = html
+        .replace("<mo>/</mo>", "<mo lspace=\"0\" rspace=\"0\">/</mo>")
+        .replace('\u{b5}', "\u{3bc}");
     Ok("*_|[]\\~`".chars().fold(html, |html, c| html.replace(c, &format!("&#{};", u32::from(c)))))
 }
 

@@ -1,11 +1,14 @@
 //! What the examples and the tests share: published data, simulated samples and a little plotting.
 
+mod bare;
 pub mod data;
 pub mod plot;
 pub mod simulate;
 pub mod study;
 
 use std::path::Path;
+
+pub use bare::Bare;
 
 /// Any error that an example can meet.
 pub type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;

@@ -1,7 +1,7 @@
 //! Helpers that several test modules share.
 
 pub use mindiv::{nalgebra::DMatrix, prelude::*};
-pub use mindiv_examples::{data, simulate::*};
+pub use mindiv_examples::{Bare, data, simulate::*};
 use rayon::prelude::*;
 use serde_json::Value;
 
@@ -90,28 +90,6 @@ macro_rules! with_divergence {
     }};
 }
 pub(crate) use with_divergence;
-
-/// A family with everything but the four required methods taken away.
-#[derive(Clone)]
-pub struct Bare<F>(pub F);
-
-impl<F: Family> Family for Bare<F> {
-    fn parameters(&self) -> Vec<Parameter> {
-        self.0.parameters()
-    }
-    fn support(&self) -> Support {
-        self.0.support()
-    }
-    fn covariates(&self) -> usize {
-        self.0.covariates()
-    }
-    fn log_density(&self, theta: &[f64], x: &[f64]) -> f64 {
-        self.0.log_density(theta, x)
-    }
-    fn start(&self, data: &Data) -> Result<Vec<f64>> {
-        self.0.start(data)
-    }
-}
 
 /// A one-dimensional family from two closures.
 #[derive(Clone)]
