@@ -9,7 +9,10 @@ use std::{
 };
 
 use mindiv::prelude::*;
-use mindiv_examples::{Bare, simulate::{along_first_axis, parts, rng}};
+use mindiv_examples::{
+    Bare,
+    simulate::{along_first_axis, parts, rng},
+};
 use rayon::prelude::*;
 
 fn is_wanted(name: &str) -> bool {

@@ -5,6 +5,8 @@ use std::{fmt, path::PathBuf, str::FromStr};
 use anyhow::{Result, bail};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
+use crate::input::Hints;
+
 /// Robust fits by minimum divergence, with standard errors and outliers.
 #[derive(Debug, Parser)]
 #[command(name = "mindiv", version)]
@@ -63,6 +65,10 @@ pub struct Options {
     /// Leave out the rows that hold this value; it may be given more than once
     #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
     pub missing: Vec<String>,
+
+    /// The line that holds the columns' names, or 0 for none, if that is not found rightly
+    #[arg(long, value_name = "LINE")]
+    pub header: Option<usize>,
 
     /// How the columns give a direction
     #[arg(long, value_enum, ignore_case = true)]
@@ -185,15 +191,14 @@ impl Options {
         }
     }
 
-    /// Whether the flags show that a row has more than one number.
-    pub fn expects_several_columns(&self) -> bool {
-        let several =
-            matches!(self.family, FamilyName::Mvnormal | FamilyName::Linear | FamilyName::Kent);
-        several
-            || self.columns.len() > 1
-            || self.weights.is_some()
-            || self.group.is_some()
-            || self.coords.is_some_and(|coords| coords.columns() != Some(1))
+    pub fn hints(&self) -> Hints<'_> {
+        let several_columns =
+            matches!(self.family, FamilyName::Mvnormal | FamilyName::Linear | FamilyName::Kent)
+                || self.columns.len() > 1
+                || self.weights.is_some()
+                || self.group.is_some()
+                || self.coords.is_some_and(|coords| coords.columns() != Some(1));
+        Hints { several_columns, header: self.header, missing: &self.missing }
     }
 
     /// Refuses flags that would be silently ignored.

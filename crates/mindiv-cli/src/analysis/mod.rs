@@ -112,7 +112,16 @@ pub fn run(
         FamilyName::Linear => job.with(LinearRegression::new(width - 1)),
     }?;
     if let Some(error) = &analysis.robust.trouble {
-        notes.warn(format!("{prefix}some standard errors are missing: {error}"));
+        // The library's other way out is not one that the command offers.
+        let cause = error.to_string().replace(", or use `model_inference`", "");
+        notes.warn(format!("{prefix}some standard errors are missing: {cause}"));
+    }
+    if let (Tuning::Efficiency(target), Some(reached)) = (options.tuning(), analysis.efficiency)
+        && (reached - target).abs() > 0.005
+    {
+        notes.warn(format!(
+            "{prefix}no tuning up to 1 has an efficiency of {target}; this fit's is {reached:.2}"
+        ));
     }
     if let Some(share) = analysis.contaminated_share.filter(|&share| share > 0.5) {
         notes.warn(format!("{prefix}the fit accounts for only {:.0}% of the rows; it may be one cluster of several, so try --tuning auto", 100.0 * (1.0 - share)));

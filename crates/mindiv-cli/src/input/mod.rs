@@ -2,10 +2,12 @@
 
 mod cell;
 mod decode;
+mod header;
 mod layout;
 mod npy;
 mod records;
 mod sample;
+mod shape;
 mod table;
 
 use std::{
@@ -19,12 +21,23 @@ use anyhow::{Context, Result, bail};
 use memmap2::Mmap;
 
 pub use cell::{Cell, Mark, Unit};
+pub use header::ROW_NAMES;
 pub use npy::Array;
 pub use table::{Column, Row, Table};
 
 /// The most bytes that are read into memory. A `.npy` file is mapped instead, and has no such limit.
 const MOST_BYTES: u64 = 4 << 30;
 pub const MOST_COLUMNS: usize = 65_536;
+
+/// What the flags say about the file.
+#[derive(Clone, Copy, Debug)]
+pub struct Hints<'h> {
+    /// Whether a row has several numbers, which settles whether `28,5` is one or two.
+    pub several_columns: bool,
+    /// The line of the header, or 0 if there is none.
+    pub header: Option<usize>,
+    pub missing: &'h [String],
+}
 
 /// The bytes of the input.
 #[derive(Debug)]

@@ -14,6 +14,8 @@ const LONGEST_LINE: usize = 1 << 24;
 pub enum Delimiter {
     Character(u8),
     Spaces,
+    /// Two spaces or more, so that a cell may hold single ones.
+    Gaps,
     /// There is only one column.
     Nothing,
 }
@@ -23,6 +25,8 @@ pub enum Delimiter {
 pub struct Record {
     /// The line on which it begins, counted from 1.
     pub line: usize,
+    /// The first line as it stands.
+    source: String,
     text: String,
     cells: Vec<Range<usize>>,
 }
@@ -47,6 +51,42 @@ impl Record {
     /// The number of cells up to the last that is not empty.
     pub fn extent(&self) -> usize {
         (0..self.len()).rfind(|&index| !self.cell(index).is_empty()).map_or(0, |last| last + 1)
+    }
+
+    /// Whether the line begins with a quotation mark, as R writes it.
+    pub fn is_quoted(&self) -> bool {
+        self.source.trim_start().starts_with('"')
+    }
+
+    /// Whether a quoted cell runs on over more than one line.
+    pub fn spans_lines(&self) -> bool {
+        self.text.contains('\n')
+    }
+
+    /// The record's line under another delimiter.
+    pub fn split_again(&self, delimiter: Delimiter) -> Option<Self> {
+        Self::of_comment(&self.source, self.line, delimiter)
+    }
+
+    /// The cells of a line once any comment mark is taken off.
+    pub fn of_comment(text: &str, line: usize, delimiter: Delimiter) -> Option<Self> {
+        let mut record = Self::default();
+        Records::new(text.trim_start().trim_start_matches(['#', '%', '/']), delimiter)
+            .read(&mut record)
+            .ok()??;
+        Some(Self { line, ..record })
+    }
+
+    /// Replaces each cell that is one of these words by `NA`.
+    pub fn mark_missing(&mut self, marks: &[String]) {
+        for index in 0..self.len() {
+            if marks.iter().any(|mark| {
+                mark.parse::<f64>().is_err() && mark.trim().eq_ignore_ascii_case(self.cell(index))
+            }) {
+                self.push("NA");
+                self.cells.swap_remove(index);
+            }
+        }
     }
 
     fn push(&mut self, cell: &str) {
@@ -106,8 +146,20 @@ impl<'t> Records<'t> {
                 LONGEST_LINE >> 20
             );
         }
+        line.clone_into(&mut record.source);
+        // In a padded table, a remark may follow the cells.
+        let cells = || {
+            line.match_indices(" #")
+                .find(|(at, _)| !line[..*at].trim().is_empty() && is_comment(&line[*at..]))
+                .map_or(line, |(at, _)| &line[..at])
+        };
         match self.delimiter {
-            Delimiter::Spaces => split_on_spaces(line, record),
+            Delimiter::Spaces => split_on_spaces(cells(), record),
+            Delimiter::Gaps => cells()
+                .split("  ")
+                .filter(|cell| !cell.trim().is_empty())
+                .take(MOST_COLUMNS + 1)
+                .for_each(|cell| record.push(cell)),
             _ if line.contains('"') && !is_comment(line) => {
                 self.split_quoted(from, line.len(), record)?
             }

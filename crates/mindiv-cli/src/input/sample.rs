@@ -1,119 +1,137 @@
 //! The first lines of a text, split by the delimiter that makes most sense of them.
 
 use super::{
-    Cell, Mark,
+    Cell, Hints, Mark,
     records::{Delimiter, Record, Records, is_comment},
 };
 
-const SAMPLE_LINES: usize = 400;
+/// Lines with nothing but missing values do not count towards this.
+const SAMPLE_LINES: usize = 1000;
 const SAMPLE_BYTES: usize = 1 << 22;
 
 /// The first lines under one delimiter.
 pub struct Sample {
     pub delimiter: Delimiter,
+    /// Without comments and blank lines, and with the user's marks for a missing value made `NA`.
     pub lines: Vec<Record>,
-    pub comments: Vec<(usize, String)>,
-    /// The commonest number of cells in the later half of the lines, which is past any title.
+    /// The comments, without their marks.
+    pub comments: Vec<Record>,
+    /// The commonest number of cells in the later lines.
     pub width: usize,
     pub error: Option<anyhow::Error>,
 }
 
+fn has_value(line: &Record) -> bool {
+    line.cells().any(|cell| Cell::parse(cell).is_value())
+}
+
+/// The lines that are surely past any title: the last third, or the last half of a few.
+pub fn later(lines: &[Record]) -> &[Record] {
+    let end = lines.iter().rposition(has_value).map_or(lines.len(), |last| last + 1);
+    let run = lines[..end].iter().rev().take_while(|line| has_value(line)).count();
+    // A short table may follow a long preamble.
+    let count = if run >= 5 { (end / 3).clamp(3, run) } else { end.div_ceil(2) };
+    &lines[end - count..end]
+}
+
 impl Sample {
-    fn new(text: &str, delimiter: Delimiter) -> Self {
+    fn new(text: &str, delimiter: Delimiter, hints: Hints<'_>) -> Self {
         let mut sample =
             Self { delimiter, lines: Vec::new(), comments: Vec::new(), width: 0, error: None };
-        let (mut records, mut record, mut bytes) =
-            (Records::new(text, delimiter), Record::default(), 0);
-        while sample.lines.len() < SAMPLE_LINES && (bytes < SAMPLE_BYTES || sample.lines.len() < 4)
-        {
+        let (mut records, mut record) = (Records::new(text, delimiter), Record::default());
+        let (mut bytes, mut telling) = (0, 0);
+        while telling < SAMPLE_LINES && (bytes < SAMPLE_BYTES || sample.lines.len() < 4) {
             match records.read(&mut record) {
                 Ok(None) => break,
-                Ok(Some(line)) if is_comment(line) => sample
-                    .comments
-                    .extend((sample.lines.len() < 8).then(|| (record.line, line.to_owned()))),
-                Ok(Some(line)) => {
-                    bytes += line.len();
-                    sample.lines.extend((record.extent() > 0).then(|| record.clone()));
+                _ if hints.header.is_some_and(|header| record.line < header) => {}
+                Ok(Some(line)) if is_comment(line) => {
+                    if sample.lines.len() < 8 {
+                        sample.comments.extend(Record::of_comment(line, record.line, delimiter));
+                    }
                 }
+                Ok(Some(line)) if record.extent() > 0 => {
+                    record.mark_missing(hints.missing);
+                    bytes += line.len() + 32;
+                    telling +=
+                        usize::from(record.cells().any(|cell| Cell::parse(cell) != Cell::Missing));
+                    sample.lines.push(record.clone());
+                }
+                Ok(Some(_)) => {}
                 Err(error) if sample.error.is_some() && sample.lines.is_empty() => {
                     return Self { error: Some(error), ..sample };
                 }
                 Err(error) => sample.error = Some(error),
             }
         }
-        let widths: Vec<usize> = sample.later().iter().map(Record::len).collect();
-        sample.width = widths
-            .iter()
-            .copied()
-            .max_by_key(|&width| (widths.iter().filter(|&&other| other == width).count(), width))
-            .unwrap_or(0);
+        let mut widths: Vec<usize> = later(&sample.lines).iter().map(Record::len).collect();
+        widths.sort_unstable();
+        sample.width =
+            widths.chunk_by(|a, b| a == b).max_by_key(|run| run.len()).map_or(0, |run| run[0]);
         sample
-    }
-
-    fn later(&self) -> &[Record] {
-        &self.lines[self.lines.len() / 2..]
     }
 
     /// How well this delimiter does: the share of the later lines' characters that fall in cells with a meaning.
     fn score(&self) -> f64 {
-        let lines = || self.later().iter().filter(|line| line.len() == self.width);
-        let size = |cell: &str| cell.len() as f64 + 1.0;
-        let understood: f64 = lines()
-            .flat_map(Record::cells)
-            .filter(|cell| Cell::parse(cell) != Cell::Text)
-            .map(size)
-            .sum();
-        understood / self.later().iter().flat_map(Record::cells).map(size).sum::<f64>().max(1.0)
+        let (lines, size) = (later(&self.lines), |cell: &str| cell.len() as f64 + 1.0);
+        let fitting = lines.iter().filter(|line| line.len() == self.width).flat_map(Record::cells);
+        let understood: f64 =
+            fitting.filter(|cell| Cell::parse(cell) != Cell::Text).map(size).sum();
+        understood / lines.iter().flat_map(Record::cells).map(size).sum::<f64>().max(1.0)
     }
 
     fn has_columns(&self) -> bool {
-        self.width > 1
-            && self.later().iter().flat_map(Record::cells).any(|cell| Cell::parse(cell).is_value())
+        self.width > 1 && later(&self.lines).iter().any(has_value)
+    }
+
+    /// Whether these lines, split on wide gaps, are a table whose labels have single spaces inside them.
+    fn has_spaced_labels(&self) -> bool {
+        let rows = || self.lines.iter().filter(|line| has_value(line));
+        let spaced = || rows().flat_map(Record::cells).filter(|cell| cell.contains(' '));
+        self.has_columns()
+            && rows().all(|row| row.len() == self.width)
+            && spaced().next().is_some()
+            && spaced().all(|cell| cell.starts_with(char::is_alphabetic))
+    }
+
+    /// Whether these unsplit lines are one column with decimal commas: under a header with no comma, or among whole numbers.
+    fn has_decimal_commas(&self) -> bool {
+        let is_text = |line: &&Record| Cell::parse(line.cell(0)) == Cell::Text;
+        let marks = || {
+            self.lines.iter().filter_map(|line| {
+                if let Cell::Number { mark, .. } = Cell::parse(line.cell(0)) {
+                    Some(mark)
+                } else {
+                    None
+                }
+            })
+        };
+        let header = self.lines.iter().take_while(is_text).last();
+        header.map_or_else(
+            || marks().any(|mark| mark == Mark::None),
+            |header| !header.cell(0).contains(','),
+        ) && !later(&self.lines).iter().any(|line| is_text(&line))
+            && marks().any(|mark| matches!(mark, Mark::Comma { .. }))
     }
 }
 
-/// `several_columns` settles whether lines such as `28,5` under a one-word header are one number or two.
-pub fn best_sample(text: &str, several_columns: bool) -> Sample {
-    let sample = |delimiter| Sample::new(text, delimiter);
-    let (single, commas, spaces) =
-        (sample(Delimiter::Nothing), sample(Delimiter::Character(b',')), sample(Delimiter::Spaces));
+pub fn best_sample(text: &str, hints: Hints<'_>) -> Sample {
+    let sample = |delimiter| Sample::new(text, delimiter, hints);
+    let (single, commas) = (sample(Delimiter::Nothing), sample(Delimiter::Character(b',')));
+    let spaces = || {
+        Some(sample(Delimiter::Gaps))
+            .filter(Sample::has_spaced_labels)
+            .unwrap_or_else(|| sample(Delimiter::Spaces))
+    };
     // These three hardly occur inside cells, unless tabs are padding.
     let unusual = [b'\t', b';', b'|']
         .into_iter()
         .map(|byte| sample(Delimiter::Character(byte)))
         .find(Sample::has_columns);
-    let mut candidates: Vec<Sample> = match unusual {
-        Some(unusual) if unusual.delimiter != Delimiter::Character(b'\t') => vec![unusual, commas],
-        Some(tabs) => vec![tabs, commas, spaces],
-        None => {
-            let is_number = |line: &Record| Cell::parse(line.cell(0)) != Cell::Text;
-            let marks = || {
-                single.lines.iter().filter_map(|line| {
-                    if let Cell::Number { mark, .. } = Cell::parse(line.cell(0)) {
-                        Some(mark)
-                    } else {
-                        None
-                    }
-                })
-            };
-            let header_is_whole = commas
-                .lines
-                .iter()
-                .zip(&single.lines)
-                .take_while(|(_, whole)| !is_number(whole))
-                .last()
-                .map(|(split, _)| split.len() == 1);
-            let one_column =
-                header_is_whole.unwrap_or_else(|| marks().any(|mark| mark == Mark::None));
-            if one_column
-                && !several_columns
-                && single.later().iter().all(is_number)
-                && marks().any(|mark| matches!(mark, Mark::Comma { .. }))
-            {
-                return single;
-            }
-            vec![commas, spaces]
-        }
+    let mut candidates = match unusual {
+        Some(tabs) if tabs.delimiter == Delimiter::Character(b'\t') => vec![tabs, commas, spaces()],
+        Some(unusual) => vec![unusual, commas],
+        None if !hints.several_columns && single.has_decimal_commas() => return single,
+        None => vec![commas, spaces()],
     };
     let error = candidates
         .iter_mut()

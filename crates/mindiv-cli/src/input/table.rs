@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use anyhow::{Result, bail};
 
 use super::{
-    Array, Cell, decode,
+    Array, Cell, Hints, decode,
     layout::Layout,
     npy,
     records::{Delimiter, Record, Records, is_comment},
@@ -33,6 +33,11 @@ impl Column {
     pub fn is_numeric(&self) -> bool {
         let values = self.sample.iter().filter(|cell| cell.is_value()).count();
         values > 0 && values >= self.sample.iter().filter(|&&cell| cell == Cell::Text).count()
+    }
+
+    /// Whether the first rows hold nothing by which to judge it.
+    pub fn is_blank(&self) -> bool {
+        self.sample.iter().all(|&cell| cell == Cell::Missing)
     }
 
     pub fn numbers(&self) -> impl Iterator<Item = f64> {
@@ -86,7 +91,7 @@ pub struct Table<'b> {
 }
 
 impl<'b> Table<'b> {
-    pub fn new(bytes: &'b [u8], several_columns: bool, notes: &mut Notes) -> Result<Self> {
+    pub fn new(bytes: &'b [u8], hints: Hints<'_>, notes: &mut Notes) -> Result<Self> {
         if npy::is_npy(bytes) {
             let array = Array::new(bytes)?;
             let column = |position| Column {
@@ -102,18 +107,12 @@ impl<'b> Table<'b> {
             });
         }
         let text = decode::decode(bytes, notes)?;
-        let layout = Layout::find(&text, several_columns)?;
-        if layout.title_lines > 0 {
-            notes.note(format!(
-                "passed over {} above the table",
-                counted(layout.title_lines, "line")
-            ));
-        }
+        let layout = Layout::find(&text, hints, notes)?;
         let column = |position| {
             let name = layout
                 .header
                 .as_ref()
-                .map(|names| names.get(position).cloned().unwrap_or_default());
+                .map(|header| header.names.get(position).cloned().unwrap_or_default());
             Column {
                 position,
                 name,
@@ -138,9 +137,13 @@ impl<'b> Table<'b> {
         matches!(&self.body, Body::Text(_, layout) if layout.word_vectors)
     }
 
-    /// Whether the delimiter is the one that goes with decimal commas.
-    pub fn has_semicolons(&self) -> bool {
-        matches!(&self.body, Body::Text(_, layout) if layout.delimiter == Delimiter::Character(b';'))
+    pub fn is_delimited_by(&self, byte: u8) -> bool {
+        matches!(&self.body, Body::Text(_, layout) if layout.delimiter == Delimiter::Character(byte))
+    }
+
+    /// Whether spaces part the cells. A title or a comment can then pass for a header.
+    pub fn is_padded(&self) -> bool {
+        matches!(&self.body, Body::Text(_, layout) if layout.delimiter == Delimiter::Spaces)
     }
 
     /// Calls `visit` with each data row. Comments, blank lines and repeated headers are not rows.
@@ -157,7 +160,7 @@ impl<'b> Table<'b> {
         };
         let first = layout.rows[0].line;
         let (mut records, mut record) = (Records::new(text, layout.delimiter), Record::default());
-        let (mut comments, mut blanks) = (Vec::new(), Vec::new());
+        let (mut comments, mut blanks, mut spanning) = (Vec::new(), Vec::new(), Vec::new());
         loop {
             let line = match records.read(&mut record) {
                 Ok(Some(line)) => line,
@@ -169,28 +172,44 @@ impl<'b> Table<'b> {
                 && record.len() == layout.width
                 && Cell::parse(record.cell(1)).is_value();
             let is_header = || {
-                layout
-                    .header
-                    .as_ref()
-                    .is_some_and(|names| record.cells().eq(names.iter().map(String::as_str)))
+                layout.header.as_ref().is_some_and(|header| {
+                    record.cells().eq(header.names.iter().map(String::as_str))
+                        && Cell::parse(record.cell(0)) == Cell::Text
+                })
             };
-            if (record.line < first && !(is_word && is_comment(line))) || is_header() {
+            let is_remark = is_comment(line) && !is_word;
+            // A comment may be a row whose label begins with #, so one under the header is always counted.
+            let inside = record.line
+                > layout.header.as_ref().map_or(first, |header| header.line + header.lines - 1);
+            if is_remark {
+                comments.extend(
+                    (inside
+                        || (record.len() == layout.width
+                            && record.cells().skip(1).any(|cell| Cell::parse(cell).is_value())))
+                    .then_some(record.line),
+                );
+            } else if (record.line < first && !(is_word && is_comment(line))) || is_header() {
                 continue;
-            } else if is_comment(line) && !is_word {
-                comments.push(record.line);
             } else if record.extent() == 0 && !(layout.width == 1 && line.contains('"')) {
                 blanks.push(record.line);
             } else {
                 check_width(&record, layout)?;
+                spanning.extend(record.spans_lines().then_some(record.line));
                 visit(Row::Text(&record))?;
             }
         }
         let lines = |lines: &[usize]| listed(lines.iter().map(usize::to_string), 10);
         if !comments.is_empty() {
             notes.note(format!(
-                "passed over {} inside the table: line {}",
+                "passed over {} among the rows: line {}",
                 counted(comments.len(), "comment"),
                 lines(&comments)
+            ));
+        }
+        if !spanning.is_empty() {
+            notes.note(format!(
+                "a quoted cell runs on past the end of line {}, and its lines are one row",
+                lines(&spanning)
             ));
         }
         // With one column, an empty cell and a blank line are the same thing.
@@ -208,12 +227,9 @@ impl<'b> Table<'b> {
 /// Refuses a row whose cells cannot be matched to the columns. A delimited row may stop short, with the rest empty.
 fn check_width(record: &Record, layout: &Layout) -> Result<()> {
     let (line, found, width) = (record.line, record.extent(), layout.width);
-    if layout.delimiter == Delimiter::Spaces
-        && found != layout.rows[0].len().min(width)
-        && found != width
-    {
+    if matches!(layout.delimiter, Delimiter::Spaces | Delimiter::Gaps) && found != width {
         bail!(
-            "line {line} has {}, but the table has {width}; write NA for a missing value, and # before a remark",
+            "line {line} has {}, but the table has {width}; write NA for a missing value, and put quotes around a label with spaces",
             counted(found, "cell")
         );
     }

@@ -13,6 +13,24 @@ use crate::{
 };
 
 const MOST_GROUPS: usize = 10_000;
+/// How near the end a row of totals or means is looked for.
+const FOOTER_ROWS: u32 = 8;
+
+fn is_summary(label: &str) -> bool {
+    let words = [
+        "total",
+        "grand total",
+        "sum",
+        "mean",
+        "average",
+        "median",
+        "sd",
+        "std",
+        "stdev",
+        "std dev",
+    ];
+    words.iter().any(|word| label.trim_end_matches(':').eq_ignore_ascii_case(word))
+}
 
 /// The numbers of one group as they stand in the file.
 #[derive(Debug)]
@@ -49,7 +67,7 @@ pub fn collect<'b>(
     notes: &mut Notes,
 ) -> Result<Collected<'b>> {
     let missing =
-        options.missing.iter().map(|text| (text.trim(), Cell::parse(text.trim()))).collect();
+        options.missing.iter().map(|text| (text.trim(), Cell::parse(text.trim()), false)).collect();
     let mut reader = Reader { table, plan, missing, marks: Marks::default() };
     let (mut parts, mut by_name): (Vec<Gathered>, HashMap<String, usize>) = Default::default();
     let (mut left_out, mut labels, mut numbers, mut count) =
@@ -58,8 +76,9 @@ pub fn collect<'b>(
     table.for_each_row(notes, |row| {
         count += 1;
         if let Some(label) = plan.label.map(|column| row.text(column)) {
-            let sums_up = ["total", "sum", "mean", "average"].iter().any(|word| label.trim_end_matches(':').eq_ignore_ascii_case(word));
-            footer = sums_up.then(|| format!("{} is labelled {}", row.place(), quoted(&label))).filter(|_| !table.holds_word_vectors());
+            if is_summary(&label) && !table.holds_word_vectors() {
+                footer = Some((count, format!("{} is labelled {}", row.place(), quoted(&label))));
+            }
             labels.text.push_str(&label);
             labels.ends.push(labels.text.len());
         }
@@ -89,12 +108,29 @@ pub fn collect<'b>(
         part.weights.extend_from_slice(weight);
         Ok(())
     })?;
-    if let Some(footer) = footer.filter(|_| left_out.last().is_none_or(|(row, _)| *row != count)) {
+    let is_fitted =
+        |row: u32| left_out.iter().rev().take(FOOTER_ROWS as usize).all(|(other, _)| *other != row);
+    if let Some((_, footer)) =
+        footer.filter(|&(row, _)| count - row < FOOTER_ROWS && is_fitted(row))
+    {
         bail!(
             "{footer}, so it looks like a summary of the rows above; remove it, or put # before it"
         );
     }
-    reader.marks.check(table.has_semicolons(), notes)?;
+    if let [earlier @ .., last] = &labels.ends[..]
+        && earlier.last() == Some(last)
+        && earlier.is_sorted_by(|a, b| a < b)
+        && is_fitted(count)
+    {
+        notes.warn("only the last row has no label; if it is a total, put # before it");
+    }
+    for (text, ..) in reader.missing.iter().filter(|(.., seen)| !seen) {
+        notes.warn(format!(
+            "no fitted cell is {}; --missing takes one value, and may be repeated",
+            quoted(text)
+        ));
+    }
+    reader.marks.check(table.is_delimited_by(b';'), notes)?;
     let part = |Gathered { name, rows, left_out, values, weights }| {
         Ok(Part {
             name,
@@ -115,8 +151,8 @@ pub fn collect<'b>(
 struct Reader<'r> {
     table: &'r Table<'r>,
     plan: &'r Plan,
-    /// The user's own marks for a missing value.
-    missing: Vec<(&'r str, Cell)>,
+    /// The user's own marks for a missing value, and whether each has been met.
+    missing: Vec<(&'r str, Cell, bool)>,
     marks: Marks,
 }
 
@@ -128,7 +164,7 @@ impl Reader<'_> {
         for (place, &column) in self.plan.values.iter().chain(&self.plan.weights).enumerate() {
             let (cell, coords) =
                 (row.cell(column), self.plan.coords.filter(|_| place < self.plan.values.len()));
-            if cell == Cell::Missing || self.is_marked_missing(row, column, cell) {
+            if self.is_marked_missing(row, column, cell) || cell == Cell::Missing {
                 absent = absent.or(Some(column));
                 continue;
             }
@@ -149,7 +185,7 @@ impl Reader<'_> {
             };
             match cell {
                 Cell::Number { value, mark, unit } if value.is_finite() && suits(unit) => {
-                    self.marks.see(mark, describe);
+                    self.marks.see(value, mark, describe);
                     numbers.push(value);
                 }
                 Cell::Point(bearing)
@@ -170,13 +206,14 @@ impl Reader<'_> {
         Ok(absent)
     }
 
-    fn is_marked_missing(&self, row: Row<'_>, column: usize, cell: Cell) -> bool {
-        self.missing.iter().any(|&(text, mark)| match (cell, mark) {
+    fn is_marked_missing(&mut self, row: Row<'_>, column: usize, cell: Cell) -> bool {
+        let matching = self.missing.iter_mut().find(|(text, mark, _)| match (cell, *mark) {
             // A mark such as -999.9 is rounded when an array holds it in single precision.
             (Cell::Number { value, .. }, Cell::Number { value: mark, .. }) => {
                 value == mark || value == f64::from(mark as f32)
             }
             _ => row.text(column).to_lowercase() == text.to_lowercase(),
-        })
+        });
+        matching.map(|(.., seen)| *seen = true).is_some()
     }
 }

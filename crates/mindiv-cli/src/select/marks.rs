@@ -10,13 +10,18 @@ pub struct Marks {
     first: [Option<String>; 2],
     sure: [bool; 2],
     whole_numbers: bool,
+    /// Whether a whole number has three digits, as one just below a separated thousand would.
+    hundreds: bool,
 }
 
 impl Marks {
     /// `place` describes the cell.
-    pub fn see(&mut self, mark: Mark, place: impl FnOnce() -> String) {
+    pub fn see(&mut self, value: f64, mark: Mark, place: impl FnOnce() -> String) {
         let (which, doubtful) = match mark {
-            Mark::None => return self.whole_numbers = true,
+            Mark::None => {
+                (self.whole_numbers, self.hundreds) = (true, self.hundreds || value.abs() >= 100.0);
+                return;
+            }
             Mark::Point { doubtful } => (0, doubtful),
             Mark::Comma { doubtful } => (1, doubtful),
         };
@@ -39,6 +44,7 @@ impl Marks {
                     "the point in {point} could be a decimal mark or could separate thousands; save the table with commas between its columns"
                 )
             }
+            [Some(point), None] if !self.sure[0] && (semicolons || self.hundreds) => notes.warn(format!("the point in {point} is read as a decimal mark, though it could separate thousands")),
             [None, Some(_)] => notes.note("commas in numbers are read as decimal marks"),
             _ => {}
         }

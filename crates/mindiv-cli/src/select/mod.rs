@@ -1,5 +1,6 @@
 //! From a table to the rows that are fitted.
 
+mod chooser;
 mod collect;
 mod marks;
 mod names;
@@ -63,7 +64,7 @@ struct Labels {
 
 impl<'b> Dataset<'b> {
     pub fn read(bytes: &'b [u8], options: &Options, notes: &mut Notes) -> Result<Self> {
-        let table = Table::new(bytes, options.expects_several_columns(), notes)?;
+        let table = Table::new(bytes, options.hints(), notes)?;
         let plan = Plan::new(&table, options, notes)?;
         let Collected { parts, left_out, ungrouped, labels } =
             match borrowed(&table, &plan, options) {
@@ -273,6 +274,8 @@ mod tests {
             "--family normal --columns 2 --group 1",
             "--family linear --response 1 --missing 0",
             "--columns 1-3",
+            "--header 2 --family mvnormal --missing N",
+            "--header 0 --coords degrees",
         ];
         let options = flags.map(|flags| {
             let Command::Fit(options) =

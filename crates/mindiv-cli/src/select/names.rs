@@ -2,7 +2,7 @@
 
 use crate::{
     args::Coords,
-    input::{Cell, Column, Unit},
+    input::{Cell, Column, ROW_NAMES, Unit},
 };
 
 pub const DECLINATION: &[&str] = &["dec", "decl", "declination", "trend"];
@@ -13,9 +13,9 @@ const BEARING: &[&str] =
     &["bearing", "azimuth", "heading", "compass", "wdir", "wd", "wind", "winddir"];
 const ANGLE: &[&str] =
     &["angle", "angles", "direction", "directions", "dir", "theta", "phase", "orientation"];
-const IDENTIFIER: &[&str] = &[
-    "id", "row", "index", "no", "nr", "site", "sample", "specimen", "label", "name", "station",
-    "obs", "rownames",
+const NOT_ANGLES: &[&str] = &[
+    "speed", "spd", "gust", "velocity", "km", "kmh", "kph", "mph", "knots", "kt", "kts", "ms",
+    "mps", "m",
 ];
 
 /// The words of a column's name, in lower case. `dirDec` and `DIR_DEC` both give `dir` and `dec`.
@@ -42,13 +42,28 @@ pub fn is_called(column: &Column, any: &[&str]) -> bool {
     matches!(&words(column)[..], [word] if any.contains(&word.as_str()))
 }
 
-/// Whether the column names or numbers the rows, and is not data.
-pub fn is_identifier(column: &Column) -> bool {
+/// Whether the column names or numbers the rows, and is not data. A name alone does not show it:
+/// `NO` may be a gas, and in a `padded` table the name may be a word of a title.
+pub fn is_identifier(column: &Column, padded: bool) -> bool {
     let words = words(column);
     let unnamed_first = column.position == 0
         && column.name.is_some()
         && (words.is_empty() || words[0] == "unnamed");
-    unnamed_first || is_called(column, IDENTIFIER) || words.last().is_some_and(|word| word == "id")
+    let named = is_called(column, ROW_NAMES)
+        || words.last().is_some_and(|word| ["id", "no", "nr"].contains(&word.as_str()));
+    let whole = || column.numbers().all(|value| value.fract() == 0.0 && value >= 0.0);
+    (unnamed_first || named) && (!column.is_numeric() || counts_up(column) || (!padded && whole()))
+}
+
+/// Whether the name says that positive values are south or west.
+pub fn is_reversed(column: &Column) -> bool {
+    let unsigned = column
+        .sample
+        .iter()
+        .all(|cell| !matches!(cell, Cell::Number { unit: Unit::Latitude | Unit::Longitude, .. }));
+    unsigned
+        && mentions(column, &["s", "south", "w", "west"])
+        && !mentions(column, &["n", "north", "e", "east"])
 }
 
 pub fn counts_up(column: &Column) -> bool {
@@ -89,8 +104,7 @@ pub fn stated_unit(column: &Column) -> Option<Coords> {
 }
 
 pub fn names_a_direction(column: &Column) -> bool {
-    (mentions(column, BEARING) || mentions(column, ANGLE))
-        && !mentions(column, &["speed", "spd", "gust", "velocity"])
+    (mentions(column, BEARING) || mentions(column, ANGLE)) && !mentions(column, NOT_ANGLES)
 }
 
 /// The unit of a single angle: the stated one, or degrees if a direction's values cannot be radians.

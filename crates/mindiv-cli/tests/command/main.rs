@@ -2,6 +2,7 @@
 
 mod files;
 mod forms;
+mod headers;
 mod outputs;
 
 use std::{fs, path::PathBuf, process::Command};
