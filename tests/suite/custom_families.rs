@@ -121,6 +121,7 @@ fn a_kink_never_gives_a_silent_standard_error() {
         let fit = Estimator::new(laplace.clone(), gamma(tuning)).fit(&data).unwrap();
         assert_close(fit.estimate(), &[5.0, 2.0], 0.15);
         assert_refused(fit.covariance(), &["kink", "model_inference"]);
+        assert!(count > 101 || fit.bootstrap(30, 1).unwrap().failures() <= 1);
         if tuning == 0.0 {
             let middle = data.median_of(|x| x[0]);
             assert_relative_eq!(
@@ -363,4 +364,46 @@ fn separated_classes_are_an_error_not_a_huge_slope() {
             &["`slope` is unbounded"],
         );
     }
+}
+
+#[test]
+fn a_parameter_that_runs_to_its_edge_is_named() {
+    use mindiv::statrs::function::gamma::ln_gamma;
+    let two = |names: [&'static str; 2], support, log_density| Quick {
+        parameters: names.map(Parameter::positive).into(),
+        support,
+        log_density,
+        start: |data| vec![data.means()[0], 0.5],
+    };
+    let negative_binomial = two(["mean", "size"], Support::Counts, |t, x| {
+        ln_gamma(x + t[1]) - ln_gamma(t[1]) - ln_gamma(x + 1.0) + x * (t[0] / (t[0] + t[1])).ln()
+            - t[1] * (t[0] / t[1]).ln_1p()
+    });
+    let pareto = two(["scale", "xi"], Support::NonNegative, |t, x| {
+        -t[0].ln() - (1.0 + 1.0 / t[1]) * (t[1] * x / t[0]).ln_1p()
+    });
+    // These counts vary less than Poisson ones, and these times have a lighter tail than exponential ones.
+    let counts = Data::from_iter(0..8)
+        .with_frequencies([8.0, 40.0, 75.0, 80.0, 55.0, 28.0, 11.0, 3.0])
+        .unwrap();
+    let times = parts(&Weibull::new(), &[(300, &[1.3, 1.0])], 1).unwrap();
+    for tuning in [0.0, 0.3] {
+        assert_refused(
+            Estimator::new(&negative_binomial, gamma(tuning)).fit(&counts),
+            &["`size` runs to the edge", "simpler family"],
+        );
+        assert_refused(
+            Estimator::new(&pareto, beta(tuning)).fit(&times),
+            &["`xi` runs to the edge"],
+        );
+    }
+}
+
+#[test]
+fn degrees_are_not_taken_for_radians() {
+    let family = Quick { support: Support::Circle, ..cauchy() };
+    assert_refused(
+        Estimator::new(family, KullbackLeibler).fit(&Data::column(&[2.0, 350.0, 355.0])),
+        &["row 2", "radians"],
+    );
 }

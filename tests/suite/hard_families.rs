@@ -218,7 +218,7 @@ fn one_huge_value_leaves_the_fit_of_the_others() {
             let fit = estimator.fit(&data).unwrap();
             assert_each_close(fit.estimate(), expected.estimate(), 1e-7);
             assert_each_close(&fit.std_errors().unwrap(), &expected.std_errors().unwrap(), 1e-5);
-            assert!(fit.tail_probabilities().unwrap().iter().any(|&tail| tail == 0.0));
+            assert!(fit.tail_probabilities().unwrap().contains(&0.0));
             assert!(
                 Tuner::new(family.clone(), Gamma::new).automatic(&data).unwrap().tuning() > 0.0
             );

@@ -12,6 +12,7 @@ mod outliers;
 mod population;
 mod properties;
 mod reference;
+mod regression;
 mod saved;
 mod solver;
 mod tuning;

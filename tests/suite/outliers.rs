@@ -11,6 +11,14 @@ fn only_one_sea_star_is_an_outlier() {
     assert_each_close(&fit.tail_probabilities().unwrap()[12..14], &[1.155e-5, 0.01155], 5e-4);
     assert_eq!(fit.outliers().unwrap(), [12]);
     assert_eq!(fit.outliers_at(0.5).unwrap(), [12, 13]);
+    let without = fit
+        .data()
+        .clone()
+        .with_weights((0..22).map(|row| f64::from(row != 12)).collect::<Vec<_>>())
+        .unwrap();
+    assert!(
+        Estimator::new(vmf(2), gamma(0.1)).fit(&without).unwrap().outliers().unwrap().is_empty()
+    );
     assert_eq!(fit.qq_points().unwrap().last().unwrap().row, 12);
 }
 

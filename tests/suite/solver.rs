@@ -290,3 +290,34 @@ fn many_parameters_reach_the_same_root_as_the_fixed_point_algorithm() {
         1e-8,
     );
 }
+
+#[test]
+fn rounded_data_collapse_only_at_a_tuning_that_can_be_lowered() {
+    let data = Data::from_iter(1..=5).with_frequencies([3.0, 21.0, 52.0, 21.0, 3.0]).unwrap();
+    for fit in [
+        Estimator::new(Normal::new(), gamma(0.1)).fit(&data).unwrap(),
+        Tuner::new(Normal::new(), Gamma::new).automatic(&data).unwrap().into_fit(),
+    ] {
+        assert_each_close(fit.estimate(), &[3.0, 0.81], 0.1);
+    }
+}
+
+#[test]
+fn a_family_and_a_divergence_can_be_chosen_at_run_time() {
+    let (family, divergence): (Box<dyn Family>, Box<dyn Divergence>) =
+        (Box::new(Weibull::new()), Box::new(beta(0.25)));
+    let data = data::table("hospital_stay").unwrap();
+    let (boxed, plain) = (
+        Estimator::new(&family, divergence).fit(&data).unwrap(),
+        Estimator::new(Weibull::new(), beta(0.25)).fit(&data).unwrap(),
+    );
+    assert_eq!((boxed.covariance(), boxed.to_string()), (plain.covariance(), plain.to_string()));
+    assert_refused(
+        Tuner::new(&family, |_| Gamma::new(0.123)).automatic(&data),
+        &["0.123", "asked for"],
+    );
+    assert_refused(
+        Estimator::new(LinearRegression::new(usize::MAX), gamma(0.1)).fit(&data),
+        &["number of columns"],
+    );
+}

@@ -18,7 +18,7 @@ use crate::{
 /// y given x is normal, with mean β₀ + β₁x₁ + … and a constant standard deviation.
 ///
 /// Each row is the covariates and then the response. The parameters are `coefficients`, with the
-/// intercept first, and `sd`. Centre any covariate whose spread is below 1e-5 of its mean.
+/// intercept first, and `sd`. Centre any covariate whose spread is below 1e-4 of its mean.
 ///
 /// ```
 /// use mindiv::prelude::*;
@@ -57,7 +57,10 @@ impl Family for LinearRegression {
     }
 
     fn parameters(&self) -> Vec<Parameter> {
-        vec![Parameter::vector("coefficients", self.covariates + 1), Parameter::positive("sd")]
+        vec![
+            Parameter::vector("coefficients", self.covariates.saturating_add(1)),
+            Parameter::positive("sd"),
+        ]
     }
 
     fn support(&self) -> Support {
@@ -91,6 +94,12 @@ impl Family for LinearRegression {
         };
         if let Some(j) = rough::collinear_column(mean.as_slice(), &design) {
             return Err(collinear(j));
+        }
+        if let Some(j) = (0..count).find(|&j| design[(j, j)] < 1e-11 * mean[j] * mean[j]) {
+            return Err(Error::degenerate(format_args!(
+                "covariate {} varies too little beside its mean; subtract the mean from it",
+                j + 1
+            )));
         }
         let slopes = design
             .cholesky()

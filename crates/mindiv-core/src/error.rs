@@ -61,7 +61,7 @@ pub enum Error {
         reason: String,
     },
 
-    /// The loss keeps falling as a parameter runs to the edge of its range.
+    /// The loss keeps falling as a parameter runs away.
     #[error(
         "{cause}, so `{parameter}` is unbounded and has no estimate; add rows that differ, or choose a simpler family"
     )]
@@ -71,6 +71,19 @@ pub enum Error {
         parameter: String,
         /// What in the data drives it.
         cause: String,
+    },
+
+    /// The loss levels off as a bounded parameter tends to 0, 1 or infinity, as it does when a simpler family is true.
+    #[error(
+        "`{parameter}` runs to the edge of its range (it reached {value:.3e}), so there is no estimate \
+         inside it; fit the simpler family that this limit gives"
+    )]
+    #[non_exhaustive]
+    Boundary {
+        /// The parameter.
+        parameter: String,
+        /// Its last value.
+        value: f64,
     },
 
     /// The fit shrank onto rows that are all equal.
@@ -134,7 +147,7 @@ pub enum Error {
     /// An integral of the density, or of a power of it, is infinite.
     #[error(
         "the integral of the density to the power {power} diverges, or converges too slowly to compute, at {}; \
-         lower the tuning, or start from other parameters",
+         lower the tuning, start elsewhere, or give the family a `log_power_integral`",
         tuple(parameters)
     )]
     #[non_exhaustive]
@@ -234,7 +247,7 @@ pub(crate) fn tuple(values: &[f64]) -> String {
     let shown: Vec<String> = values.iter().take(MOST_SHOWN).map(|v| format!("{v:?}")).collect();
     match values.len() {
         1 => shown.concat(),
-        2..=MOST_SHOWN => format!("({})", shown.join(", ")),
+        0 | 2..=MOST_SHOWN => format!("({})", shown.join(", ")),
         _ => format!("({}, …)", shown.join(", ")),
     }
 }

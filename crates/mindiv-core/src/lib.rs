@@ -20,6 +20,7 @@ mod model;
 mod numeric;
 mod parallel;
 mod population;
+mod sandwich;
 mod simd;
 mod solver;
 mod spec;

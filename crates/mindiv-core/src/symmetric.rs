@@ -152,13 +152,10 @@ impl Symmetric {
         }
     }
 
-    /// This matrix on both sides of `meat`.
-    pub(crate) fn sandwich(&self, meat: &Self) -> Self {
-        match (&self.0, &meat.0) {
-            (Diagonal(bread), Diagonal(meat)) => {
-                Self(Diagonal(bread.component_mul(meat).component_mul(bread)))
-            }
-            _ => meat.transformed(&self.to_matrix()),
+    pub(crate) fn times(&self, matrix: &DMatrix<f64>) -> DMatrix<f64> {
+        match &self.0 {
+            Diagonal(diagonal) => matrix.map_with_location(|i, _, x| diagonal[i] * x),
+            Dense(own) => own * matrix,
         }
     }
 
@@ -197,6 +194,27 @@ impl Factor {
         match self {
             Self::Diagonal(diagonal) => vector.component_div(diagonal),
             Self::Dense(cholesky) => cholesky.solve(vector),
+        }
+    }
+
+    /// L⁻¹ times `matrix`, where LL′ is the factored matrix.
+    pub(crate) fn half_solve(&self, mut matrix: DMatrix<f64>) -> DMatrix<f64> {
+        match self {
+            Self::Diagonal(diagonal) => matrix.map_with_location(|i, _, x| x / diagonal[i].sqrt()),
+            Self::Dense(cholesky) => {
+                cholesky.l_dirty().solve_lower_triangular_unchecked_mut(&mut matrix);
+                matrix
+            }
+        }
+    }
+
+    /// L⁻¹ M L⁻ᵀ.
+    pub(crate) fn whitened(&self, matrix: &Symmetric) -> Symmetric {
+        match (self, &matrix.0) {
+            (Self::Diagonal(own), Diagonal(other)) => Symmetric(Diagonal(other.component_div(own))),
+            _ => Symmetric::from_lower(
+                self.half_solve(self.half_solve(matrix.to_matrix()).transpose()),
+            ),
         }
     }
 

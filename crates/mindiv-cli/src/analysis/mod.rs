@@ -116,6 +116,9 @@ pub fn run(
         let cause = error.to_string().replace(", or use `model_inference`", "");
         notes.warn(format!("{prefix}some standard errors are missing: {cause}"));
     }
+    for name in &analysis.robust.doubtful {
+        notes.warn(format!("{prefix}the interval for the {name} may be far too narrow, since it rests on very few rows"));
+    }
     if let (Tuning::Efficiency(target), Some(reached)) = (options.tuning(), analysis.efficiency)
         && (reached - target).abs() > 0.005
     {

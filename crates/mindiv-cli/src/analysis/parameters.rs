@@ -34,6 +34,8 @@ pub struct Parameters {
     pub estimate: Json,
     /// Null unless it was asked for.
     pub std_error: Json,
+    /// The lines whose standard error is far below the model's, as it is for a slope that rests on a row or two.
+    pub doubtful: Vec<String>,
     /// Why a standard error is missing.
     pub trouble: Option<Error>,
 }
@@ -108,7 +110,16 @@ impl Parameters {
                 .iter_mut()
                 .for_each(|errors| _ = errors.insert("kappa".into(), json!(kappa.value.std_error)));
         }
+        let compared = job.options.family == FamilyName::Linear && job.data.len() <= 10_000;
+        let at_model =
+            compared.then(|| fit.model_inference().std_errors().ok()).flatten().unwrap_or_default();
+        let doubtful = lines
+            .iter()
+            .zip(at_model)
+            .filter(|(line, other)| line.value.std_error.is_some_and(|own| 3.0 * own < *other));
+        let doubtful = doubtful.map(|(line, _)| line.name.clone()).collect();
         Self {
+            doubtful,
             lines,
             direction,
             cone,

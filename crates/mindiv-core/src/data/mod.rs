@@ -339,7 +339,7 @@ impl Data<'_> {
     /// Checks that each row is `covariates` finite numbers and then a point of `support`.
     pub(crate) fn check(&self, support: Support, covariates: usize) -> Result<()> {
         support.validate()?;
-        let expected = covariates + support.width();
+        let expected = covariates.saturating_add(support.width());
         if self.width != expected {
             return Err(Error::invalid(
                 "the number of columns",
@@ -363,6 +363,20 @@ impl Data<'_> {
         };
         parallel::reduce(0..self.len(), self.chunk_rows(), &first_fault, &Option::or)
             .map_or(Ok(()), Err)
+    }
+}
+
+/// One number for each row.
+impl From<Vec<f64>> for Data<'_> {
+    fn from(values: Vec<f64>) -> Self {
+        Self::whole_rows(Storage::Owned(values.into()), 1)
+    }
+}
+
+/// One number for each row, of any primitive type.
+impl<T: AsPrimitive<f64>> FromIterator<T> for Data<'_> {
+    fn from_iter<I: IntoIterator<Item = T>>(values: I) -> Self {
+        values.into_iter().map(T::as_).collect::<Vec<f64>>().into()
     }
 }
 

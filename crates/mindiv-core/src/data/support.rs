@@ -26,7 +26,7 @@ pub enum Support {
     Counts,
     /// 0, 1, …, up to and including this number, with counting measure.
     CountsUpTo(u64),
-    /// An angle in radians, with arc length. The density must have period 2π.
+    /// An angle in radians, within two turns of 0, with arc length. The density must have period 2π.
     Circle,
     /// Unit vectors with this many coordinates, with surface area.
     Sphere(usize),
@@ -46,6 +46,11 @@ impl Support {
     /// Whether the base measure counts points.
     pub fn is_discrete(self) -> bool {
         matches!(self, Self::Counts | Self::CountsUpTo(_))
+    }
+
+    /// Whether it has too many dimensions for quadrature.
+    pub(crate) fn needs_monte_carlo(self) -> bool {
+        matches!(self, Self::Sphere(4..) | Self::Euclidean(2..))
     }
 
     /// The least and greatest value of a coordinate.
@@ -105,6 +110,7 @@ impl Support {
         let (low, high) = self.bounds();
         match self {
             Self::Sphere(_) => (length(point) - 1.0).abs() <= LENGTH_TOLERANCE,
+            Self::Circle => point[0].abs() <= 4.0 * std::f64::consts::PI,
             Self::Positive => point[0] > 0.0 && point[0].is_finite(),
             _ => point.iter().all(|&x| {
                 x.is_finite() && low <= x && x <= high && (!self.is_discrete() || x.fract() == 0.0)
@@ -118,9 +124,7 @@ impl Support {
             Self::Sphere(p) => {
                 covariates == 0 && simd::all_unit(simd::level(), rows, p, LENGTH_TOLERANCE)
             }
-            Self::Line | Self::Circle | Self::Euclidean(_) => {
-                rows.iter().fold(true, |all, x| all & x.is_finite())
-            }
+            Self::Line | Self::Euclidean(_) => rows.iter().fold(true, |all, x| all & x.is_finite()),
             _ => false,
         };
         if all_valid {
@@ -143,6 +147,9 @@ impl Support {
                 "has length {:?}, not 1; normalise the rows if only their directions matter",
                 length(point)
             ),
+            Self::Circle => {
+                format!("is {}, more than two turns; give angles in radians", tuple(point))
+            }
             _ => format!(
                 "is {}, outside the support ({self}); leave it out or choose another family",
                 tuple(point)

@@ -1,5 +1,6 @@
 //! What the author of a family implements.
 
+mod forward;
 mod kernel;
 mod moments;
 mod parameter;

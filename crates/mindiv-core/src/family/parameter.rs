@@ -78,7 +78,7 @@ impl Parameter {
     pub fn entries(&self) -> usize {
         match self.constraint {
             Constraint::Vector(length) | Constraint::Direction(length) => length,
-            Constraint::PositiveDefinite(size) => size * (size + 1) / 2,
+            Constraint::PositiveDefinite(size) => size.saturating_mul(size.saturating_add(1)) / 2,
             _ => 1,
         }
     }
@@ -155,7 +155,7 @@ impl Layout {
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.0.iter().map(Parameter::entries).sum()
+        self.0.iter().map(Parameter::entries).fold(0, usize::saturating_add)
     }
 
     /// The entries, less one for each direction.
@@ -165,7 +165,7 @@ impl Layout {
 
     fn blocks(&self) -> impl Iterator<Item = (&Parameter, Range<usize>)> {
         self.0.iter().scan(0, |end, parameter| {
-            *end += parameter.entries();
+            *end = parameter.entries().saturating_add(*end);
             Some((parameter, *end - parameter.entries()..*end))
         })
     }

@@ -118,7 +118,7 @@ impl WaldTest {
         let singular = || {
             Error::unavailable(
                 "the test",
-                "the covariance of the restrictions is singular; drop those that follow from the others, or add rows",
+                "the covariance of the restrictions is singular; drop those that follow from the others, or add rows or clusters",
             )
         };
         let factor = Symmetric::from_lower(covariance.clone()).factor().ok_or_else(singular)?;

@@ -13,6 +13,7 @@ use crate::{
     family::{Quantity, Scale},
     loss::{Psi, at_model},
     numeric::axis,
+    sandwich::Sandwich,
 };
 
 /// In a wide problem, up to this many variances are found without a square matrix.
@@ -45,7 +46,7 @@ enum Meat {
 pub struct Inference<'f> {
     solution: &'f Solution<'f>,
     meat: Meat,
-    covariance: OnceLock<Result<Symmetric>>,
+    covariance: OnceLock<Result<Sandwich>>,
 }
 
 impl<'f> Inference<'f> {
@@ -84,7 +85,7 @@ impl<'f> Inference<'f> {
         self.solution.check_square()?;
         self.solution.with_psi(|psi| {
             let local = self.local_covariance(psi)?;
-            let covariance = psi.local.covariance_in_parameters(local);
+            let covariance = psi.local.covariance_in_parameters(&local.to_symmetric());
             let spread = psi
                 .slope
                 .metric
@@ -195,17 +196,20 @@ impl<'f> Inference<'f> {
         Ok(quantities.into_iter().enumerate().map(estimate).collect())
     }
 
-    fn local_covariance(&self, psi: Psi<'_>) -> Result<&Symmetric> {
+    fn local_covariance(&self, psi: Psi<'_>) -> Result<&Sandwich> {
         let (solution, data) = (self.solution, &self.solution.data);
         match self.meat {
-            Meat::Empirical => {
-                kept(&solution.empirical, || Ok(solution.bread()?.sandwich(&psi.variance(data)?)))
-            }
+            Meat::Empirical => kept(&solution.empirical, || {
+                Ok(Sandwich::new(solution.bread()?.clone(), &psi.variance(data)?))
+            }),
             Meat::AtModel => kept(&self.covariance, || {
                 at_model::covariance(psi.local, &*solution.divergence, Some(data))
             }),
             Meat::Clustered(..) => kept(&self.covariance, || {
-                Ok(solution.bread()?.sandwich(&self.variance_of_mean(psi.matrix(data)?)))
+                Ok(Sandwich::new(
+                    solution.bread()?.clone(),
+                    &self.variance_of_mean(psi.matrix(data)?),
+                ))
             }),
         }
     }
@@ -223,11 +227,7 @@ impl<'f> Inference<'f> {
             }
             covariance = self.variance_of_mean(influences).to_matrix();
         } else if count > 0 {
-            let local = self.local_covariance(psi)?;
-            covariance = gradients.transpose()
-                * DMatrix::from_columns(
-                    &(0..count).map(|i| local.apply(&column(i))).collect::<Vec<_>>(),
-                );
+            covariance = self.local_covariance(psi)?.along(gradients);
         }
         let metric = psi.slope.metric.factor();
         self.checked(covariance, |i| {

@@ -153,7 +153,9 @@ impl<'a, F, D> Fit<'a, F, D> {
     /// # Errors
     /// If J is singular, or the log density is not smooth.
     pub fn bread(&self) -> Result<DMatrix<f64>> {
-        self.solution.with_psi(|psi| Ok(psi.local.covariance_in_parameters(self.solution.bread()?)))
+        self.solution.with_psi(|psi| {
+            Ok(psi.local.covariance_in_parameters(&self.solution.bread()?.inverse()))
+        })
     }
 
     /// The influence function J⁻¹ψ(x): a small mass ε at `x` moves the estimate by ε times this.

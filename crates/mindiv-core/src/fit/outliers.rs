@@ -45,24 +45,24 @@ impl<F, D> Fit<'_, F, D> {
         self.outliers_at(0.05)
     }
 
-    /// The indices of the rows whose tail probability is below `level`/n.
+    /// The indices of the rows whose tail probability is below `alpha`/n. A row of weight 0 is never flagged.
     ///
-    /// If the fitted model were the true one, `level` would bound the chance of flagging any row at
+    /// If the fitted model were the true one, `alpha` would bound the chance of flagging any row at
     /// all. In a small sample the fit is uncertain, and the chance is greater.
     ///
     /// # Errors
-    /// If `level` is not between 0 and 1, or the tail probabilities come from Monte Carlo and are too coarse.
-    pub fn outliers_at(&self, level: f64) -> Result<Vec<usize>> {
+    /// If `alpha` is not between 0 and 1, or the tail probabilities come from Monte Carlo and are too coarse.
+    pub fn outliers_at(&self, alpha: f64) -> Result<Vec<usize>> {
         let (threshold, tails) =
-            (check_probability("the level", level)? / self.data().observations(), self.tails()?);
+            (check_probability("alpha", alpha)? / self.data().observations(), self.tails()?);
         if threshold < 4.0 * tails.resolution {
             let reason = format!(
-                "Monte Carlo cannot resolve a tail of {threshold:.1e}; raise the level, or add `tail_probabilities` to the family"
+                "Monte Carlo cannot resolve a tail of {threshold:.1e}; raise alpha, or add `tail_probabilities` to the family"
             );
             return Err(Error::unavailable("the outliers", reason));
         }
         Ok((0..tails.probabilities.len())
-            .filter(|&row| tails.probabilities[row] < threshold)
+            .filter(|&row| tails.probabilities[row] < threshold && self.data().weight(row) > 0.0)
             .collect())
     }
 

@@ -8,11 +8,13 @@ use std::{
 use nalgebra::DVector;
 
 use crate::{
-    Data, Divergence, Error, Result, Stop, Symmetric,
+    Data, Divergence, Error, Result, Stop,
     loss::{Local, Objective, Psi, STEP, Slope},
     numeric::tails::Tails,
+    sandwich::Sandwich,
     solver::{Root, solve_wide},
     spec::Spec,
+    symmetric::Factor,
 };
 
 /// The most parameters for which square matrices are formed. One of this size takes 0.5 GB.
@@ -46,8 +48,8 @@ pub(super) struct Solution<'a> {
     pub(super) outcome: Outcome,
     /// The slope at the estimate, and whether h came from Monte Carlo.
     slope: OnceLock<Result<(Slope, bool)>>,
-    bread: OnceLock<Result<Symmetric>>,
-    pub(super) empirical: OnceLock<Result<Symmetric>>,
+    bread: OnceLock<Result<Factor>>,
+    pub(super) empirical: OnceLock<Result<Sandwich>>,
     pub(super) tails: OnceLock<Result<Tails>>,
 }
 
@@ -117,26 +119,20 @@ impl<'a> Solution<'a> {
         Ok(())
     }
 
-    /// The inverse Hessian, in local coordinates.
-    pub(super) fn bread(&self) -> Result<&Symmetric> {
+    /// The factored Hessian, in local coordinates.
+    pub(super) fn bread(&self) -> Result<&Factor> {
         kept(&self.bread, || {
             self.check_square()?;
-            self.with_psi(|Psi { objective, local, slope }| {
-                let hessian = if slope.wide { objective.slope(local, true)?.hessian } else { slope.hessian.clone() };
-                let bread = hessian.factor().map(|factor| factor.inverse());
-                if local.approximate {
-                    // A kink, or noise in the log density, makes a second difference depend on its step.
-                    let wider = Local::by_rows(&self.spec, local.theta.clone(), objective.probes(), 4.0 * STEP);
-                    let mut gap = objective.slope(&wider, true)?.hessian;
-                    gap.add(-1.0, &hessian);
-                    if !bread.as_ref().is_some_and(|bread| bread.sandwich(&gap).trace_with(&gap) < 1e-4) {
-                        let reason = "the log density has a kink, or too much rounding noise, for numerical \
-                                      second derivatives; add `score` and `hessian` to the family, or use \
-                                      `model_inference` or `bootstrap`";
-                        return Err(Error::unavailable("the empirical sandwich", reason));
-                    }
+            self.with_psi(|psi| {
+                let hessian = if psi.slope.wide {
+                    psi.objective.slope(psi.local, true)?.hessian
+                } else {
+                    psi.slope.hessian.clone()
+                };
+                if psi.local.approximate {
+                    check_smooth(psi)?;
                 }
-                bread.ok_or_else(singular)
+                hessian.factor().ok_or_else(singular)
             })
         })
     }
@@ -146,7 +142,7 @@ impl<'a> Solution<'a> {
         if psi.slope.wide {
             return solve_wide(psi.objective, psi.local, psi.slope, vector).ok_or_else(singular);
         }
-        Ok(self.bread()?.apply(vector))
+        Ok(self.bread()?.solve(vector))
     }
 
     pub(super) fn influence(&self, x: &[f64]) -> Result<Vec<f64>> {
@@ -171,6 +167,24 @@ impl<'a> Solution<'a> {
         });
         logs
     }
+}
+
+/// A kink, or noise in the log density, makes a second difference depend on its step.
+fn check_smooth(Psi { objective, local, slope }: Psi<'_>) -> Result<()> {
+    let wider = Local::by_rows(local.spec, local.theta.clone(), objective.probes(), 4.0 * STEP);
+    let mut gap = objective.slope(&wider, true)?.hessian;
+    gap.add(-1.0, &slope.hessian);
+    if slope
+        .hessian
+        .factor()
+        .map(|factor| factor.whitened(&gap))
+        .is_some_and(|gap| gap.trace_with(&gap) < 1e-4)
+    {
+        return Ok(());
+    }
+    let reason = "the log density has a kink, or too much rounding noise, for numerical second \
+                  derivatives; use `model_inference` or `bootstrap`, and centre any covariates";
+    Err(Error::unavailable("the empirical sandwich", reason))
 }
 
 fn singular() -> Error {

@@ -28,7 +28,10 @@ fn write_summary(solution: &Solution<'_>, f: &mut fmt::Formatter<'_>) -> fmt::Re
     }
     let (inference, entries) = (Inference::empirical(solution), outcome.estimate.len());
     match if entries > MOST_LISTED { inference.derived() } else { inference.quantities() } {
-        Ok(estimates) => write_table(&estimates, f)?,
+        Ok(estimates) => {
+            write_table(&estimates, f)?;
+            write_doubts(solution, &estimates, f)?;
+        }
         Err(error) => {
             let listed = spec
                 .layout
@@ -79,6 +82,30 @@ fn write_summary(solution: &Solution<'_>, f: &mut fmt::Formatter<'_>) -> fmt::Re
         1 => write!(f, "Loss {loss}; converged{limit} in 1 iteration."),
         count => write!(f, "Loss {loss}; converged{limit} in {count} iterations."),
     }
+}
+
+/// A coefficient that rests on a row or two fits them exactly, and the empirical sandwich takes that for precision.
+fn write_doubts(
+    solution: &Solution<'_>,
+    estimates: &[Estimate],
+    f: &mut fmt::Formatter<'_>,
+) -> fmt::Result {
+    if solution.spec.covariates == 0 || solution.data.len() > 10_000 {
+        return Ok(());
+    }
+    let at_model = Inference::at_model(solution).quantities().unwrap_or_default();
+    let doubtful = estimates
+        .iter()
+        .zip(at_model)
+        .filter(|(own, other)| own.name == other.name && 3.0 * own.std_error < other.std_error);
+    doubtful.into_iter().try_for_each(|(own, other)| {
+        writeln!(
+            f,
+            "The model gives {} the larger standard error {}: it may rest on very few rows.",
+            own.name,
+            other.written(other.std_error)
+        )
+    })
 }
 
 fn write_table(estimates: &[Estimate], f: &mut fmt::Formatter<'_>) -> fmt::Result {

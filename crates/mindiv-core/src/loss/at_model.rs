@@ -1,7 +1,9 @@
 //! The sandwich when the model is true, from the escort's moments alone.
 
 use super::{Chain, Local};
-use crate::{Data, Divergence, Error, Result, Symmetric, divergence};
+use crate::{
+    Data, Divergence, Error, Result, Symmetric, data::Weights, divergence, sandwich::Sandwich,
+};
 
 /// The covariance of the estimate at the model, in local coordinates.
 ///
@@ -11,7 +13,7 @@ pub(crate) fn covariance(
     local: &Local<'_>,
     divergence: &dyn Divergence,
     data: Option<&Data<'_>>,
-) -> Result<Symmetric> {
+) -> Result<Sandwich> {
     let a = divergence::power(divergence);
     let (mut hessian, mut meat) = (Symmetric::zeros(local.size), Symmetric::zeros(local.size));
     let mut reference = None;
@@ -29,7 +31,7 @@ pub(crate) fn covariance(
     let bread = hessian.factor().ok_or_else(|| {
         Error::degenerate("the model's information is singular; look for redundant parameters")
     })?;
-    let covariance = bread.inverse().sandwich(&meat);
+    let covariance = Sandwich::new(bread, &meat);
     if covariance.is_finite() {
         Ok(covariance)
     } else {
@@ -52,24 +54,35 @@ pub(crate) fn efficiency<'e>(
     local: &'e Local<'_>,
     data: Option<&Data<'_>>,
 ) -> Result<impl Fn(&dyn Divergence) -> Result<f64> + 'e> {
-    // A mean of ratios changes little with the design, so some of the rows will do.
-    let design = data.filter(|_| local.spec.covariates > 0).map(|data| ordinary_rows(local, data));
-    let likelihood = covariance(local, &crate::KullbackLeibler, design.as_ref())?;
-    let information = likelihood
-        .factor()
-        .map_or_else(|| information(local, None), |factor| Ok(factor.inverse()))?;
+    // A mean of ratios changes little with the design, so some of the rows will do, if they determine every parameter.
+    let mut count = 32 * local.size;
+    let (design, information) = loop {
+        let design = data
+            .filter(|_| local.spec.covariates > 0)
+            .map(|data| ordinary_rows(local, data, count));
+        let information = information(local, design.as_ref())?;
+        if design.is_none()
+            || information.factor().is_some()
+            || data.is_some_and(|data| count >= data.len())
+        {
+            break (design, information);
+        }
+        count *= 8;
+    };
+    let size = local.size as f64 * design.as_ref().map_or(1.0, Data::variance_of_mean);
     Ok(move |divergence: &dyn Divergence| {
-        Ok(local.size as f64
-            / information.trace_with(&covariance(local, divergence, design.as_ref())?))
+        Ok(size / covariance(local, divergence, design.as_ref())?.trace_with(&information))
     })
 }
 
-/// Some of the rows, without gross outliers, whose covariates could swamp the rest.
-fn ordinary_rows(local: &Local<'_>, data: &Data<'_>) -> Data<'static> {
-    let sample = data.thinned(32 * local.size);
+/// About `count` of the rows, with their weights as frequencies, and without gross outliers, whose covariates could swamp the rest.
+fn ordinary_rows(local: &Local<'_>, data: &Data<'_>, count: usize) -> Data<'static> {
+    let sample = data.thinned(count);
     let logs = sample.map_blocks(|rows, out| local.kernel.log_densities(rows, out));
     let least = Data::column(&logs).median_of(|log| log[0]) - 100.0;
-    sample.pick(&(0..logs.len()).filter(|&i| logs[i] >= least).collect::<Vec<_>>())
+    let ordinary = sample.pick(&(0..logs.len()).filter(|&i| logs[i] >= least).collect::<Vec<_>>());
+    let frequencies = ordinary.weights().map(|weights| Weights::trusted(weights.to_vec(), true));
+    ordinary.reweighted(frequencies)
 }
 
 /// Calls `visit` with each set of covariates, its share of the weight, and its factor in the variance of the mean.

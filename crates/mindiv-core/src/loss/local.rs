@@ -81,6 +81,21 @@ impl<'s> Local<'s> {
         Self { spec, theta, kernel, size, approximate: false, probes, stencil: None, tangent }
     }
 
+    /// For each coordinate, the change that moves a row's log density by about 1, as finite differences measured it.
+    pub(crate) fn difference_units(&self) -> Option<DVector<f64>> {
+        let units = self.stencil.as_ref()?.units();
+        let unit = |j| {
+            self.to_parameters(&axis(j, self.size))
+                .iter()
+                .zip(units)
+                .map(|(change, unit)| (change / unit).powi(2))
+                .sum::<f64>()
+                .sqrt()
+                .recip()
+        };
+        Some(DVector::from_fn(self.size, |j, _| unit(j)))
+    }
+
     /// Whether the family's own closed forms are in coordinates that can be carried to the kernel's.
     fn shares_coordinates(&self) -> bool {
         self.kernel.frame().is_none() || self.tangent.is_some()

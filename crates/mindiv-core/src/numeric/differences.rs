@@ -59,6 +59,10 @@ impl<'s> Stencil<'s> {
         &self.theta
     }
 
+    pub(crate) fn units(&self) -> &[f64] {
+        &self.units
+    }
+
     pub(crate) fn step(&self, entry: usize) -> f64 {
         self.steps[entry]
     }

@@ -8,10 +8,12 @@ use std::fmt;
 use nalgebra::DMatrix;
 
 use crate::{
-    Divergence, Error, Family, Model, Result, Symmetric, divergence,
+    Divergence, Error, Family, Model, Result, divergence,
     loss::{Distribution, Objective, Point, Psi, at_model},
+    sandwich::Sandwich,
     solver::{Settings, descend},
     spec::Spec,
+    symmetric::Factor,
 };
 use mixture::{Component, Mixture};
 
@@ -143,7 +145,7 @@ impl<'f> Limit<'f> {
     /// If an integral diverges, so that the variance is infinite.
     pub fn covariance(&self) -> Result<DMatrix<f64>> {
         self.with_bread(|psi, bread| {
-            Ok(psi.local.covariance_in_parameters(&self.sandwich(psi, bread)?))
+            Ok(psi.local.covariance_in_parameters(&self.sandwich(psi, bread)?.to_symmetric()))
         })
     }
 
@@ -154,7 +156,7 @@ impl<'f> Limit<'f> {
     pub fn efficiency(&self) -> Result<f64> {
         self.with_bread(|psi, bread| {
             Ok(psi.local.size as f64
-                / at_model::information(psi.local, None)?.trace_with(&self.sandwich(psi, bread)?))
+                / self.sandwich(psi, bread)?.trace_with(&at_model::information(psi.local, None)?))
         })
     }
 
@@ -188,21 +190,21 @@ impl<'f> Limit<'f> {
         })
     }
 
-    fn with_bread<T>(&self, work: impl FnOnce(Psi<'_>, &Symmetric) -> Result<T>) -> Result<T> {
+    fn with_bread<T>(&self, work: impl FnOnce(Psi<'_>, &Factor) -> Result<T>) -> Result<T> {
         let objective = self.mixture.objective(&*self.divergence);
         let Point { local, slope } = objective.at(self.theta.clone())?;
         let factor = slope
             .hessian
             .factor()
             .ok_or_else(|| Error::degenerate("the loss is flat at the limit"))?;
-        work(Psi { objective: &objective, local: &local, slope: &slope }, &factor.inverse())
+        work(Psi { objective: &objective, local: &local, slope: &slope }, &factor)
     }
 
     fn sandwich(
         &self,
         Psi { objective, local, slope }: Psi<'_>,
-        bread: &Symmetric,
-    ) -> Result<Symmetric> {
+        bread: &Factor,
+    ) -> Result<Sandwich> {
         let (once, twice) = (
             self.mixture.weighted(local, objective.a)?,
             self.mixture.weighted(local, 2.0 * objective.a)?,
@@ -211,16 +213,19 @@ impl<'f> Limit<'f> {
             .shared
             .as_ref()
             .map(|(chain, _)| chain.meat(&once.moments, &twice.moments))
-            .filter(Symmetric::is_finite);
-        Ok(bread.sandwich(&meat.ok_or_else(|| {
-            Error::unavailable("the covariance", "it overflows; lower the tuning")
-        })?))
+            .filter(crate::Symmetric::is_finite);
+        Ok(Sandwich::new(
+            bread.clone(),
+            &meat.ok_or_else(|| {
+                Error::unavailable("the covariance", "it overflows; lower the tuning")
+            })?,
+        ))
     }
 }
 
-fn influence(psi: Psi<'_>, bread: &Symmetric, x: &[f64]) -> Result<Vec<f64>> {
+fn influence(psi: Psi<'_>, bread: &Factor, x: &[f64]) -> Result<Vec<f64>> {
     let own = psi.matrix(&psi.local.spec.one_row(x)?)?.row(0).transpose();
-    Ok(psi.local.to_parameters(bread.apply(&own).as_slice()))
+    Ok(psi.local.to_parameters(bread.solve(&own).as_slice()))
 }
 
 impl<'f> Mixture<'f> {

@@ -1,6 +1,6 @@
 //! The search for the best proper root: many starts on a subsample, then the survivors on all rows.
 
-use super::{Failure, Root, Settings, collapse, descend, descend_unless_known, starts};
+use super::{Failure, Root, Settings, collapse, descend, descent, is_decisive_collapse, starts};
 use crate::{Data, Divergence, Error, KullbackLeibler, Result, loss::Objective, spec::Spec};
 
 /// The roots that go on from one sample to the next.
@@ -99,6 +99,7 @@ struct Round {
     /// Each with its start.
     failures: Vec<(Failure, Vec<f64>)>,
     settings: Settings,
+    tuning: f64,
 }
 
 impl Round {
@@ -109,7 +110,8 @@ impl Round {
         robust: bool,
         settings: Settings,
     ) -> Self {
-        let mut round = Self { roots: Vec::new(), failures: Vec::new(), settings };
+        let mut round =
+            Self { roots: Vec::new(), failures: Vec::new(), settings, tuning: objective.a };
         if let (true, Some(data)) = (starts.is_empty(), objective.rows()) {
             let present = data.thinned(data.len());
             match starts::plain_start(objective.spec, &present) {
@@ -124,8 +126,12 @@ impl Round {
                 ));
             }
         }
-        for start in starts {
-            match descend_unless_known(objective, start.clone(), settings, &round.roots) {
+        // A rough estimate that ignores its rows gives one start many times over.
+        for start in (0..starts.len())
+            .filter(|&i| !starts[..i].contains(&starts[i]))
+            .map(|i| starts[i].clone())
+        {
+            match descent::descend(objective, &start, settings, &round.roots) {
                 // Equal losses mark one root under two names, such as an axis and its opposite.
                 Ok(root)
                     if round.roots.iter().any(|known| known.loss.above(root.loss).abs() < 1e-9) => {
@@ -155,14 +161,8 @@ impl Round {
         }
     }
 
-    /// A collapse onto most of the rows. It is the answer, even if a broad root exists beside it.
     fn majority_collapse(&self) -> Option<&(Failure, Vec<f64>)> {
-        self.failures.iter().find(|(failure, _)| match failure.error {
-            Error::Ties { rows, total, .. } | Error::ExactFit { rows, total, .. } => {
-                2 * rows > total + 1
-            }
-            _ => false,
-        })
+        self.failures.iter().find(|(failure, _)| is_decisive_collapse(&failure.error, self.tuning))
     }
 
     /// The starts for the next sample: the roots that `size` rows cannot tell from the best.

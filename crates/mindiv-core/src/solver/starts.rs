@@ -78,7 +78,11 @@ pub(super) fn robust_starts(
     }
     starts.extend(subsets.neighbourhoods());
     starts.extend(subsets.elemental());
-    starts
+    // With an integral for each row, or Monte Carlo, a descent costs far more than ranking its start.
+    let dear = spec.family.power_integral_varies()
+        || (spec.support.needs_monte_carlo()
+            && starts.first().is_some_and(|theta| spec.family.kernel(theta).is_none()));
+    if dear { subsets.best(starts, 2) } else { starts }
 }
 
 /// The rows in an order that depends only on their values, so that the starts do too.
@@ -199,17 +203,27 @@ impl Subsets<'_> {
             (6.0 * 1.5_f64.powi(self.few.min(16) as i32)).min(300.0) as usize
         };
         let mut rng = seeded(self.order.len() as u64);
-        let scored = (0..tries).filter_map(|_| {
-            let rows: Vec<usize> = index::sample(&mut rng, self.order.len(), self.few)
-                .into_iter()
-                .map(|i| self.order[i])
-                .collect();
-            let theta = self.concentrated(self.fit(&rows)?, 0.5)?;
+        let tried = (0..tries).filter_map(|_| {
+            let rows = index::sample(&mut rng, self.order.len(), self.few);
+            self.concentrated(
+                self.fit(&rows.into_iter().map(|i| self.order[i]).collect::<Vec<_>>())?,
+                0.5,
+            )
+        });
+        self.best(tried.collect(), 2)
+            .into_iter()
+            .filter_map(|theta| self.concentrated(theta, 0.5))
+            .collect()
+    }
+
+    /// The starts with the highest likelihood on the half of the rows that each fits best.
+    fn best(&self, starts: Vec<Vec<f64>>, count: usize) -> Vec<Vec<f64>> {
+        let scored = starts.into_iter().map(|theta| {
             let misfit = self.misfit(&theta);
-            Some((self.lowest(&misfit, 0.5).into_iter().map(|i| misfit[i]).sum::<f64>(), theta))
+            (self.lowest(&misfit, 0.5).into_iter().map(|i| misfit[i]).sum::<f64>(), theta)
         });
         let mut scored: Vec<_> = scored.collect();
         scored.sort_by(|a, b| a.0.total_cmp(&b.0));
-        scored.into_iter().take(2).filter_map(|(_, theta)| self.concentrated(theta, 0.5)).collect()
+        scored.into_iter().take(count).map(|(_, theta)| theta).collect()
     }
 }

@@ -5,7 +5,7 @@
 
 use super::{
     PathPoint,
-    efficiency::pilot,
+    efficiency::{check_no_decisive_collapse, pilot},
     path::{Choice, Search},
 };
 use crate::{
@@ -26,12 +26,15 @@ pub(super) fn choose(search: &Search<'_>) -> Result<Choice> {
     // Among few rows, a pilot at full strength fastens on a chance cluster, so it is eased towards the MLE.
     let strength =
         (search.data.observations() / (10 * (search.spec.least_rows() + 3)) as f64).min(1.0);
+    if strength < 1.0 {
+        check_no_decisive_collapse(search)?;
+    }
     let (tuning, root) = pilot(search, 1.0 - strength * (1.0 - PILOT_EFFICIENCY), LARGEST_PILOT)?;
     let (sample, divergence) =
         (search.data.thinned(search.sample_rows()), search.divergence(tuning)?);
     let objective = Objective::new(search.spec, &*divergence, &sample);
     let Point { local, slope } = objective.at(root.theta.clone())?;
-    let efficiency = at_model::efficiency(&local, Some(&sample))?;
+    let efficiency = at_model::efficiency(&local, Some(search.data))?;
     // The variance is the pilot model's, not each candidate's sandwich: that one is noisy, and is
     // smallest just where outliers have dragged the fit furthest.
     let variance = local.size as f64 * search.data.variance_of_mean();

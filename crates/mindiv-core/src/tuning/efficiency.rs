@@ -8,8 +8,11 @@ use crate::{
     Error, Result,
     loss::{Objective, at_model},
     numeric::root::find_root,
-    solver::Root,
+    solver::{Root, is_decisive_collapse},
 };
+
+/// A collapse that is decisive at this tuning is a fact about the data, and not about the tuning.
+const USUAL_TUNING: f64 = 0.5;
 
 pub(super) fn choose(search: &Search<'_>, target: f64) -> Result<Choice> {
     let mut path = Vec::new();
@@ -95,17 +98,19 @@ fn settle(
     })
 }
 
+/// Fails if most of the rows are tied or fit exactly, which a pilot at a small tuning would not notice.
+pub(super) fn check_no_decisive_collapse(search: &Search<'_>) -> Result<()> {
+    match search.cold(USUAL_TUNING) {
+        Err(error) if is_decisive_collapse(&error, USUAL_TUNING) => Err(error),
+        _ => Ok(()),
+    }
+}
+
 /// Whether a smaller tuning may cure this error.
 fn may_pass(error: &Error) -> bool {
-    match *error {
-        Error::Ties { rows, total, .. } | Error::ExactFit { rows, total, .. } => {
-            2 * rows <= total + 1
-        }
-        Error::Collapsed { .. } | Error::NotConverged { .. } | Error::DivergentIntegral { .. } => {
-            true
-        }
-        _ => false,
-    }
+    let curable = error.is_collapse()
+        || matches!(error, Error::NotConverged { .. } | Error::DivergentIntegral { .. });
+    curable && !is_decisive_collapse(error, USUAL_TUNING)
 }
 
 /// At the model `theta`: the tuning up to `largest` that has the `target` efficiency, and the efficiency of `tuning`.

@@ -29,6 +29,14 @@ pub(super) struct Choice {
 impl Search<'_> {
     pub(super) fn divergence(&self, tuning: f64) -> Result<Box<dyn Divergence>> {
         let divergence = (self.make)(tuning)?;
+        if divergence.tuning() != tuning {
+            let asked = format_args!("the {tuning} that it was asked for");
+            return Err(Error::invalid(
+                "the tuning that the tuner's function gave",
+                divergence.tuning(),
+                asked,
+            ));
+        }
         divergence::check(&*divergence)?;
         Ok(divergence)
     }

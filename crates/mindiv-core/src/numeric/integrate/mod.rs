@@ -114,10 +114,13 @@ impl<'t> Task<'t> {
         let rule = match self.spec.support {
             Support::Counts | Support::CountsUpTo(_) => counts::rule(self, thorough),
             Support::Sphere(3) => sphere::rule(self, thorough),
-            Support::Sphere(4..) | Support::Euclidean(2..) => return self.monte_carlo(),
+            support if support.needs_monte_carlo() => return self.monte_carlo(),
             _ => line::rule(self, thorough),
         };
         rule.map_err(|trouble| match trouble {
+            Trouble::Diverges if self.power == 1.0 => self.unavailable(
+                "it diverges, or converges too slowly; check the formula, or put any pole at 0",
+            ),
             Trouble::Diverges => {
                 Error::DivergentIntegral { power: self.power, parameters: self.theta.to_vec() }
             }

@@ -1,0 +1,212 @@
+//! One descent, from a start to a root or to the reason why it reached none.
+
+use nalgebra::DVector;
+
+use super::{
+    Algorithm, Failure, Root, Settings, Stop, collapse, edge, flat, lbfgs,
+    newton::{self, Region, Step},
+    progress::{Progress, Verdict},
+    simplex,
+};
+use crate::{
+    Error, Result,
+    loss::{Loss, Objective, Point},
+};
+
+/// Collapse takes a while to show, and looking for it has a cost, so these first iterations do not.
+const SETTLING: usize = 6;
+
+/// Descends from `start`, and stops early with one of the `known` roots if it is plainly heading there.
+pub(super) fn descend(
+    objective: &Objective<'_>,
+    start: &[f64],
+    settings: Settings,
+    known: &[Root],
+) -> Result<Root, Failure> {
+    let point = objective.at(start.to_vec())?;
+    let (first_loss, most_refusals) = (point.slope.loss, objective.refusals() + 100);
+    Descent { objective, start, settings, point, first_loss, most_refusals, iterations: 0 }
+        .run(known)
+}
+
+struct Descent<'d> {
+    objective: &'d Objective<'d>,
+    start: &'d [f64],
+    settings: Settings,
+    point: Point<'d>,
+    first_loss: Loss,
+    /// A descent that keeps stepping back from where the loss cannot be computed is pressed against that edge.
+    most_refusals: usize,
+    iterations: usize,
+}
+
+impl<'d> Descent<'d> {
+    fn run(mut self, known: &[Root]) -> Result<Root, Failure> {
+        let fixed_point = self.settings.algorithm == Algorithm::FixedPoint;
+        let limit = self.settings.max_iterations.unwrap_or(if fixed_point { 10_000 } else { 200 });
+        let (mut region, mut progress) = (Region::default(), Progress::default());
+        loop {
+            let step = newton::step(self.objective, &self.point, progress.is_slow())
+                .ok_or_else(|| self.failure(flat()))?;
+            if let Some(root) = known.iter().find(|root| self.is_heading_for(root, &step)) {
+                return Ok(root.clone());
+            }
+            let resolution = self.check_collapse(&step)?;
+            match progress.judge(&self.point, &step, self.settings, resolution) {
+                Verdict::Converged(stop) => {
+                    let worth_taking =
+                        step.length > 4.0 * f64::EPSILON && stop == Stop::Tolerance && !fixed_point;
+                    return self.root(stop, worth_taking.then_some(&step));
+                }
+                Verdict::Drifting => {
+                    let parameter =
+                        collapse::runaway(self.objective.spec, self.start, &self.point.local.theta);
+                    return Err(self.failure(Error::unbounded(
+                        parameter,
+                        "the loss keeps falling without end",
+                    )));
+                }
+                Verdict::Flat => return self.last_resort(flat()),
+                Verdict::Continue if self.iterations >= limit => return self.out_of_iterations(),
+                Verdict::Continue => {}
+            }
+            let next = self.next(&mut region, &step, resolution)?;
+            self.iterations += 1;
+            self.point = match next.filter(|_| self.objective.refusals() < self.most_refusals) {
+                Some(next) => next,
+                None => return self.stuck(&step),
+            };
+            progress.record(step, region.took_whole_step() && !fixed_point);
+        }
+    }
+
+    fn is_heading_for(&self, root: &Root, step: &Step) -> bool {
+        let Point { local, slope } = &self.point;
+        step.convex
+            && step.length < 0.3
+            && slope.length(&(local.towards(&root.theta) - &step.vector))
+                < 0.25 * step.length + 1e-4
+    }
+
+    /// Fails if the density is collapsing. Otherwise gives the size of the parameters' rounding, where that may matter.
+    fn check_collapse(&self, step: &Step) -> Result<f64, Failure> {
+        let (objective, point, settled) =
+            (self.objective, &self.point, self.iterations >= SETTLING);
+        let resolution =
+            if settled || step.length < 1e-4 { collapse::resolution(point) } else { 0.0 };
+        if resolution > collapse::UNRESOLVED
+            || (settled && collapse::is_on_one_row(objective, point, step.length, self.first_loss))
+        {
+            return Err(self.failure(Error::degenerate(
+                "the fitted density is narrower than an f64 resolves; centre the data",
+            )));
+        }
+        // Ties are plain long before the rounding limit, near which numerical integrals struggle.
+        if resolution > 1e-9
+            && step.length > 0.1
+            && let Some(ties @ Error::Ties { .. }) =
+                collapse::diagnose(objective, point, self.start)
+        {
+            return Err(ties.into());
+        }
+        Ok(resolution)
+    }
+
+    fn next(&self, region: &mut Region, step: &Step, resolution: f64) -> Result<Option<Point<'d>>> {
+        let (objective, point) = (self.objective, &self.point);
+        let mut newton = || region.take(objective, point, step, resolution);
+        Ok(match self.settings.algorithm {
+            Algorithm::FixedPoint => objective.at(self.fixed_point_step()?).ok(),
+            Algorithm::Lbfgs if step.length > 1e-4 => {
+                lbfgs::improve(objective, point).or_else(newton)
+            }
+            _ => newton().or_else(|| lbfgs::improve(objective, point)),
+        })
+    }
+
+    /// Solves the estimating equation with the weights held at their present values.
+    fn fixed_point_step(&self) -> Result<Vec<f64>> {
+        let step = self.point.slope.shared.as_ref().and_then(|(chain, mean)| {
+            let (order, bias) = if chain.self_normalizing {
+                (chain.a, DVector::zeros(mean.len()))
+            } else {
+                (0.0, &chain.centre + &chain.offset / chain.data)
+            };
+            self.point.local.kernel.match_score(order, mean.as_slice(), bias.as_slice())
+        });
+        let family = self.objective.spec.family.name();
+        step.ok_or_else(|| {
+            Error::unavailable(
+                "a fixed-point step",
+                format_args!("the family `{family}` has none here; use `Algorithm::Newton`"),
+            )
+        })
+    }
+
+    /// The present point, after one `last` step, if it is a proper minimum.
+    fn root(&self, stop: Stop, last: Option<&Step>) -> Result<Root, Failure> {
+        let Point { local, slope } = &self.point;
+        collapse::check_proper(self.objective, &self.point)?;
+        self.check_edge()?;
+        let moved = last.map(|step| local.advance(step.vector.as_slice()));
+        let theta = moved
+            .filter(|theta| local.spec.layout.violation(theta).is_none())
+            .unwrap_or_else(|| local.theta.clone());
+        Ok(Root {
+            theta,
+            loss: slope.loss,
+            iterations: self.iterations,
+            stop,
+            log_explained: slope.log_explained,
+        })
+    }
+
+    fn check_edge(&self) -> Result<()> {
+        let long = self.point.local.approximate && self.iterations > 2 * SETTLING;
+        edge::check(self.objective, &self.point, long)
+    }
+
+    /// The collapse or the edge that explains a failure here, if there is one.
+    fn cause(&self) -> Option<Error> {
+        collapse::diagnose(self.objective, &self.point, self.start)
+            .or_else(|| self.check_edge().err())
+    }
+
+    fn failure(&self, otherwise: Error) -> Failure {
+        self.cause().unwrap_or(otherwise).into()
+    }
+
+    fn not_converged(&self, reason: &str) -> Error {
+        Error::not_converged(self.iterations, reason, &self.point.local.theta)
+    }
+
+    fn out_of_iterations(self) -> Result<Root, Failure> {
+        let error =
+            self.not_converged("the limit was reached; raise it, or start nearer to the solution");
+        if self.settings.max_iterations.is_none() {
+            return self.last_resort(error);
+        }
+        Err(self
+            .cause()
+            .map_or(Failure { error, cut_short: Some(self.point.slope.loss) }, Failure::from))
+    }
+
+    fn stuck(self, step: &Step) -> Result<Root, Failure> {
+        match self.objective.at(self.point.local.advance(step.vector.as_slice())) {
+            Err(error @ Error::DivergentIntegral { .. }) => Err(self.failure(error)),
+            _ => {
+                let error = self.not_converged("no step lowers the loss; check that the log density is smooth in the parameters, or start elsewhere");
+                self.last_resort(error)
+            }
+        }
+    }
+
+    /// Numerical derivatives fail at a kink, where a search without them may still find the minimum.
+    fn last_resort(mut self, otherwise: Error) -> Result<Root, Failure> {
+        if let Some(cause) = self.cause() {
+            return Err(cause.into());
+        }
+        self.point = simplex::minimum_at_kink(self.objective, &self.point).ok_or(otherwise)?;
+        self.root(Stop::Precision, None)
+    }
+}

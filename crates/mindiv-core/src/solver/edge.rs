@@ -1,0 +1,55 @@
+//! Telling a minimum from a parameter that has run to the edge of its range.
+//!
+//! When a simpler model nested in the family is true, the loss levels off as a parameter tends to 0,
+//! 1 or infinity. The steps then fade into rounding noise, which looks just like convergence.
+
+use crate::{
+    Error, Result,
+    family::Scale,
+    loss::{Objective, Point},
+};
+
+/// Only a parameter with less information than this, about its logarithm or logit, is suspected.
+const WEAK: f64 = 0.05;
+/// The change in the total loss, on the scale of a log likelihood, that counts as none.
+const LEVEL: f64 = 0.01;
+
+/// Refuses a point at which a tenfold change of a bounded parameter leaves the loss level.
+///
+/// After a `long` descent every such parameter is tried, since the noise of numerical derivatives
+/// near an edge can pass for information.
+pub(super) fn check(
+    objective: &Objective<'_>,
+    Point { local, slope }: &Point<'_>,
+    long: bool,
+) -> Result<()> {
+    let (layout, rows) =
+        (&objective.spec.layout, objective.rows().map_or(1e6, |data| data.observations()));
+    // With many parameters, measuring each one would cost more than the fit.
+    let bounded = layout
+        .scales()
+        .into_iter()
+        .enumerate()
+        .filter(|&(_, scale)| scale != Scale::Linear && local.size <= 64);
+    for (entry, scale) in bounded {
+        let value = local.theta[entry];
+        let mut change = vec![0.0; local.theta.len()];
+        change[entry] = if scale == Scale::Log { value } else { value * (1.0 - value) };
+        if !long && slope.metric.norm(&local.to_local(&change)).powi(2) > WEAK {
+            continue;
+        }
+        let is_level = |factor: f64| {
+            let moved = layout.advance(
+                &local.theta,
+                &change.iter().map(|change| change * factor.ln()).collect::<Vec<_>>(),
+            );
+            objective
+                .at(moved)
+                .is_ok_and(|moved| moved.slope.loss.above(slope.loss).abs() * rows < LEVEL)
+        };
+        if is_level(10.0) || is_level(0.1) {
+            return Err(Error::Boundary { parameter: layout.names().swap_remove(entry), value });
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,81 @@
+//! argmin's Nelder–Mead search, for a log density with a kink, such as Laplace's.
+
+use argmin::{
+    core::{CostFunction, Error, Executor},
+    solver::neldermead::NelderMead,
+};
+use nalgebra::DVector;
+
+use super::vector::Vector;
+use crate::{
+    loss::{Objective, Point},
+    numeric::axis,
+};
+
+/// The search is unreliable in more dimensions than this.
+const MOST_PARAMETERS: usize = 6;
+
+/// A minimum near `from`, if derivatives there are numerical and the search settles on one.
+pub(super) fn minimum_at_kink<'s>(
+    objective: &'s Objective<'s>,
+    from: &Point<'_>,
+) -> Option<Point<'s>> {
+    let size = from.local.size;
+    if !from.local.approximate || size > MOST_PARAMETERS {
+        return None;
+    }
+    // At a kink the curvature is wild, so the units come from the steps of the finite differences.
+    let problem = Problem { objective, from, units: from.local.difference_units()? };
+    let mut best = DVector::zeros(size);
+    // A simplex can flatten before it arrives, so it starts again from where it ends.
+    for spread in [0.1, 1e-2, 1e-3] {
+        let corners = (0..size)
+            .map(|i| &best + DVector::from(axis(i, size)) * spread)
+            .chain([best.clone()])
+            .map(Vector);
+        let search = NelderMead::new(corners.collect()).with_sd_tolerance(1e-12).ok()?;
+        best = Executor::new(&problem, search)
+            .configure(|state| state.max_iters(40 * size as u64))
+            .run()
+            .ok()?
+            .state
+            .best_param?
+            .0;
+    }
+    // It is a minimum only if the loss can be computed all round it, and is nowhere lower.
+    let lowest = problem.loss(&best)?;
+    let neighbours = (0..size)
+        .flat_map(|i| [1e-3, -1e-3].map(|step| &best + DVector::from(axis(i, size)) * step));
+    let is_minimum = best.norm() < 2.0
+        && neighbours
+            .into_iter()
+            .all(|near| problem.loss(&near).is_some_and(|loss| loss > lowest - 1e-10));
+    problem.at(&best).filter(|found| is_minimum && found.slope.metric.factor().is_some())
+}
+
+struct Problem<'s, 'p> {
+    objective: &'s Objective<'s>,
+    from: &'p Point<'p>,
+    units: DVector<f64>,
+}
+
+impl<'s> Problem<'s, '_> {
+    fn at(&self, place: &DVector<f64>) -> Option<Point<'s>> {
+        self.objective.at(self.from.local.advance(place.component_mul(&self.units).as_slice())).ok()
+    }
+
+    fn loss(&self, place: &DVector<f64>) -> Option<f64> {
+        Some(self.at(place)?.slope.loss.above(self.from.slope.loss))
+    }
+}
+
+impl CostFunction for &Problem<'_, '_> {
+    type Param = Vector;
+    type Output = f64;
+
+    fn cost(&self, place: &Vector) -> Result<f64, Error> {
+        self.loss(&place.0).ok_or_else(|| {
+            Error::msg("the loss cannot be computed nearby, so this is no mere kink")
+        })
+    }
+}
