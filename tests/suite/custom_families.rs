@@ -124,6 +124,9 @@ fn a_kink_never_gives_a_silent_standard_error() {
         assert!(count > 101 || fit.bootstrap(30, 1).unwrap().failures() <= 1);
         if tuning == 0.0 {
             let middle = data.median_of(|x| x[0]);
+            if count % 2 == 1 {
+                assert_abs_diff_eq!(fit.estimate()[0], middle, epsilon = 2e-3);
+            }
             assert_relative_eq!(
                 fit.estimate()[1],
                 data.mean_of(|x| (x[0] - middle).abs()),
