@@ -5,7 +5,7 @@ mod picture;
 mod polarity;
 
 use mindiv::{
-    Estimate, PathPoint, QqPoint,
+    PathPoint, QqPoint, Tuned,
     directional::{DirectionEstimate, FisherSummary},
     prelude::*,
 };
@@ -16,7 +16,7 @@ use crate::{
     text::{self, Notes},
 };
 pub use parameters::{Parameters, Value};
-pub use picture::{Curve, Picture};
+pub use picture::{Curve, Picture, extent, grid};
 
 /// The number of cells above which a fit takes long enough to announce.
 const SLOW: usize = 20_000_000;
@@ -34,10 +34,13 @@ pub struct Analysis {
     pub efficiency: Option<f64>,
     pub contaminated_share: Option<f64>,
     pub robust: Parameters,
+    /// The lines whose standard error is far below the model's, as it is for a slope that rests on a row or two.
+    pub doubtful: Vec<String>,
     /// Absent when the fit is itself the maximum likelihood one.
     pub likelihood: Option<Result<Parameters>>,
     /// For all the rows, and for those that are not flagged.
     pub fisher: [Option<FisherSummary>; 2],
+    /// The weights and the tail probabilities are filled only for `--rows` and a report.
     pub weights: Vec<f64>,
     pub tails: Vec<f64>,
     /// Indices into the group.
@@ -116,7 +119,7 @@ pub fn run(
         let cause = error.to_string().replace(", or use `model_inference`", "");
         notes.warn(format!("{prefix}some standard errors are missing: {cause}"));
     }
-    for name in &analysis.robust.doubtful {
+    for name in &analysis.doubtful {
         notes.warn(format!("{prefix}the interval for the {name} may be far too narrow, since it rests on very few rows"));
     }
     if let (Tuning::Efficiency(target), Some(reached)) = (options.tuning(), analysis.efficiency)
@@ -149,7 +152,10 @@ impl Job<'_> {
         let (data, tuner) = (self.data, Tuner::new(family, divergence));
         let tuned = match self.options.tuning() {
             Tuning::Fixed(tuning) => {
-                return self.describe(&Estimator::new(family, divergence(tuning)?).fit(data)?, &[]);
+                let fit = Estimator::new(family, divergence(tuning)?).fit(data)?;
+                // The report shows a fixed tuning against the candidates of the automatic rule.
+                let tuned = self.options.report.as_ref().and_then(|_| tuner.automatic(data).ok());
+                return self.describe(&fit, tuned.as_ref().map_or(&[], Tuned::path));
             }
             Tuning::Automatic => tuner.automatic(data),
             Tuning::CrossValidated => {
@@ -182,24 +188,7 @@ impl Job<'_> {
         };
         let palaeomagnetic = self.dataset.coords == Some(Coords::DecInc)
             && self.options.family != FamilyName::Watson;
-        let mut path: Vec<_> =
-            path.iter().map(|point| (point.tuning(), point.criterion())).collect();
-        if report && path.is_empty() {
-            // A fixed tuning is shown against the candidates of the automatic rule.
-            let tuned = match self.options.divergence {
-                DivergenceName::Beta => Tuner::new(*fit.family(), Beta::new)
-                    .automatic(self.data)
-                    .map(|tuned| tuned.path().to_vec()),
-                _ => Tuner::new(*fit.family(), Gamma::new)
-                    .automatic(self.data)
-                    .map(|tuned| tuned.path().to_vec()),
-            };
-            path = tuned
-                .unwrap_or_default()
-                .iter()
-                .map(|point| (point.tuning(), point.criterion()))
-                .collect();
-        }
+        let by_row = self.options.rows.is_some() || report;
         let plain_model = likelihood.as_ref().and_then(|fit| fit.as_ref().ok()).map(Fit::model);
         Ok(Analysis {
             tuning,
@@ -213,30 +202,17 @@ impl Job<'_> {
             } else {
                 [None; 2]
             },
-            weights: if self.options.rows.is_some() || report {
-                fit.row_weights()
-            } else {
-                Vec::new()
-            },
-            tails: fit.tail_probabilities()?.to_vec(),
+            weights: if by_row { fit.row_weights() } else { Vec::new() },
+            tails: if by_row { fit.tail_probabilities()?.to_vec() } else { Vec::new() },
             qq: if report { fit.qq_points()? } else { Vec::new() },
             picture: report
                 .then(|| Picture::new(self, &fit.model(), plain_model.as_ref(), &robust, &outliers))
                 .flatten(),
             likelihood: likelihood.map(|fit| fit.map(|fit| Parameters::new(&fit, self, false))),
+            doubtful: robust.doubtful(fit, self),
             robust,
             outliers,
-            path,
+            path: path.iter().map(|point| (point.tuning(), point.criterion())).collect(),
         })
-    }
-}
-
-impl From<&Estimate> for Value {
-    fn from(estimate: &Estimate) -> Self {
-        Self {
-            value: estimate.value(),
-            std_error: Some(estimate.std_error()),
-            interval: estimate.interval(0.95).ok(),
-        }
     }
 }

@@ -1,6 +1,6 @@
 //! The estimates of one fit, in the user's own units and names.
 
-use mindiv::prelude::*;
+use mindiv::{Estimate, prelude::*};
 use serde_json::{Map, Value as Json, json};
 
 use super::{Fittable, Job};
@@ -14,6 +14,16 @@ pub struct Value {
     pub value: f64,
     pub std_error: Option<f64>,
     pub interval: Option<(f64, f64)>,
+}
+
+impl From<&Estimate> for Value {
+    fn from(estimate: &Estimate) -> Self {
+        Self {
+            value: estimate.value(),
+            std_error: Some(estimate.std_error()),
+            interval: estimate.interval(0.95).ok(),
+        }
+    }
 }
 
 /// One line of the summary.
@@ -34,8 +44,6 @@ pub struct Parameters {
     pub estimate: Json,
     /// Null unless it was asked for.
     pub std_error: Json,
-    /// The lines whose standard error is far below the model's, as it is for a slope that rests on a row or two.
-    pub doubtful: Vec<String>,
     /// Why a standard error is missing.
     pub trouble: Option<Error>,
 }
@@ -110,16 +118,7 @@ impl Parameters {
                 .iter_mut()
                 .for_each(|errors| _ = errors.insert("kappa".into(), json!(kappa.value.std_error)));
         }
-        let compared = job.options.family == FamilyName::Linear && job.data.len() <= 10_000;
-        let at_model =
-            compared.then(|| fit.model_inference().std_errors().ok()).flatten().unwrap_or_default();
-        let doubtful = lines
-            .iter()
-            .zip(at_model)
-            .filter(|(line, other)| line.value.std_error.is_some_and(|own| 3.0 * own < *other));
-        let doubtful = doubtful.map(|(line, _)| line.name.clone()).collect();
         Self {
-            doubtful,
             lines,
             direction,
             cone,
@@ -127,6 +126,20 @@ impl Parameters {
             std_error: json!(std_error),
             trouble,
         }
+    }
+
+    /// The names of the lines whose standard error is under a third of the model's.
+    pub(super) fn doubtful<F, D>(&self, fit: &Fit<'_, F, D>, job: &Job<'_>) -> Vec<String> {
+        if job.options.family != FamilyName::Linear || job.data.len() > 10_000 {
+            return Vec::new();
+        }
+        let at_model = fit.model_inference().std_errors().unwrap_or_default();
+        self.lines
+            .iter()
+            .zip(at_model)
+            .filter(|(line, other)| line.value.std_error.is_some_and(|own| 3.0 * own < *other))
+            .map(|(line, _)| line.name.clone())
+            .collect()
     }
 }
 

@@ -173,11 +173,12 @@ impl Picture {
     }
 }
 
-fn grid(low: f64, high: f64, steps: u32) -> impl Iterator<Item = f64> {
+pub fn grid(low: f64, high: f64, steps: u32) -> impl Iterator<Item = f64> {
     (0..=steps).map(move |i| low + (high - low) * f64::from(i) / f64::from(steps))
 }
 
-fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
+/// The least and the greatest value.
+pub fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
     values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| (low.min(x), high.max(x)))
 }
 

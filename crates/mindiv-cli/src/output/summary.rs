@@ -36,11 +36,12 @@ pub fn summary(dataset: &Dataset<'_>, outcomes: &[Outcome<'_>], options: &Option
 fn aligned(table: &[Vec<String>]) -> String {
     let width =
         |column: usize| table.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..table[0].len()).map(width).collect();
     let cell = |(column, cell): (usize, &String)| {
         if column == 0 {
-            format!("{cell:<0$}", width(0))
+            format!("{cell:<0$}", widths[0])
         } else {
-            format!("   {cell:>0$}", width(column))
+            format!("   {cell:>0$}", widths[column])
         }
     };
     table

@@ -6,7 +6,10 @@ use plotters::{
     style::text_anchor::{HPos, Pos, VPos},
 };
 
-use crate::text::{significant, tame};
+use crate::{
+    analysis::extent,
+    text::{significant, tame},
+};
 
 pub const INK: RGBColor = RGBColor(70, 80, 95);
 pub const FAINT: RGBColor = RGBColor(200, 206, 214);
@@ -77,8 +80,7 @@ pub fn draw(
 
 /// The range of the values, with a margin.
 pub fn padded(values: impl Iterator<Item = f64>) -> Point {
-    let (low, high) =
-        values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| (low.min(x), high.max(x)));
+    let (low, high) = extent(values);
     let margin = if high > low { 0.05 * (high - low) } else { 0.05 * low.abs().max(1e-3) };
     (low - margin, high + margin)
 }

@@ -7,12 +7,12 @@ use plotters::style::Color;
 
 use super::canvas::{Canvas, FAINT, FITS, INK, draw};
 use crate::{
-    analysis::{Analysis, Curve, Parameters},
+    analysis::{Analysis, Curve, Parameters, grid},
     args::Coords,
 };
 
 fn turn() -> impl Iterator<Item = f64> {
-    (0..=240).map(|i| TAU * f64::from(i) / 240.0)
+    grid(0.0, TAU, 240)
 }
 
 /// Polar coordinates on the page: clockwise from the top for bearings, else anticlockwise from the right.

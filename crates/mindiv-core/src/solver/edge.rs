@@ -23,14 +23,14 @@ pub(super) fn check(
     Point { local, slope }: &Point<'_>,
     long: bool,
 ) -> Result<()> {
+    // With many parameters, measuring each one would cost more than the fit.
+    if local.size > 64 {
+        return Ok(());
+    }
     let (layout, rows) =
         (&objective.spec.layout, objective.rows().map_or(1e6, |data| data.observations()));
-    // With many parameters, measuring each one would cost more than the fit.
-    let bounded = layout
-        .scales()
-        .into_iter()
-        .enumerate()
-        .filter(|&(_, scale)| scale != Scale::Linear && local.size <= 64);
+    let bounded =
+        layout.scales().into_iter().enumerate().filter(|&(_, scale)| scale != Scale::Linear);
     for (entry, scale) in bounded {
         let value = local.theta[entry];
         let mut change = vec![0.0; local.theta.len()];

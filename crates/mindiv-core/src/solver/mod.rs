@@ -95,7 +95,7 @@ pub(crate) fn is_decisive_collapse(error: &Error, tuning: f64) -> bool {
 #[derive(Clone, Debug)]
 pub(crate) struct Failure {
     pub(crate) error: Error,
-    /// The loss when the iteration limit cut the descent short.
+    /// The loss when the user's own iteration limit cut the descent short.
     cut_short: Option<Loss>,
 }
 

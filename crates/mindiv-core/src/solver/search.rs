@@ -183,8 +183,7 @@ impl Round {
         if let Some(best) = self.roots.first() {
             // Under the user's own limit, an unfinished descent that is already lower may be the answer.
             let lower = |failure: &&Failure| {
-                self.settings.max_iterations.is_some()
-                    && failure.cut_short.is_some_and(|loss| loss.above(best.loss) < -1e-6)
+                failure.cut_short.is_some_and(|loss| loss.above(best.loss) < -1e-6)
             };
             return match self.failures.iter().map(|(failure, _)| failure).find(lower) {
                 Some(failure) => Err(failure.error.clone()),

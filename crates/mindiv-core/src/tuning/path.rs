@@ -64,20 +64,17 @@ impl Search<'_> {
 
     /// A root from `start`.
     pub(super) fn warm(&self, tuning: f64, start: &[f64]) -> Result<Root> {
-        descend(
-            &Objective::new(self.spec, &*self.divergence(tuning)?, self.data),
-            start.to_vec(),
-            self.rough(),
-        )
+        self.descend(tuning, start, self.rough())
     }
 
     /// A root from `start`, to full accuracy.
     pub(super) fn polished(&self, tuning: f64, start: &[f64]) -> Result<Root> {
-        descend(
-            &Objective::new(self.spec, &*self.divergence(tuning)?, self.data),
-            start.to_vec(),
-            Settings::default(),
-        )
+        self.descend(tuning, start, Settings::default())
+    }
+
+    fn descend(&self, tuning: f64, start: &[f64], settings: Settings) -> Result<Root> {
+        let divergence = self.divergence(tuning)?;
+        descend(&Objective::new(self.spec, &*divergence, self.data), start.to_vec(), settings)
     }
 
     /// The roots on an increasing `grid`, outwards in both directions from a fit at `pilot`.
