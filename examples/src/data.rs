@@ -8,16 +8,19 @@ macro_rules! tables {
     };
 }
 
-const TABLES: [(&str, &str); 9] = tables![
+const TABLES: [(&str, &str); 12] = tables![
     "adverse_events",
     "aircondit",
+    "bushfire",
+    "hbk",
     "hospital_stay",
     "newcomb",
     "phone_calls",
     "poles",
     "sea_stars",
     "stars",
-    "wind"
+    "wind",
+    "wood"
 ];
 
 /// The rows of the table with this name.

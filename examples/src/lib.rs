@@ -3,6 +3,8 @@
 mod bare;
 pub mod data;
 pub mod plot;
+pub mod rates;
+pub mod scenario;
 pub mod simulate;
 pub mod study;
 

@@ -9,8 +9,11 @@ use statrs::function::gamma::digamma;
 
 use crate::{
     rough,
-    special::{log_poisson, trigamma},
+    special::{log_poisson, tail_by_height, trigamma},
 };
+
+/// The incomplete gamma function takes about √shape steps, so beyond this quadrature is quicker.
+const LARGEST_CLOSED_SHAPE: f64 = 1e5;
 
 crate::plain_family! {
     /// f(x) = x^(k−1) exp(−x/s) / (Γ(k) sᵏ) for x > 0. The parameters are `shape` and `scale`, and a fit also reports the `mean`.
@@ -119,6 +122,12 @@ impl Family for GammaDistribution {
 
     fn sample(&self, theta: &[f64], rng: &mut dyn Rng, rows: &mut [f64]) -> bool {
         crate::fill(rows, rng, rand_distr::Gamma::new(theta[0], theta[1]))
+    }
+
+    fn tail_probabilities(&self, theta: &[f64], data: &Data<'_>) -> Option<Vec<f64>> {
+        let (shape, log_scale) = (theta[0], theta[1].ln());
+        (shape < LARGEST_CLOSED_SHAPE)
+            .then(|| data.map_rows(|x| tail_by_height(shape, shape - 1.0, x[0].ln() - log_scale)))
     }
 
     fn derived(&self, theta: &[f64]) -> Vec<Quantity> {

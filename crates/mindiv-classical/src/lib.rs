@@ -7,6 +7,7 @@
 mod columns;
 mod exponential;
 mod gamma;
+mod leverage;
 mod linear;
 mod multivariate_normal;
 mod normal;
@@ -17,6 +18,7 @@ mod weibull;
 
 pub use exponential::Exponential;
 pub use gamma::GammaDistribution;
+pub use leverage::leverage_weights;
 pub use linear::LinearRegression;
 pub use multivariate_normal::MultivariateNormal;
 pub use normal::Normal;

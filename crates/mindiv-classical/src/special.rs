@@ -2,7 +2,10 @@
 
 use std::f64::consts::TAU;
 
-use statrs::function::gamma::ln_gamma;
+use statrs::function::gamma::{checked_gamma_lr, checked_gamma_ur, ln_gamma};
+
+/// Newton's method needs about five steps here. The limit only guards against a cycle in the last digit.
+const MOST_NEWTON_STEPS: usize = 20;
 
 /// ψ′(x) for x > 0: the recurrence up to 12, then the asymptotic series (DLMF 5.15.8).
 pub(crate) fn trigamma(mut x: f64) -> f64 {
@@ -36,6 +39,43 @@ pub(crate) fn log_poisson(x: f64) -> impl Fn(f64) -> f64 {
         excess @ -0.5.. => x * (excess.ln_1p() - excess) - constant,
         excess => x * ((mean / x).ln() - excess) - constant,
     }
+}
+
+/// The chance that a gamma variable y of this `shape` makes yᶜe^−y no greater than it is at `log_y`.
+///
+/// It is the tail probability of the gamma family, and with a shape of 1 that of the Weibull family.
+pub(crate) fn tail_by_height(shape: f64, c: f64, log_y: f64) -> f64 {
+    let above = |y: f64| match y {
+        0.0 => 1.0,
+        _ => checked_gamma_ur(shape, y).unwrap_or(0.0),
+    };
+    if c <= 0.0 {
+        return above(log_y.exp());
+    }
+    // With y = c·eᵗ, the two points of equal height have equal values of eᵗ − 1 − t.
+    let own = log_y - c.ln();
+    let depth = own.exp_m1() - own;
+    if !depth.is_finite() {
+        return 0.0;
+    }
+    // Each start lies beyond its root, from where Newton's method on a convex function cannot overshoot.
+    let reach = depth + (2.0 * depth).sqrt();
+    let mut other = if own > 0.0 { -reach } else { reach.ln_1p() };
+    for _ in 0..MOST_NEWTON_STEPS {
+        let step = (other.exp_m1() - other - depth) / other.exp_m1();
+        if !(step.abs() > f64::EPSILON * (1.0 + other.abs())) {
+            break;
+        }
+        other -= step;
+    }
+    let (low, high) = (c * own.min(other).exp(), c * own.max(other).exp());
+    // statrs rounds a tiny lower tail to 0, and there the first term of its series is exact.
+    let below = if low < f64::EPSILON.sqrt() {
+        (shape * low.ln() - ln_gamma(shape + 1.0)).exp()
+    } else {
+        checked_gamma_lr(shape, low).unwrap_or(0.0)
+    };
+    (below + above(high)).clamp(0.0, 1.0)
 }
 
 #[cfg(test)]

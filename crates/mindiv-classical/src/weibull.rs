@@ -12,7 +12,7 @@ use statrs::{
     function::gamma::{digamma, ln_gamma},
 };
 
-use crate::{rough, special::trigamma};
+use crate::{rough, special::{tail_by_height, trigamma}};
 
 crate::plain_family! {
     /// f(x) = (k/x) z exp(−z) for x > 0, where z = (x/s)ᵏ. The parameters are `shape` and `scale`.
@@ -136,5 +136,11 @@ impl Family for Weibull {
 
     fn sample(&self, theta: &[f64], rng: &mut dyn Rng, rows: &mut [f64]) -> bool {
         crate::fill(rows, rng, rand_distr::Weibull::new(theta[1], theta[0]))
+    }
+
+    /// z is a standard exponential variable, and the density is a multiple of z^(1 − 1/k) exp(−z).
+    fn tail_probabilities(&self, theta: &[f64], data: &Data<'_>) -> Option<Vec<f64>> {
+        let power = 1.0 - theta[0].recip();
+        Some(data.map_rows(|x| tail_by_height(1.0, power, standardized(theta, x[0]).1)))
     }
 }

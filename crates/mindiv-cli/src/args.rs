@@ -58,6 +58,14 @@ pub struct Options {
     #[arg(long, value_name = "COLUMN")]
     pub weights: Option<String>,
 
+    /// Weigh down the rows of a regression whose covariates are far from the others'
+    #[arg(long)]
+    pub leverage: bool,
+
+    /// Flag the rows that the model finds improbable, or those far beyond the rows' own spread
+    #[arg(long, value_enum, ignore_case = true, default_value = "model")]
+    pub flags: FlagRule,
+
     /// Fit each value of this column separately
     #[arg(long, value_name = "COLUMN")]
     pub group: Option<String>,
@@ -125,6 +133,12 @@ pub enum DivergenceName {
     Gamma,
     Beta,
     Kl,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum FlagRule {
+    Model,
+    Spread,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -218,6 +232,9 @@ impl Options {
         }
         if self.response.is_some() && self.family != FamilyName::Linear {
             bail!("--response is for a regression; add --family linear");
+        }
+        if self.leverage && self.family != FamilyName::Linear {
+            bail!("--leverage is for a regression; add --family linear");
         }
         Ok(())
     }

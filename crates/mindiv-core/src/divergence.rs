@@ -1,6 +1,11 @@
 //! The losses whose mean is minimised.
 
-use crate::{Error, Result};
+use crate::{Error, Result, Warning, WarningKind};
+
+/// Two unremarkable values of h, at which a divergence's terms are checked.
+const PROBES: [f64; 2] = [-0.7, 0.4];
+/// The identities between the terms hold to rounding, and this is far above it.
+const SLACK: f64 = 1e-9;
 
 /// A loss ρ(ℓ, h) of a row's log density ℓ and the log power integral h = log ∫ f^(1+a):
 ///
@@ -10,7 +15,8 @@ use crate::{Error, Result};
 /// pass over the rows serve every divergence. A divergence therefore states only its tuning a and
 /// the two [`Term`]s. At a = 0 the terms are not used, and the loss is −ℓ.
 ///
-/// The terms must satisfy A′ = eʰ (B/(1+a) + B′/a). The estimator refuses them otherwise.
+/// The terms must satisfy A′ = eʰ (B/(1+a) + B′/a). The estimator refuses them otherwise. The
+/// truth is certain to be a minimum only if B′/B ≥ −a/(1+a), and a fit warns where that fails.
 ///
 /// ```
 /// use mindiv::{extend::Term, prelude::*};
@@ -220,7 +226,7 @@ pub(crate) fn check(divergence: &dyn Divergence) -> Result<()> {
     let refuse = |problem: &str, need: &str| {
         Err(Error::invalid(format_args!("the divergence `{}`", divergence.name()), problem, need))
     };
-    for h in [-0.7, 0.4] {
+    for h in PROBES {
         let (model, data) = (divergence.model_term(h), divergence.data_term(h));
         if !(data.coefficient > 0.0 && data.exponent.is_finite()) {
             return refuse("without a positive `data_term`", "positive in it");
@@ -247,7 +253,7 @@ pub(crate) fn check(divergence: &dyn Divergence) -> Result<()> {
         let found = model.coefficient / data.coefficient
             * model.slope
             * (model.exponent - data.exponent - h).exp();
-        if !((found - 1.0 / (1.0 + a) - data.slope / a).abs() <= 1e-9) {
+        if !((found - 1.0 / (1.0 + a) - data.slope / a).abs() <= SLACK) {
             return refuse(
                 "not Fisher consistent",
                 "such that A′ = eʰ(B/(1+a) + B′/a) for its `model_term` A and `data_term` B",
@@ -255,4 +261,19 @@ pub(crate) fn check(divergence: &dyn Divergence) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// A warning if the truth need not be a minimum of the loss, at the probes or at a fit's own `h`.
+pub(crate) fn doubt(divergence: &dyn Divergence, h: Option<f64>) -> Option<Warning> {
+    let a = power(divergence);
+    let fails = |&h: &f64| a > 0.0 && divergence.data_term(h).slope < -a / (1.0 + a) - SLACK;
+    let h = h.into_iter().chain(PROBES).find(fails)?;
+    Some(Warning::new(
+        WarningKind::Divergence,
+        format_args!(
+            "the divergence `{}` has B′/B below −a/(1+a) at h = {h:.3}, so the true parameters may be a \
+             maximum of its loss; make its `data_term` fall no faster than the gamma divergence's",
+            divergence.name()
+        ),
+    ))
 }

@@ -106,7 +106,7 @@ pub enum Error {
     #[error(
         "exact fit of {rows} of {total} rows at {}: with no spread left there are no standard errors; \
          treat the other rows as outliers, or lower the tuning",
-        named(names, parameters)
+        named(names, parameters, 10)
     )]
     #[non_exhaustive]
     ExactFit {
@@ -252,15 +252,16 @@ pub(crate) fn tuple(values: &[f64]) -> String {
     }
 }
 
-/// Values beside their names, with the rounding noise of an exact fit taken off.
-fn named(names: &[String], values: &[f64]) -> String {
+/// Values beside their names, to this many digits, with the rounding noise of an exact fit taken off.
+pub(crate) fn named(names: &[String], values: &[f64], digits: usize) -> String {
     let noise = 1e-10 * values.iter().fold(0.0, |most: f64, v| most.max(v.abs()));
     let clean =
-        |v: f64| if v.abs() < noise { 0.0 } else { format!("{v:.9e}").parse().unwrap_or(v) };
+        |v: f64| if v.abs() < noise { 0.0 } else { format!("{v:.*e}", digits - 1).parse().unwrap_or(v) };
     let pairs = names
         .iter()
         .zip(values)
         .take(MOST_SHOWN)
         .map(|(name, &v)| format!("{name} = {}", clean(v)));
-    pairs.collect::<Vec<_>>().join(", ")
+    let more = (values.len() > MOST_SHOWN).then(|| "…".into());
+    pairs.chain(more).collect::<Vec<_>>().join(", ")
 }

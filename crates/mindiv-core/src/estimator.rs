@@ -5,7 +5,7 @@ use std::{fmt, sync::Arc};
 use crate::{
     Algorithm, Data, Divergence, Error, Family, Fit, Result, divergence,
     loss::Objective,
-    solver::{self, Settings},
+    solver::{self, Basins, Settings},
     spec::Spec,
 };
 
@@ -14,12 +14,18 @@ use crate::{
 #[non_exhaustive]
 pub enum Start {
     /// From the family's rough estimate on all rows and on many subsets, keeping the proper root
-    /// with the lowest loss. It is deterministic, and on large data it searches a subsample.
+    /// with the lowest loss. At a small tuning, that can be a root that fits the outliers.
     Robust,
     /// From the maximum likelihood estimate, which heavy contamination can put in the wrong basin.
     MaximumLikelihood,
     /// From these parameters.
     At(Vec<f64>),
+    /// From the bulk of the rows, as a criterion with a breakdown point of one half finds it. This is
+    /// the default. It is deterministic, and on large data it searches a subsample.
+    ///
+    /// The bulk does not depend on the divergence or the tuning. If the loss has no root near it,
+    /// the fit is another root, and says so in its [warnings](Fit::warnings).
+    Bulk,
 }
 
 /// A family and a divergence: the M-estimator that minimises the divergence's mean loss.
@@ -42,7 +48,7 @@ pub struct Estimator<F, D> {
 }
 
 impl<F: Family, D: Divergence> Estimator<F, D> {
-    /// The estimator with robust starts and Newton's method.
+    /// The estimator that descends from the bulk of the rows by Newton's method.
     pub fn new(family: F, divergence: D) -> Self {
         Self {
             family: Arc::new(family),
@@ -137,10 +143,13 @@ fn solve(
     let default = if settings.algorithm == Algorithm::FixedPoint {
         &Start::MaximumLikelihood
     } else {
-        &Start::Robust
+        &Start::Bulk
     };
     match start.unwrap_or(default) {
-        Start::Robust => solver::best_root(spec, divergence, data, settings),
+        Start::Bulk if divergence::power(divergence) > 0.0 => {
+            solver::root_from(spec, divergence, data, Basins::find(spec, data).starts(), settings)
+        }
+        Start::Bulk | Start::Robust => solver::lowest_root(spec, divergence, data, settings),
         Start::MaximumLikelihood => solver::root_from_mle(spec, divergence, data, settings),
         Start::At(theta) => {
             solver::descend(&Objective::new(spec, divergence, data), theta.clone(), settings)

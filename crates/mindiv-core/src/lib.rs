@@ -15,6 +15,7 @@ mod error;
 mod estimator;
 mod family;
 mod fit;
+mod freedom;
 mod loss;
 mod model;
 mod numeric;
@@ -24,19 +25,22 @@ mod sandwich;
 mod simd;
 mod solver;
 mod spec;
+mod special;
 mod symmetric;
 mod tuning;
+mod warning;
 
 pub use data::{Data, Element, Support};
 pub use divergence::{Beta, Divergence, Gamma, KullbackLeibler};
 pub use error::{Error, Result};
 pub use estimator::{Estimator, Start};
 pub use family::{Family, Parameter};
-pub use fit::{Bootstrap, Estimate, Fit, Inference, QqPoint, WaldTest};
+pub use fit::{Bootstrap, Estimate, Fit, Inference, JointEstimate, QqPoint, WaldTest};
 pub use model::Model;
 pub use population::{Limit, Population};
 pub use solver::{Algorithm, Stop};
 pub use tuning::{CrossValidation, PathPoint, Tuned, Tuner};
+pub use warning::{Warning, WarningKind};
 
 use symmetric::Symmetric;
 

@@ -30,6 +30,16 @@ impl Sandwich {
             .to_matrix()
     }
 
+    /// The diagonal of [`Sandwich::along`].
+    pub(crate) fn variances(&self, gradients: &DMatrix<f64>) -> Vec<f64> {
+        let whitened = self.hessian.half_solve(gradients.clone());
+        self.whitened_meat.times(&whitened).component_mul(&whitened).row_sum().data.into()
+    }
+
+    pub(crate) fn scaled(self, factor: f64) -> Self {
+        Self { whitened_meat: self.whitened_meat.scaled(factor), ..self }
+    }
+
     pub(crate) fn to_symmetric(&self) -> Symmetric {
         let size = self.whitened_meat.size();
         Symmetric::from_lower(self.along(&DMatrix::identity(size, size)))

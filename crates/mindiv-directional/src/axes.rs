@@ -1,5 +1,7 @@
 //! An orthonormal basis whose first vector is a given direction, without a matrix.
 
+use std::f64::consts::{FRAC_PI_2, PI};
+
 use mindiv_core::extend::{Frame, Quantity};
 use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
@@ -105,11 +107,8 @@ pub(crate) fn angles(theta: &[f64], first: usize, size: usize) -> Vec<Quantity> 
         Quantity::real(name, value, gradient)
     };
     let (cos, sin) = (vector[0] / level, vector[1] / level);
-    let around = quantity(
-        if size == 2 { "direction" } else { "longitude" },
-        sin.atan2(cos),
-        &[-sin / level, cos / level],
-    );
+    let (name, turn) = (if size == 2 { "direction" } else { "longitude" }, sin.atan2(cos));
+    let around = quantity(name, turn, &[-sin / level, cos / level]).within(turn - PI, turn + PI);
     let Some(&height) = vector.get(2) else { return vec![around] };
     let rise = height / whole / whole;
     vec![
@@ -117,7 +116,8 @@ pub(crate) fn angles(theta: &[f64], first: usize, size: usize) -> Vec<Quantity> 
             "latitude",
             height.atan2(level),
             &[-rise * cos, -rise * sin, level / whole / whole],
-        ),
+        )
+        .within(-FRAC_PI_2, FRAC_PI_2),
         around,
     ]
 }

@@ -4,12 +4,15 @@ use std::f64::consts::{FRAC_PI_2, PI};
 
 use mindiv_core::{Error, Family, Fit, Inference, Result, WaldTest, extend::Frame};
 use nalgebra::DMatrix;
-use statrs::distribution::{ChiSquared, ContinuousCDF};
+use statrs::distribution::{ChiSquared, ContinuousCDF, FisherSnedecor};
 
 use crate::{
     axes::{Axes, dot, length},
     polar::Angle,
 };
+
+/// With more degrees of freedom than this, an F quantile is the χ² one to five digits.
+const KNOWN_COVARIANCE: f64 = 1e6;
 
 /// A family on the sphere whose members have a central direction.
 pub trait MeanDirection: Family {
@@ -41,11 +44,12 @@ pub struct DirectionEstimate {
     axes: Axes,
     /// The covariance of the direction's last p − 1 coordinates in `axes`.
     covariance: DMatrix<f64>,
+    residual_freedom: f64,
     axial: bool,
 }
 
 impl DirectionEstimate {
-    /// From the empirical sandwich.
+    /// From the empirical sandwich, with its small-sample correction.
     ///
     /// # Errors
     /// If the fitted density has no mean direction, or the covariance cannot be computed.
@@ -74,11 +78,16 @@ impl DirectionEstimate {
                 .mean_direction(theta)
                 .map_or_else(Vec::new, |direction| axes.to_local(&direction).split_off(1))
         };
-        let (offset, covariance) = inference.joint_delta(across)?;
-        if offset.is_empty() || length(&offset) > 1e-12 {
+        let offset = inference.joint(across)?;
+        if offset.values().is_empty() || length(offset.values()) > 1e-12 {
             return Err(Error::invalid("the inference", "that of another fit", "this fit's own"));
         }
-        Ok(Self { axes, covariance, axial: family.is_axial() })
+        Ok(Self {
+            axes,
+            covariance: offset.covariance().clone(),
+            residual_freedom: offset.residual_freedom(),
+            axial: family.is_axial(),
+        })
     }
 
     /// The unit vector.
@@ -89,22 +98,22 @@ impl DirectionEstimate {
     /// The half-angle, in radians, of the circular confidence cone at a level such as 0.95.
     ///
     /// The squared error is a weighted sum of χ² variables, whose quantile comes from matching three
-    /// moments. If the data do not confine the direction to a hemisphere, the cone is the whole sphere.
+    /// moments, and widens as an F quantile does in a small sample. If the data do not confine the
+    /// direction to a hemisphere, the cone is the whole sphere.
     ///
     /// # Errors
     /// If `level` is not between 0 and 1.
     pub fn cone(&self, level: f64) -> Result<f64> {
-        if !(level > 0.0 && level < 1.0) {
-            return Err(Error::invalid("the level", level, "between 0 and 1"));
-        }
+        check_level(level)?;
         let total = self.covariance.trace();
         let shares = &self.covariance / total;
         let (second, third) = (shares.norm_squared(), (&shares * &shares).dot(&shares));
         let freedom = second.powi(3) / third.powi(2);
-        let quantile = ChiSquared::new(freedom)
-            .map_err(|error| Error::unavailable("the cone", error))?
-            .inverse_cdf(level);
-        let sin_squared = total * (1.0 + (quantile - freedom) * third / second).max(0.0);
+        let [known, estimated] =
+            [f64::INFINITY, self.residual_freedom].map(|residual| quantile(freedom, residual, level));
+        let (known, estimated) = (known?, estimated?);
+        let widening = if known > 0.0 { estimated / known } else { 1.0 };
+        let sin_squared = widening * total * (1.0 + (known - freedom) * third / second).max(0.0);
         Ok(if sin_squared < 1.0 {
             sin_squared.sqrt().asin()
         } else if self.axial {
@@ -112,6 +121,27 @@ impl DirectionEstimate {
         } else {
             PI
         })
+    }
+
+    /// The confidence interval of each coordinate of the direction, at a level such as 0.95.
+    ///
+    /// Each is symmetric in the angle from that coordinate's axis, so it stays between −1 and 1.
+    ///
+    /// # Errors
+    /// If `level` is not between 0 and 1.
+    pub fn intervals(&self, level: f64) -> Result<Vec<(f64, f64)>> {
+        let squared = quantile(1.0, self.residual_freedom, check_level(level)?)?;
+        let size = self.direction().len();
+        let axes: Vec<Vec<f64>> =
+            (0..size).map(|j| (0..size).map(|i| f64::from(i == j)).collect()).collect();
+        let ways = axes.iter().flat_map(|axis| Axes::along(&self.axes.to_local(axis)[1..]).pole);
+        let ways = DMatrix::from_iterator(size - 1, size, ways);
+        let variances = (&self.covariance * &ways).component_mul(&ways).row_sum();
+        let interval = |(axis, variance): (&Vec<f64>, &f64)| {
+            let (angle, half) = (self.arc_to(axis), (squared * variance.max(0.0)).sqrt());
+            ((angle + half).min(PI).cos(), (angle - half).max(0.0).cos())
+        };
+        Ok(axes.iter().zip(variances.iter()).map(interval).collect())
     }
 
     /// The Wald test that the true direction is that of `vector`.
@@ -127,7 +157,8 @@ impl DirectionEstimate {
                 "positive and finite",
             ));
         }
-        WaldTest::new(&self.way_to(&self.facing(&Axes::along(vector).pole)), &self.covariance)
+        WaldTest::new(&self.way_to(&self.facing(&Axes::along(vector).pole)), &self.covariance)?
+            .with_residual_freedom(self.residual_freedom)
     }
 
     /// The Wald test that two independent samples have one true direction. Their concentrations may differ.
@@ -148,10 +179,14 @@ impl DirectionEstimate {
             self.axes.to_local(&axis).split_off(1)
         });
         let carried = DMatrix::from_iterator(size - 1, size - 1, carried);
+        // The degrees of freedom of Welch and Satterthwaite.
+        let total = self.covariance.trace() + other.covariance.trace();
+        let doubt = |own: &Self| (own.covariance.trace() / total).powi(2) / own.residual_freedom;
         WaldTest::new(
             &self.way_to(&theirs),
             &(&self.covariance + &carried * &other.covariance * carried.transpose()),
-        )
+        )?
+        .with_residual_freedom((doubt(self) + doubt(other)).recip())
     }
 
     fn check_dimension(&self, size: usize) -> Result<usize> {
@@ -168,9 +203,31 @@ impl DirectionEstimate {
         direction.iter().map(|x| sign * x).collect()
     }
 
+    fn arc_to(&self, direction: &[f64]) -> f64 {
+        2.0 * Angle::between(direction, self.direction()).place().exp().atan()
+    }
+
     /// The tangent vector that points to `direction` and is as long as the arc, so that an opposite direction is far away.
     fn way_to(&self, direction: &[f64]) -> Vec<f64> {
-        let arc = 2.0 * Angle::between(direction, self.direction()).place().exp().atan();
+        let arc = self.arc_to(direction);
         Axes::along(&self.axes.to_local(direction)[1..]).pole.into_iter().map(|x| arc * x).collect()
     }
+}
+
+fn check_level(level: f64) -> Result<f64> {
+    if level > 0.0 && level < 1.0 {
+        Ok(level)
+    } else {
+        Err(Error::invalid("the level", level, "between 0 and 1"))
+    }
+}
+
+/// The quantile of a χ² variable over an estimate of its variance that has `residual` degrees of freedom.
+fn quantile(freedom: f64, residual: f64, level: f64) -> Result<f64> {
+    let found = if residual < KNOWN_COVARIANCE {
+        FisherSnedecor::new(freedom, residual).ok().map(|ratio| freedom * ratio.inverse_cdf(level))
+    } else {
+        ChiSquared::new(freedom).ok().map(|square| square.inverse_cdf(level))
+    };
+    found.ok_or_else(|| Error::unavailable("the region", "the direction has no variance; add rows that differ"))
 }

@@ -3,7 +3,7 @@
 use std::f64::consts::{PI, TAU};
 
 use mindiv_core::{
-    Data, Error, Family, Parameter, Result, Support,
+    Data, Error, Family, Parameter, Result, Support, Warning,
     extend::{Frame, Kernel, Moments, Quantity, Symmetric},
 };
 use nalgebra::{Matrix3, Rotation3, Vector3};
@@ -14,6 +14,7 @@ use crate::{
     axes::{angles, length},
     bessel::Bessel,
     polar::{Angle, AngleRule, AngleTable},
+    polarity::opposite_clusters,
     scatter::principal_axes,
 };
 
@@ -182,6 +183,10 @@ impl Family for Kent {
 
     fn derived(&self, theta: &[f64]) -> Vec<Quantity> {
         angles(theta, 2, 3)
+    }
+
+    fn warnings(&self, _: &[f64], sample: &Data<'_>) -> Vec<Warning> {
+        opposite_clusters(sample).into_iter().collect()
     }
 
     fn kernel(&self, theta: &[f64]) -> Option<Box<dyn Kernel + '_>> {

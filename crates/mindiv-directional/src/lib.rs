@@ -16,6 +16,7 @@ mod jones_pewsey;
 mod kent;
 mod lenth;
 mod polar;
+mod polarity;
 mod scatter;
 mod vmf;
 mod watson;

@@ -11,6 +11,8 @@ use statrs::function::gamma::ln_gamma;
 
 /// e^(2t) stays finite inside this range.
 const REACH: f64 = 354.0;
+/// A log density this far below its peak adds 1e-20 of the integral.
+const NEGLIGIBLE: f64 = -46.0;
 
 /// An angle from 0 to π, as sin²(θ/2) and cos²(θ/2).
 #[derive(Clone, Copy, Debug)]
@@ -121,7 +123,7 @@ impl AngleRule {
         let step =
             (0..120).map(|i| 0.11 * 0.7_f64.powi(i)).find(|&step| gentle(step)).unwrap_or(f64::NAN);
         // Twin peaks that are not well apart are covered together, from the equator outwards.
-        let joined = axial && profile.at(0.0) > peak - 45.0;
+        let joined = axial && profile.at(0.0) > peak + NEGLIGIBLE;
         let (centre, bend) = if joined { (0.0, 3.0 - 3.0 * mode) } else { (mode, 3.0) };
         let mut nodes = Vec::with_capacity(256);
         for (side, first) in [(-1.0, 0), (1.0, 1)] {
@@ -130,7 +132,8 @@ impl AngleRule {
                 let t = centre + side * bend * (growth - growth.recip()) / 2.0;
                 let (angle, stretch) = (Angle::at(t), (growth + growth.recip()) / 2.0);
                 let height = profile.of(angle) - peak;
-                if !(height > -46.0) || t.abs() > REACH {
+                let is_twins = axial && !joined && t > 0.0;
+                if !(height > NEGLIGIBLE) || is_twins || t.abs() > REACH {
                     break;
                 }
                 nodes.push((angle, height.exp() * stretch));

@@ -59,7 +59,7 @@ pub use statrs;
 pub mod prelude {
     pub use crate::{
         Algorithm, Beta, CrossValidation, Data, Divergence, Error, Estimator, Family, Fit, Gamma,
-        KullbackLeibler, Model, Parameter, Population, Result, Start, Support, Tuner,
+        KullbackLeibler, Model, Parameter, Population, Result, Start, Support, Tuner, WarningKind,
         classical::{
             Exponential, GammaDistribution, LinearRegression, MultivariateNormal, Normal, Poisson,
             Weibull,

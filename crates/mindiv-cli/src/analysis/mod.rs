@@ -2,24 +2,28 @@
 
 mod parameters;
 mod picture;
-mod polarity;
+mod warnings;
 
 use mindiv::{
     PathPoint, QqPoint, Tuned,
+    classical::leverage_weights,
     directional::{DirectionEstimate, FisherSummary},
     prelude::*,
 };
 
 use crate::{
-    args::{Coords, DivergenceName, FamilyName, Options, Tuning},
+    args::{Coords, DivergenceName, FamilyName, FlagRule, Options, Tuning},
     select::{Dataset, Group},
     text::{self, Notes},
 };
 pub use parameters::{Parameters, Value};
 pub use picture::{Curve, Picture, extent, grid};
+pub use warnings::Doubt;
 
 /// The number of cells above which a fit takes long enough to announce.
 const SLOW: usize = 20_000_000;
+/// The chance of any false flag, as for the library's default flags.
+const FLAG_LEVEL: f64 = 0.05;
 
 /// One group and its analysis, or the message that says why there is none.
 #[derive(Debug)]
@@ -34,8 +38,7 @@ pub struct Analysis {
     pub efficiency: Option<f64>,
     pub contaminated_share: Option<f64>,
     pub robust: Parameters,
-    /// The lines whose standard error is far below the model's, as it is for a slope that rests on a row or two.
-    pub doubtful: Vec<String>,
+    pub warnings: Vec<Doubt>,
     /// Absent when the fit is itself the maximum likelihood one.
     pub likelihood: Option<Result<Parameters>>,
     /// For all the rows, and for those that are not flagged.
@@ -53,8 +56,13 @@ pub struct Analysis {
 
 /// What the command needs of a family beyond its trait.
 trait Fittable: Family + Copy {
-    /// The central direction, and the half-angle of its 95% cone if that can be found.
-    fn direction<D>(_: &Fit<'_, Self, D>) -> Option<(Vec<f64>, Option<f64>)> {
+    /// The central direction.
+    fn direction<D>(_: &Fit<'_, Self, D>) -> Option<Vec<f64>> {
+        None
+    }
+
+    /// Its uncertainty.
+    fn uncertainty<D>(_: &Fit<'_, Self, D>) -> Option<DirectionEstimate> {
         None
     }
 }
@@ -63,10 +71,12 @@ macro_rules! fittable {
     ($($plain:ty),*; $($directional:ty),*) => {
         $(impl Fittable for $plain {})*
         $(impl Fittable for $directional {
-            fn direction<D>(fit: &Fit<'_, Self, D>) -> Option<(Vec<f64>, Option<f64>)> {
-                // In more dimensions the cone needs a covariance matrix, which the summary does without.
-                let cone = (fit.data().width() <= 3).then(|| DirectionEstimate::new(fit)?.cone(0.95)).and_then(Result::ok);
-                Some((fit.family().mean_direction(fit.estimate())?, cone))
+            fn direction<D>(fit: &Fit<'_, Self, D>) -> Option<Vec<f64>> {
+                fit.family().mean_direction(fit.estimate())
+            }
+
+            fn uncertainty<D>(fit: &Fit<'_, Self, D>) -> Option<DirectionEstimate> {
+                DirectionEstimate::new(fit).ok()
             }
         })*
     };
@@ -77,6 +87,8 @@ fittable!(Normal, MultivariateNormal, Exponential, Poisson, GammaDistribution, W
 struct Job<'j> {
     dataset: &'j Dataset<'j>,
     data: &'j Data<'j>,
+    /// The number of each row in the file.
+    rows: &'j [u32],
     options: &'j Options,
 }
 
@@ -87,19 +99,16 @@ pub fn run(
     notes: &mut Notes,
 ) -> Result<Analysis> {
     let data = group.data.as_ref().map_err(Error::clone)?;
-    let (job, width) = (Job { dataset, data, options }, data.width());
+    let width = data.width();
+    let weighted = options.leverage.then(|| data.clone().with_weights(leverage_weights(data, width - 1)?));
+    let weighted = weighted.transpose()?;
+    let job = Job { dataset, data: weighted.as_ref().unwrap_or(data), rows: &group.rows, options };
     let prefix = group
         .name
         .as_ref()
         .map_or_else(String::new, |name| format!("group {}: ", text::quoted(name)));
     if data.len() * width > SLOW {
         text::tell("progress", &format!("{prefix}fitting {} rows of {width}", data.len()));
-    }
-    if options.family.is_directional()
-        && options.family != FamilyName::Watson
-        && polarity::has_opposite_clusters(data)
-    {
-        notes.warn(format!("{prefix}the rows form two opposite clusters; if they are axes, or both polarities belong, use --family watson"));
     }
     let analysis = match options.family {
         FamilyName::Vmf => job.with(VonMisesFisher::new(width)?),
@@ -119,19 +128,7 @@ pub fn run(
         let cause = error.to_string().replace(", or use `model_inference`", "");
         notes.warn(format!("{prefix}some standard errors are missing: {cause}"));
     }
-    for name in &analysis.doubtful {
-        notes.warn(format!("{prefix}the interval for the {name} may be far too narrow, since it rests on very few rows"));
-    }
-    if let (Tuning::Efficiency(target), Some(reached)) = (options.tuning(), analysis.efficiency)
-        && (reached - target).abs() > 0.005
-    {
-        notes.warn(format!(
-            "{prefix}no tuning up to 1 has an efficiency of {target}; this fit's is {reached:.2}"
-        ));
-    }
-    if let Some(share) = analysis.contaminated_share.filter(|&share| share > 0.5) {
-        notes.warn(format!("{prefix}the fit accounts for only {:.0}% of the rows; it may be one cluster of several, so try --tuning auto", 100.0 * (1.0 - share)));
-    }
+    analysis.warnings.iter().for_each(|doubt| notes.warn(format!("{prefix}{}", doubt.message)));
     Ok(analysis)
 }
 
@@ -171,8 +168,12 @@ impl Job<'_> {
         fit: &Fit<'_, F, D>,
         path: &[PathPoint],
     ) -> Result<Analysis> {
-        let (tuning, outliers, report) =
-            (fit.divergence().tuning(), fit.outliers()?, self.options.report.is_some());
+        let tuning = fit.divergence().tuning();
+        let report = self.options.report.is_some();
+        let outliers = match self.options.flags {
+            FlagRule::Model => fit.outliers(),
+            FlagRule::Spread => fit.outliers_by_spread(FLAG_LEVEL),
+        }?;
         let likelihood =
             (tuning > 0.0).then(|| Estimator::new(*fit.family(), KullbackLeibler).fit(self.data));
         let robust = Parameters::new(fit, self, self.options.json);
@@ -209,7 +210,7 @@ impl Job<'_> {
                 .then(|| Picture::new(self, &fit.model(), plain_model.as_ref(), &robust, &outliers))
                 .flatten(),
             likelihood: likelihood.map(|fit| fit.map(|fit| Parameters::new(&fit, self, false))),
-            doubtful: robust.doubtful(fit, self),
+            warnings: fit.warnings().iter().map(|warning| Doubt::new(warning, self)).collect(),
             robust,
             outliers,
             path: path.iter().map(|point| (point.tuning(), point.criterion())).collect(),

@@ -8,6 +8,8 @@ use crate::args::{Coords, FamilyName};
 
 /// A vector or matrix with more entries than this is left out of the summary.
 const MOST_LISTED: usize = 24;
+/// The level of every interval and cone.
+const LEVEL: f64 = 0.95;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Value {
@@ -16,12 +18,18 @@ pub struct Value {
     pub interval: Option<(f64, f64)>,
 }
 
+impl Value {
+    fn bare(value: f64) -> Self {
+        Self { value, std_error: None, interval: None }
+    }
+}
+
 impl From<&Estimate> for Value {
     fn from(estimate: &Estimate) -> Self {
         Self {
             value: estimate.value(),
             std_error: Some(estimate.std_error()),
-            interval: estimate.interval(0.95).ok(),
+            interval: estimate.interval(LEVEL).ok(),
         }
     }
 }
@@ -42,8 +50,9 @@ pub struct Parameters {
     /// The half-angle of the 95% cone, in radians.
     pub cone: Option<f64>,
     pub estimate: Json,
-    /// Null unless it was asked for.
+    /// These two have nulls in place of numbers unless they were asked for.
     pub std_error: Json,
+    pub interval: Json,
     /// Why a standard error is missing.
     pub trouble: Option<Error>,
 }
@@ -52,7 +61,7 @@ impl Parameters {
     pub(super) fn new<F: Fittable, D>(
         fit: &Fit<'_, F, D>,
         job: &Job<'_>,
-        with_std_errors: bool,
+        in_full: bool,
     ) -> Self {
         let (mut trouble, mut lines) = (None, Vec::new());
         let derived = fit.family().derived(fit.estimate());
@@ -60,7 +69,7 @@ impl Parameters {
             let estimate = fit.quantity(name).map_err(|error| _ = trouble.get_or_insert(error));
             estimate
                 .as_ref()
-                .map_or(Value { value: plain, std_error: None, interval: None }, Value::from)
+                .map_or(Value::bare(plain), Value::from)
         };
         for quantity in &derived {
             lines.push(line(job, quantity.name(), value(quantity.name(), quantity.value())));
@@ -92,54 +101,39 @@ impl Parameters {
             }
         });
 
-        let (direction, cone) =
-            F::direction(fit).map_or((None, None), |(direction, cone)| (Some(direction), cone));
-        let mut estimate =
-            by_parameter(fit, &fit.estimate().iter().map(|&x| json!(x)).collect::<Vec<_>>());
-        let mut std_error = with_std_errors.then(|| {
-            let errors = fit.std_errors().map_err(|error| _ = trouble.get_or_insert(error));
-            by_parameter(
-                fit,
-                &(0..names.len())
-                    .map(|i| json!(errors.as_ref().ok().map(|errors| errors[i])))
-                    .collect::<Vec<_>>(),
-            )
-        });
-        if let Some(kappa) = lines
-            .iter()
-            .find(|line| line.name == "kappa")
-            .filter(|_| job.options.family == FamilyName::Vmf)
-        {
-            estimate.extend([
-                ("kappa".into(), json!(kappa.value.value)),
-                ("mean_direction".into(), json!(direction)),
-            ]);
-            std_error
-                .iter_mut()
-                .for_each(|errors| _ = errors.insert("kappa".into(), json!(kappa.value.std_error)));
-        }
+        let direction = F::direction(fit);
+        // In more dimensions the cone needs a covariance matrix, which the summary does without.
+        let uncertainty = (in_full || job.data.width() <= 3).then(|| F::uncertainty(fit)).flatten();
+        let cone = uncertainty.as_ref().and_then(|uncertainty| uncertainty.cone(LEVEL).ok());
+        let estimates = in_full.then(|| fit.inference().quantities());
+        let estimates = estimates.and_then(|found| found.map_err(|error| _ = trouble.get_or_insert(error)).ok());
+        let entries: Vec<Value> = match estimates {
+            Some(estimates) => estimates.iter().map(Value::from).collect(),
+            None => fit.estimate().iter().map(|&value| Value::bare(value)).collect(),
+        };
+        let kappa = lines.iter().find(|line| line.name == "kappa");
+        let kappa = kappa.filter(|_| job.options.family == FamilyName::Vmf);
+        let object = |part: fn(&Value) -> Json, direction: Option<Json>| {
+            let mut object = by_parameter(fit, &entries.iter().map(part).collect::<Vec<_>>());
+            if let Some(kappa) = kappa {
+                object.insert("kappa".into(), part(&kappa.value));
+                object.extend(direction.map(|direction| ("mean_direction".into(), direction)));
+            }
+            Json::from(object)
+        };
+        let estimate = object(|entry| json!(entry.value), Some(json!(direction)));
+        let coordinates = uncertainty.filter(|_| in_full).and_then(|own| own.intervals(LEVEL).ok());
+        let std_error = object(|entry| json!(entry.std_error), None);
+        let interval = object(|entry| json!(entry.interval), Some(json!(coordinates)));
         Self {
             lines,
             direction,
             cone,
-            estimate: estimate.into(),
-            std_error: json!(std_error),
+            estimate,
+            std_error,
+            interval,
             trouble,
         }
-    }
-
-    /// The names of the lines whose standard error is under a third of the model's.
-    pub(super) fn doubtful<F, D>(&self, fit: &Fit<'_, F, D>, job: &Job<'_>) -> Vec<String> {
-        if job.options.family != FamilyName::Linear || job.data.len() > 10_000 {
-            return Vec::new();
-        }
-        let at_model = fit.model_inference().std_errors().unwrap_or_default();
-        self.lines
-            .iter()
-            .zip(at_model)
-            .filter(|(line, other)| line.value.std_error.is_some_and(|own| 3.0 * own < *other))
-            .map(|(line, _)| line.name.clone())
-            .collect()
     }
 }
 

@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use crate::{
-    analysis::{Analysis, Outcome, Parameters},
+    analysis::{Analysis, Doubt, Outcome, Parameters},
     args::{Options, Tuning},
     select::{Dataset, Group},
 };
@@ -48,8 +48,11 @@ fn fitted(
         "efficiency": analysis.efficiency,
         "estimate": robust.estimate,
         "std_error": robust.std_error,
+        "interval": robust.interval,
+        "cone": robust.cone.map(f64::to_degrees),
         "angles": angles(robust),
         "outliers": analysis.outliers.iter().map(|&index| group.rows[index]).collect::<Vec<_>>(),
+        "warnings": analysis.warnings.iter().map(warning).collect::<Vec<_>>(),
         "contaminated_share": analysis.contaminated_share,
         "mle": likelihood.map(|likelihood| &likelihood.estimate),
         "fisher": analysis.fisher[0].map(|fisher| json!({ "k": fisher.k(), "alpha95": fisher.alpha95().to_degrees() })),
@@ -59,13 +62,17 @@ fn fitted(
     })
 }
 
+fn warning(Doubt { kind, message, rows }: &Doubt) -> Value {
+    json!({ "kind": kind.name(), "message": message, "rows": rows })
+}
+
 fn angles(parameters: &Parameters) -> Map<String, Value> {
     let angles = parameters.lines.iter().filter(|line| line.angle);
     angles
         .map(|line| {
             (
                 line.name.clone(),
-                json!({ "estimate": line.value.value, "std_error": line.value.std_error }),
+                json!({ "estimate": line.value.value, "std_error": line.value.std_error, "interval": line.value.interval }),
             )
         })
         .collect()

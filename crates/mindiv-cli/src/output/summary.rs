@@ -2,7 +2,7 @@
 
 use crate::{
     analysis::{Analysis, Outcome, Parameters, Value},
-    args::{Coords, DivergenceName, FamilyName, Options, Tuning},
+    args::{Coords, DivergenceName, FamilyName, FlagRule, Options, Tuning},
     select::{Dataset, Group},
     text::{counted, listed, quoted, significant, tame},
 };
@@ -185,10 +185,14 @@ fn remarks(
         }
         _ => row.to_string(),
     });
+    let rule = match options.flags {
+        FlagRule::Model => "at the 5% level for the whole sample",
+        FlagRule::Spread => "by the rows' own spread",
+    };
     remarks.push(match flagged.len() {
-        0 => "No outliers: no tail probability is below 0.05/n.".into(),
+        0 => format!("No outliers {rule}."),
         count => format!(
-            "{} (tail probability below 0.05/n): data row{} {}.",
+            "{} {rule}: data row{} {}.",
             counted(count, "outlier"),
             if count > 1 { "s" } else { "" },
             listed(flagged, 20)

@@ -298,6 +298,11 @@ impl Data<'_> {
         self.weights.as_ref().map_or(self.len() as f64, Weights::total)
     }
 
+    /// What multiplies the variance of a row in the variance of the weighted sum.
+    pub(crate) fn variance_factor(&self, index: usize) -> f64 {
+        self.weights.as_ref().map_or(1.0, |weights| weights.variance_factor(index))
+    }
+
     /// The variance of the weighted mean of rows that each have variance 1.
     pub(crate) fn variance_of_mean(&self) -> f64 {
         let sum = self.weights.as_ref().map_or(self.len() as f64, |weights| {

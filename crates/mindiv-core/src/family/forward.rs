@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rand::Rng;
 
 use super::{Family, Kernel, Moments, Parameter, Quantity};
-use crate::{Data, Divergence, Result, Support, divergence::Term};
+use crate::{Data, Divergence, Result, Support, Warning, divergence::Term};
 
 macro_rules! forward {
     ($name:ident $methods:tt) => {
@@ -39,6 +39,7 @@ forward!(Family {
     fn tail_probabilities(theta: &[f64], data: &Data<'_>) -> Option<Vec<f64>>;
     fn derived(theta: &[f64]) -> Vec<Quantity>;
     fn extra_starts(data: &Data<'_>) -> Vec<Vec<f64>>;
+    fn warnings(theta: &[f64], sample: &Data<'_>) -> Vec<Warning>;
     fn log_densities(theta: &[f64], rows: &[f64], out: &mut [f64]);
     fn kernel(theta: &[f64]) -> Option<Box<dyn Kernel + '_>>;
 });

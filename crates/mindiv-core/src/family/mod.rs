@@ -8,7 +8,7 @@ mod quantity;
 
 use rand::Rng;
 
-use crate::{Data, Result, Support};
+use crate::{Data, Result, Support, Warning};
 pub use kernel::{Frame, Kernel};
 pub use moments::Moments;
 pub(crate) use moments::Power;
@@ -133,6 +133,11 @@ pub trait Family: Send + Sync {
 
     /// More starts for the robust search to try, such as the median and the MAD.
     fn extra_starts(&self, data: &Data<'_>) -> Vec<Vec<f64>> {
+        Vec::new()
+    }
+
+    /// The family's own reasons to doubt the estimate `theta`, judged on a few hundred of the fitted rows.
+    fn warnings(&self, theta: &[f64], sample: &Data<'_>) -> Vec<Warning> {
         Vec::new()
     }
 

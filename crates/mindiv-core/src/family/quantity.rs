@@ -26,17 +26,30 @@ pub struct Quantity {
     pub(crate) value: f64,
     pub(crate) gradient: Vec<f64>,
     pub(crate) scale: Scale,
+    pub(crate) range: (f64, f64),
 }
 
 impl Quantity {
     /// A quantity whose interval is symmetric about its value.
     pub fn real(name: impl Into<String>, value: f64, gradient: impl Into<Vec<f64>>) -> Self {
-        Self { name: name.into(), value, gradient: gradient.into(), scale: Scale::Linear }
+        Self {
+            name: name.into(),
+            value,
+            gradient: gradient.into(),
+            scale: Scale::Linear,
+            range: (f64::NEG_INFINITY, f64::INFINITY),
+        }
     }
 
     /// A positive quantity, whose interval is symmetric in its logarithm.
     pub fn positive(name: impl Into<String>, value: f64, gradient: impl Into<Vec<f64>>) -> Self {
         Self { scale: Scale::Log, ..Self::real(name, value, gradient) }
+    }
+
+    /// The quantity with its interval cut off at these bounds, such as ±π/2 for a latitude.
+    #[must_use]
+    pub fn within(self, low: f64, high: f64) -> Self {
+        Self { range: (low, high), ..self }
     }
 
     /// Its name.

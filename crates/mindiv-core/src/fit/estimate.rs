@@ -3,9 +3,17 @@
 use std::fmt;
 
 use nalgebra::{DMatrix, DVector};
-use statrs::function::{erf::erfc_inv, gamma::gamma_ur};
 
-use crate::{Error, Result, Symmetric, error::check_probability, family::Scale};
+use super::pivot::Pivot;
+use crate::{
+    Error, Result, Symmetric,
+    error::check_probability,
+    family::Scale,
+    special::{normal_deviate, studentised_tail},
+};
+
+/// With this many residual degrees of freedom, an F test agrees with the χ² test in the digits that are printed.
+const PRINTED_AS_KNOWN: f64 = 1e4;
 
 /// An estimated quantity with its standard error.
 ///
@@ -23,6 +31,10 @@ pub struct Estimate {
     pub(super) value: f64,
     pub(super) std_error: f64,
     pub(super) scale: Scale,
+    pub(super) range: (f64, f64),
+    /// The standard error with the model's say in it, and the distribution of the error in those units.
+    pub(super) steadied: f64,
+    pub(super) pivot: Pivot,
 }
 
 impl Estimate {
@@ -36,29 +48,33 @@ impl Estimate {
         self.value
     }
 
-    /// Its standard error.
+    /// Its standard error, from the sandwich as it stands.
     pub fn std_error(&self) -> f64 {
         self.std_error
     }
 
-    /// The Wald interval at a level such as 0.95.
+    /// The confidence interval at a level such as 0.95.
     ///
-    /// It is symmetric in the logarithm of a positive quantity and in the logit of a proportion, so
-    /// it stays inside their range. It takes the tuning as fixed, even if the data chose it.
+    /// In a large sample it is the Wald interval. In a small one it is wider and, for a spread,
+    /// lopsided: for a normal sample it is the t interval of the mean and the χ² interval of the
+    /// standard deviation. It is formed in the logarithm of a positive quantity and in the logit of a
+    /// proportion, and stays inside the quantity's range.
     ///
     /// # Errors
     /// If `level` is not between 0 and 1.
     pub fn interval(&self, level: f64) -> Result<(f64, f64)> {
-        let half = self.std_error
-            * std::f64::consts::SQRT_2
-            * erfc_inv(1.0 - check_probability("the level", level)?);
+        let deviate = normal_deviate((1.0 - check_probability("the level", level)?) / 2.0);
         let (value, rest) = (self.value, 1.0 - self.value);
         let end = |half: f64| match self.scale {
             Scale::Log if value > 0.0 => value * (half / value).exp(),
             Scale::Logit => value / (value + rest * (-half / (value * rest)).exp()),
             _ => value + half,
         };
-        Ok((end(-half), end(half)))
+        let [low, high] = [deviate, -deviate].map(|deviate| {
+            let half = if self.steadied > 0.0 { -self.steadied * self.pivot.error_at(deviate) } else { 0.0 };
+            end(half).max(self.range.0).min(self.range.1)
+        });
+        Ok((low, high))
     }
 
     /// `number`, written to the third digit of the standard error.
@@ -83,6 +99,34 @@ impl fmt::Display for Estimate {
     }
 }
 
+/// Several estimated quantities, with what a test or a confidence region for them needs at any sample size.
+///
+/// Get one from [`Inference::joint`](crate::Inference::joint). For r quantities, the squared distance
+/// of the values from the truth in the metric of the covariance is about r times an F variable.
+#[derive(Clone, Debug, PartialEq)]
+pub struct JointEstimate {
+    pub(super) values: Vec<f64>,
+    pub(super) covariance: DMatrix<f64>,
+    pub(super) residual_freedom: f64,
+}
+
+impl JointEstimate {
+    /// Their values.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// Their covariance with the small-sample correction. It becomes the sandwich as the rows grow.
+    pub fn covariance(&self) -> &DMatrix<f64> {
+        &self.covariance
+    }
+
+    /// The degrees of freedom of that covariance: the second parameter of the F distribution.
+    pub fn residual_freedom(&self) -> f64 {
+        self.residual_freedom
+    }
+}
+
 /// A Wald test that some estimated quantities are all 0.
 ///
 /// ```
@@ -94,12 +138,13 @@ impl fmt::Display for Estimate {
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct WaldTest {
-    statistic: f64,
+    pub(super) statistic: f64,
     degrees_of_freedom: usize,
+    residual_freedom: f64,
 }
 
 impl WaldTest {
-    /// The test of `values` that have this covariance.
+    /// The χ² test of `values` whose covariance is known.
     ///
     /// # Errors
     /// If the sizes differ, a value is not finite, or the covariance is singular.
@@ -123,7 +168,20 @@ impl WaldTest {
         };
         let factor = Symmetric::from_lower(covariance.clone()).factor().ok_or_else(singular)?;
         let values = DVector::from_column_slice(values);
-        Ok(Self { statistic: factor.solve(&values).dot(&values), degrees_of_freedom: count })
+        let statistic = factor.solve(&values).dot(&values);
+        Ok(Self { statistic, degrees_of_freedom: count, residual_freedom: f64::INFINITY })
+    }
+
+    /// The F test, for a covariance that was estimated with this many degrees of freedom.
+    ///
+    /// # Errors
+    /// If `freedom` is not positive.
+    pub fn with_residual_freedom(self, freedom: f64) -> Result<Self> {
+        if freedom > 0.0 {
+            Ok(Self { residual_freedom: freedom, ..self })
+        } else {
+            Err(Error::invalid("the residual degrees of freedom", freedom, "positive"))
+        }
     }
 
     /// The statistic, which is χ² in large samples if the hypothesis is true.
@@ -136,19 +194,25 @@ impl WaldTest {
         self.degrees_of_freedom
     }
 
+    /// The degrees of freedom of the covariance. The statistic is the number of restrictions times an F variable with these.
+    pub fn residual_freedom(&self) -> f64 {
+        self.residual_freedom
+    }
+
     /// The probability of a larger statistic if the hypothesis is true.
     pub fn p_value(&self) -> f64 {
-        match self.statistic / 2.0 {
-            ..=0.0 => 1.0,
-            half if half.is_finite() => gamma_ur(self.degrees_of_freedom as f64 / 2.0, half),
-            _ => 0.0,
-        }
+        studentised_tail(self.degrees_of_freedom as f64, self.residual_freedom, self.statistic)
     }
 }
 
 impl fmt::Display for WaldTest {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "χ²({}) = {:.2}, p = ", self.degrees_of_freedom, self.statistic)?;
+        let Self { statistic, degrees_of_freedom: count, residual_freedom } = *self;
+        if residual_freedom < PRINTED_AS_KNOWN {
+            write!(f, "F({count}, {residual_freedom:.1}) = {:.2}, p = ", statistic / count as f64)?;
+        } else {
+            write!(f, "χ²({count}) = {statistic:.2}, p = ")?;
+        }
         if self.p_value() < 1e-4 {
             write!(f, "{:.1e}", self.p_value())
         } else {

@@ -2,15 +2,17 @@
 
 use std::sync::OnceLock;
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{DMatrix};
 
 use super::{
-    Estimate, WaldTest,
+    Estimate, JointEstimate, WaldTest,
+    correction::Correction,
+    delta, small_sample,
     solution::{Solution, kept},
 };
 use crate::{
     Error, Result, Symmetric,
-    family::{Quantity, Scale},
+    family::Quantity,
     loss::{Psi, at_model},
     numeric::axis,
     sandwich::Sandwich,
@@ -20,7 +22,7 @@ use crate::{
 const MOST_WITHOUT_MATRIX: usize = 4;
 
 #[derive(Clone, Debug)]
-enum Meat {
+pub(super) enum Meat {
     Empirical,
     AtModel,
     /// Each row's cluster, and how many clusters have any weight.
@@ -30,7 +32,8 @@ enum Meat {
 /// Standard errors, intervals and tests from one kind of sandwich covariance.
 ///
 /// Get one from [`Fit::inference`](crate::Fit::inference), [`Fit::model_inference`](crate::Fit::model_inference)
-/// or [`Fit::cluster_inference`](crate::Fit::cluster_inference).
+/// or [`Fit::cluster_inference`](crate::Fit::cluster_inference). Covariances and standard errors are
+/// the sandwich as it stands. Intervals and tests add a small-sample correction, which fades as the rows grow.
 ///
 /// ```
 /// use mindiv::prelude::*;
@@ -67,7 +70,7 @@ impl<'f> Inference<'f> {
                 format_args!("{}, one for each row", data.len()),
             ));
         }
-        let present = (0..data.len()).filter(|&i| data.weight(i) > 0.0).map(|i| clusters[i]);
+        let present = data.present().map(|i| clusters[i]);
         match present.collect::<std::collections::HashSet<_>>().len() {
             count @ ..2 => Err(Error::invalid("the number of clusters", count, "at least 2")),
             count => {
@@ -108,16 +111,12 @@ impl<'f> Inference<'f> {
     /// # Errors
     /// As for [`Inference::covariance`].
     pub fn quantities(&self) -> Result<Vec<Estimate>> {
-        let Solution { spec, outcome, .. } = self.solution;
-        let described = spec.layout.names().into_iter().zip(spec.layout.scales());
-        let entries = described.zip(outcome.estimate.iter().zip(self.std_errors()?));
-        let entries = entries.map(|((name, scale), (&value, std_error))| Estimate {
-            name,
-            value,
-            std_error,
-            scale,
-        });
-        Ok(entries.chain(self.derived()?).collect())
+        let variances = self.covariance()?.diagonal();
+        let entries = self.solution.with_psi(|psi| {
+            let gradients = small_sample::entry_gradients(psi.local);
+            Ok(self.correction(psi).estimates(entries(self.solution), &gradients, variances.as_slice()))
+        })?;
+        Ok([entries, self.derived()?].concat())
     }
 
     /// One entry of the estimate or derived quantity. With many parameters, it needs no square matrix.
@@ -125,25 +124,24 @@ impl<'f> Inference<'f> {
     /// # Errors
     /// If there is no such name at this estimate, and as for [`Inference::covariance`].
     pub fn quantity(&self, name: &str) -> Result<Estimate> {
-        let quantity = named(self.solution, &self.solution.outcome.estimate, name)?;
+        let quantity = named(self.solution, name)?;
         Ok(self.estimates(vec![quantity])?.swap_remove(0))
     }
 
     /// The delta method: a smooth function of the parameters, with its standard error.
     ///
+    /// In a small sample, the interval for the logarithm of a spread is better than that for the spread.
+    ///
     /// # Errors
     /// If the function is not finite or not smooth near the estimate, and as for [`Inference::covariance`].
     pub fn delta(&self, function: impl Fn(&[f64]) -> f64) -> Result<Estimate> {
-        let (values, covariance) = self.joint_delta(|theta| vec![function(theta)])?;
-        Ok(Estimate {
-            name: "value".into(),
-            value: values[0],
-            std_error: covariance[0].max(0.0).sqrt(),
-            scale: Scale::Linear,
+        self.linearised(&|theta| vec![function(theta)], |psi, values, gradients, covariance| {
+            let quantity = Quantity::real("value", values[0], []);
+            Ok(self.correction(psi).estimates(vec![quantity], gradients, covariance.as_slice()).swap_remove(0))
         })
     }
 
-    /// The delta method for several functions at once: their values and their covariance.
+    /// The delta method for several functions at once: their values and their sandwich covariance.
     ///
     /// # Errors
     /// As for [`Inference::delta`].
@@ -151,22 +149,46 @@ impl<'f> Inference<'f> {
         &self,
         functions: impl Fn(&[f64]) -> Vec<f64>,
     ) -> Result<(Vec<f64>, DMatrix<f64>)> {
-        self.solution.with_psi(|psi| {
-            let values = functions(&psi.local.theta);
-            let gradients = gradients(psi, &functions, &values, self.solution.data.observations())?;
-            Ok((values, self.covariance_along(psi, &gradients)?))
+        self.linearised(&functions, |_, values, _, covariance| Ok((values, covariance)))
+    }
+
+    /// As [`Inference::joint_delta`], with the small-sample correction, for building tests and regions.
+    ///
+    /// # Errors
+    /// As for [`Inference::delta`].
+    pub fn joint(&self, functions: impl Fn(&[f64]) -> Vec<f64>) -> Result<JointEstimate> {
+        self.linearised(&functions, |psi, values, gradients, covariance| {
+            Ok(self.correction(psi).joint(values, gradients, covariance))
         })
     }
 
     /// The Wald test that every value of `restrictions` is 0 at the true parameters.
     ///
-    /// The χ² approximation is better for `ln(κ/κ₀)` than for `κ − κ₀`.
+    /// The approximation is better for `ln(κ/κ₀)` than for `κ − κ₀`.
     ///
     /// # Errors
     /// If a restriction follows from the others, and as for [`Inference::delta`].
     pub fn wald_test(&self, restrictions: impl Fn(&[f64]) -> Vec<f64>) -> Result<WaldTest> {
-        let (values, covariance) = self.joint_delta(restrictions)?;
-        WaldTest::new(&values, &covariance)
+        self.linearised(&restrictions, |psi, values, gradients, covariance| {
+            self.correction(psi).test(values, gradients, covariance)
+        })
+    }
+
+    /// Calls `work` with the functions' values, local gradients and sandwich covariance.
+    fn linearised<T>(
+        &self,
+        functions: &dyn Fn(&[f64]) -> Vec<f64>,
+        work: impl FnOnce(Psi<'_>, Vec<f64>, &DMatrix<f64>, DMatrix<f64>) -> Result<T>,
+    ) -> Result<T> {
+        self.solution.with_psi(|psi| {
+            let values = functions(&psi.local.theta);
+            let gradients = delta::gradients(psi, functions, &values, self.solution.data.observations())?;
+            work(psi, values, &gradients, self.covariance_along(psi, &gradients)?)
+        })
+    }
+
+    fn correction<'c>(&'c self, psi: Psi<'c>) -> Correction<'c> {
+        Correction { solution: self.solution, psi, meat: &self.meat }
     }
 
     pub(super) fn derived(&self) -> Result<Vec<Estimate>> {
@@ -182,18 +204,13 @@ impl<'f> Inference<'f> {
                 entries,
             ));
         }
-        let gradients: Vec<&[f64]> =
-            quantities.iter().map(|quantity| &quantity.gradient[..]).collect();
-        let covariance = self
-            .solution
-            .with_psi(|psi| self.covariance_along(psi, &psi.local.pull_back(&gradients)))?;
-        let estimate = |(i, Quantity { name, value, scale, .. })| Estimate {
-            name,
-            value,
-            std_error: f64::max(covariance[(i, i)], 0.0).sqrt(),
-            scale,
-        };
-        Ok(quantities.into_iter().enumerate().map(estimate).collect())
+        self.solution.with_psi(|psi| {
+            let gradients: Vec<&[f64]> =
+                quantities.iter().map(|quantity| &quantity.gradient[..]).collect();
+            let gradients = psi.local.pull_back(&gradients);
+            let variances = self.covariance_along(psi, &gradients)?.diagonal();
+            Ok(self.correction(psi).estimates(quantities, &gradients, variances.as_slice()))
+        })
     }
 
     fn local_covariance(&self, psi: Psi<'_>) -> Result<&Sandwich> {
@@ -281,16 +298,24 @@ impl<'f> Inference<'f> {
     }
 }
 
-/// An entry of `theta`, or a quantity derived from it.
-pub(super) fn named(solution: &Solution<'_>, theta: &[f64], name: &str) -> Result<Quantity> {
-    let (layout, derived) = (&solution.spec.layout, solution.spec.family.derived(theta));
-    let mut names = layout.names();
-    if let Some(i) = names.iter().position(|entry| entry == name) {
-        return Ok(Quantity {
-            scale: layout.scales()[i],
-            ..Quantity::real(name, theta[i], axis(i, theta.len()))
-        });
+/// Each entry of the estimate, without its gradient.
+fn entries(Solution { spec, outcome, .. }: &Solution<'_>) -> Vec<Quantity> {
+    let described = spec.layout.names().into_iter().zip(spec.layout.scales()).zip(&outcome.estimate);
+    let mut entries: Vec<Quantity> = described
+        .map(|((name, scale), &value)| Quantity { scale, ..Quantity::real(name, value, []) })
+        .collect();
+    spec.layout.directions().flatten().for_each(|entry| entries[entry].range = (-1.0, 1.0));
+    entries
+}
+
+/// An entry of the estimate, or a quantity derived from it.
+fn named(solution: &Solution<'_>, name: &str) -> Result<Quantity> {
+    let mut entries = entries(solution);
+    if let Some(i) = entries.iter().position(|entry| entry.name == name) {
+        return Ok(Quantity { gradient: axis(i, entries.len()), ..entries.swap_remove(i) });
     }
+    let derived = solution.spec.family.derived(&solution.outcome.estimate);
+    let mut names = solution.spec.layout.names();
     names.truncate(12);
     names.extend(derived.iter().map(|quantity| quantity.name.clone()));
     let unknown = || {
@@ -301,42 +326,4 @@ pub(super) fn named(solution: &Solution<'_>, theta: &[f64], name: &str) -> Resul
         )
     };
     derived.into_iter().find(|quantity| quantity.name == name).ok_or_else(unknown)
-}
-
-/// The local gradient of each function, by central differences at two steps far inside a standard error.
-fn gradients(
-    psi: Psi<'_>,
-    functions: &dyn Fn(&[f64]) -> Vec<f64>,
-    values: &[f64],
-    rows: f64,
-) -> Result<DMatrix<f64>> {
-    let (size, count) = (psi.local.size, values.len());
-    let rough = || {
-        Error::invalid(
-            "the function",
-            "not finite, or not smooth, near the estimate",
-            "a smooth function of the parameters",
-        )
-    };
-    if values.iter().any(|value| !value.is_finite()) {
-        return Err(rough());
-    }
-    let mut gradients = DMatrix::zeros(size, count);
-    let (mut lengths, mut doubts) = (DVector::zeros(count), DVector::zeros(count));
-    for j in 0..size {
-        let unit = (psi.slope.metric.diagonal_entry(j) * rows).sqrt().recip();
-        let at = |step: f64| {
-            let found = functions(
-                &psi.local
-                    .advance(&axis(j, size).iter().map(|x| x * step * unit).collect::<Vec<_>>()),
-            );
-            if found.len() == count { Ok(DVector::from(found)) } else { Err(rough()) }
-        };
-        let (near, far) = ((at(0.005)? - at(-0.005)?) / 0.01, (at(0.01)? - at(-0.01)?) / 0.02);
-        lengths += near.map(|x| x * x);
-        doubts += (&near - &far).map(|x| x * x);
-        gradients.set_row(j, &((near * 4.0 - far) / (3.0 * unit)).transpose());
-    }
-    let smooth = |i: usize| doubts[i] <= 1e-3 * lengths[i] + (1e-12 * values[i]).powi(2);
-    if (0..count).all(smooth) { Ok(gradients) } else { Err(rough()) }
 }

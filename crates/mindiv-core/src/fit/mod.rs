@@ -1,11 +1,16 @@
 //! The result of a fit, and everything that follows from it.
 
 mod bootstrap;
+mod correction;
+mod delta;
+mod doubts;
 mod estimate;
 mod inference;
 mod outliers;
+mod pivot;
 #[cfg(feature = "serde")]
 mod saved;
+mod small_sample;
 mod solution;
 mod summary;
 
@@ -15,7 +20,7 @@ use nalgebra::DMatrix;
 
 use crate::{Data, Divergence, Family, Model, Result, Stop, loss::at_model, spec::Spec};
 pub use bootstrap::Bootstrap;
-pub use estimate::{Estimate, WaldTest};
+pub use estimate::{Estimate, JointEstimate, WaldTest};
 pub use inference::Inference;
 pub use outliers::QqPoint;
 pub(crate) use solution::Outcome;
@@ -133,9 +138,8 @@ impl<'a, F, D> Fit<'a, F, D> {
     /// If the integral of f^(1+2a) diverges, so that the variance is infinite.
     pub fn efficiency(&self) -> Result<f64> {
         let objective = self.solution.objective();
-        at_model::efficiency(&objective.local(self.estimate().to_vec()), Some(self.data()))?(
-            objective.divergence,
-        )
+        let local = objective.local(self.estimate().to_vec());
+        at_model::Design::new(&local, Some(self.data()))?.efficiency(objective.divergence)
     }
 
     /// The estimating function ψ = −∇ρ: a row for each row of the data, and a column for each parameter.
@@ -167,19 +171,21 @@ impl<'a, F, D> Fit<'a, F, D> {
     }
 
     /// Inference from the empirical sandwich, which holds even if the model is wrong.
+    ///
+    /// In a small sample the sandwich is noisy, so intervals and tests also lean on the model.
     pub fn inference(&self) -> Inference<'_> {
         Inference::empirical(&self.solution)
     }
 
-    /// Inference from the sandwich at the fitted model. It is steadier in small samples, but
-    /// assumes that the model is true and ignores the outliers.
+    /// Inference from the sandwich at the fitted model. It is steady at any size, but assumes
+    /// that the model is true. Its covariance counts the outliers as rows; its intervals and tests do not.
     pub fn model_inference(&self) -> Inference<'_> {
         Inference::at_model(&self.solution)
     }
 
     /// Inference that allows for any dependence among rows with the same label.
     ///
-    /// With G clusters, the meat is multiplied by G/(G − 1).
+    /// With G clusters, the meat is multiplied by G/(G − 1), and intervals and tests have G − 1 degrees of freedom.
     ///
     /// # Errors
     /// Unless there is a label for each row, and at least two distinct ones.

@@ -1,13 +1,20 @@
 //! Which rows the fitted model does not account for.
 
-use statrs::function::erf::erfc_inv;
-
-use super::{Fit, solution::kept};
+use super::{
+    Fit,
+    pivot::Pivot,
+    solution::{Solution, kept},
+};
 use crate::{
-    Error, Result,
+    Data, Error, Result,
     error::check_probability,
     numeric::tails::{Tails, tails},
+    solver::{FLAG_LEVEL, flagged},
+    special::normal_deviate,
 };
+
+/// The efficiency of the median absolute deviation at a normal density, which sets its degrees of freedom.
+const MAD_EFFICIENCY: f64 = 0.37;
 
 /// One point of a Q–Q plot that serves every family.
 ///
@@ -37,18 +44,19 @@ impl<F, D> Fit<'_, F, D> {
         Ok(&self.tails()?.probabilities)
     }
 
-    /// The indices of the rows whose tail probability is below 0.05/n.
+    /// The indices of the outlying rows: [`Fit::outliers_at`] a level of 0.05.
     ///
     /// # Errors
     /// As for [`Fit::outliers_at`].
     pub fn outliers(&self) -> Result<Vec<usize>> {
-        self.outliers_at(0.05)
+        self.outliers_at(FLAG_LEVEL)
     }
 
     /// The indices of the rows whose tail probability is below `alpha`/n. A row of weight 0 is never flagged.
     ///
-    /// If the fitted model were the true one, `alpha` would bound the chance of flagging any row at
-    /// all. In a small sample the fit is uncertain, and the chance is greater.
+    /// In a small sample the fit is itself uncertain, so such a row is flagged only if a fit to the
+    /// other rows rejects it too, with allowance for that fit's error. `alpha` is then about the chance
+    /// that a clean sample has any flag.
     ///
     /// # Errors
     /// If `alpha` is not between 0 and 1, or the tail probabilities come from Monte Carlo and are too coarse.
@@ -61,9 +69,36 @@ impl<F, D> Fit<'_, F, D> {
             );
             return Err(Error::unavailable("the outliers", reason));
         }
-        Ok((0..tails.probabilities.len())
-            .filter(|&row| tails.probabilities[row] < threshold && self.data().weight(row) > 0.0)
-            .collect())
+        Ok(flagged(&self.solution.spec, self.data(), self.estimate(), &tails.probabilities, alpha))
+    }
+
+    /// The indices of the rows whose log density is far below those of the other rows, whatever the family expects.
+    ///
+    /// Use these flags where a fit has a [`Misfit`](crate::WarningKind::Misfit) warning. The cube root
+    /// of each row's fall from the highest log density is taken to be normal, with the median and the
+    /// median absolute deviation that the rows give it. `alpha` is then the chance of any false flag.
+    /// With fewer than about 30 rows, only gross outliers are found.
+    ///
+    /// # Errors
+    /// If `alpha` is not between 0 and 1, or half of the rows have the same density.
+    pub fn outliers_by_spread(&self, alpha: f64) -> Result<Vec<usize>> {
+        let Solution { spec, data, .. } = &self.solution;
+        let threshold = check_probability("alpha", alpha)? / data.observations();
+        let mut falls = data.map_blocks(&*spec.density(self.estimate()));
+        let peak = data.present().map(|row| falls[row]).fold(f64::NEG_INFINITY, f64::max);
+        falls.iter_mut().for_each(|log| *log = (peak - *log).cbrt());
+        let column = Data::column(&falls).reweighted(data.weighting().cloned());
+        let middle = column.median_of(|fall| fall[0]);
+        let spread = column.median_of(|fall| (fall[0] - middle).abs()) / normal_deviate(0.25);
+        if !(spread > 0.0 && spread.is_finite()) {
+            return Err(Error::unavailable(
+                "the rows' own spread",
+                "half of them have the same density; use the flags of the model",
+            ));
+        }
+        let freedom = MAD_EFFICIENCY / data.variance_of_mean();
+        let cut = middle + spread * Pivot::student(freedom).error_at(normal_deviate(threshold));
+        Ok(data.present().filter(|&row| falls[row] > cut).collect())
     }
 
     /// The estimated share of the rows that come from elsewhere: 1 − min(1, mean(fᵃ)/eʰ).
@@ -83,9 +118,8 @@ impl<F, D> Fit<'_, F, D> {
     /// If the density cannot be integrated.
     pub fn qq_points(&self) -> Result<Vec<QqPoint>> {
         let (tails, data) = (self.tail_probabilities()?, self.data());
-        let deviate =
-            |tail: f64| (std::f64::consts::SQRT_2 * erfc_inv(tail.clamp(1e-300, 1.0))).abs();
-        let mut rows: Vec<usize> = (0..data.len()).filter(|&row| data.weight(row) > 0.0).collect();
+        let deviate = |tail: f64| normal_deviate(tail.min(1.0) / 2.0).abs();
+        let mut rows: Vec<usize> = data.present().collect();
         rows.sort_by(|&i, &j| tails[i].total_cmp(&tails[j]));
         let mut beyond = 0.0;
         let point = |row: usize| {

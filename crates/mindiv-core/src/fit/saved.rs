@@ -8,12 +8,12 @@ use std::sync::Arc;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::{Fit, Outcome};
-use crate::{Data, Divergence, Error, Family, Result, Stop, divergence, spec::Spec};
+use crate::{Data, Divergence, Error, Family, Result, Stop, Warning, divergence, spec::Spec};
 
 /// The version that is written, and the newest that is read.
-const FORMAT_VERSION: u64 = 1;
+const FORMAT_VERSION: u64 = 2;
 
-/// Version 1. A change to it needs a new version, and a migration from this one.
+/// Version 2. A change to it needs a new version, and a migration from this one.
 #[derive(Serialize, Deserialize)]
 struct Saved<F, D> {
     /// First, so that it is checked before a newer layout can cause a confusing error.
@@ -27,6 +27,9 @@ struct Saved<F, D> {
     loss: Option<f64>,
     iterations: usize,
     stop: Stop,
+    /// Those of a tuning rule. The others follow from the rows. Version 1 has none.
+    #[serde(default)]
+    warnings: Vec<Warning>,
     data: Rows,
 }
 
@@ -72,6 +75,7 @@ impl<F: Family + Serialize, D: Divergence + Serialize> Serialize for Fit<'_, F, 
             loss: Some(self.loss()).filter(|loss| loss.is_finite()),
             iterations: self.iterations(),
             stop: self.stop(),
+            warnings: self.solution.outcome.warnings.clone(),
             data: Rows {
                 width: data.width(),
                 values: data.to_vec(),
@@ -129,6 +133,7 @@ impl<F: Family, D: Divergence> Saved<F, D> {
             loss: 0.0,
             iterations: self.iterations,
             stop: self.stop,
+            warnings: self.warnings,
         };
         let mut fit = Fit::new(family, divergence, data, outcome);
         let slope = &fit.solution.slope().map_err(damaged)?.0;

@@ -7,8 +7,9 @@ use std::{
 
 use nalgebra::DVector;
 
+use super::{doubts, small_sample::Spread};
 use crate::{
-    Data, Divergence, Error, Result, Stop,
+    Data, Divergence, Error, Result, Stop, Warning,
     loss::{Local, Objective, Psi, STEP, Slope},
     numeric::tails::Tails,
     sandwich::Sandwich,
@@ -27,6 +28,8 @@ pub(crate) struct Outcome {
     pub(super) loss: f64,
     pub(super) iterations: usize,
     pub(super) stop: Stop,
+    /// What a tuning rule met on the way, which the rows and the estimate cannot show.
+    pub(crate) warnings: Vec<Warning>,
 }
 
 impl From<&Root> for Outcome {
@@ -36,6 +39,7 @@ impl From<&Root> for Outcome {
             loss: root.loss.value(),
             iterations: root.iterations,
             stop: root.stop,
+            warnings: Vec::new(),
         }
     }
 }
@@ -51,21 +55,29 @@ pub(super) struct Solution<'a> {
     bread: OnceLock<Result<Factor>>,
     pub(super) empirical: OnceLock<Result<Sandwich>>,
     pub(super) tails: OnceLock<Result<Tails>>,
+    spread: OnceLock<Spread>,
+    /// The covariance at the model that the small-sample correction leans on.
+    pub(super) modelled: OnceLock<Result<Sandwich>>,
+    warnings: OnceLock<Vec<Warning>>,
 }
 
 /// The value in `cell`, computed if need be.
 ///
 /// `OnceLock::get_or_init` would hold a lock while rayon lends this thread to other work, and that
 /// work may ask for the same cell.
+fn once<T>(cell: &OnceLock<T>, compute: impl FnOnce() -> T) -> &T {
+    cell.get().unwrap_or_else(|| {
+        let value = compute();
+        cell.get_or_init(|| value)
+    })
+}
+
+/// [`once`], for a computation that can fail.
 pub(super) fn kept<T>(
     cell: &OnceLock<Result<T>>,
     compute: impl FnOnce() -> Result<T>,
 ) -> Result<&T> {
-    let result = cell.get().unwrap_or_else(|| {
-        let result = compute();
-        cell.get_or_init(|| result)
-    });
-    result.as_ref().map_err(Error::clone)
+    once(cell, compute).as_ref().map_err(Error::clone)
 }
 
 impl<'a> Solution<'a> {
@@ -84,6 +96,9 @@ impl<'a> Solution<'a> {
             bread: OnceLock::new(),
             empirical: OnceLock::new(),
             tails: OnceLock::new(),
+            spread: OnceLock::new(),
+            modelled: OnceLock::new(),
+            warnings: OnceLock::new(),
         }
     }
 
@@ -97,6 +112,20 @@ impl<'a> Solution<'a> {
             let slope = objective.at(self.outcome.estimate.clone())?.slope;
             Ok((slope, objective.used_monte_carlo()))
         })
+    }
+
+    /// h at the estimate, if all rows share one.
+    pub(super) fn log_power_integral(&self) -> Option<f64> {
+        let slope = &self.slope().ok()?.0;
+        slope.shared.as_ref().map(|(chain, _)| chain.a * chain.level - slope.log_explained)
+    }
+
+    pub(super) fn spread(&self, psi: Psi<'_>) -> &Spread {
+        once(&self.spread, || Spread::new(psi, &self.data))
+    }
+
+    pub(super) fn warnings(&self) -> &[Warning] {
+        once(&self.warnings, || doubts::find(self)).as_slice()
     }
 
     pub(super) fn with_psi<T>(&self, work: impl FnOnce(Psi<'_>) -> Result<T>) -> Result<T> {

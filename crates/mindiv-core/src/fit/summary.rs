@@ -28,10 +28,7 @@ fn write_summary(solution: &Solution<'_>, f: &mut fmt::Formatter<'_>) -> fmt::Re
     }
     let (inference, entries) = (Inference::empirical(solution), outcome.estimate.len());
     match if entries > MOST_LISTED { inference.derived() } else { inference.quantities() } {
-        Ok(estimates) => {
-            write_table(&estimates, f)?;
-            write_doubts(solution, &estimates, f)?;
-        }
+        Ok(estimates) => write_table(&estimates, f)?,
         Err(error) => {
             let listed = spec
                 .layout
@@ -53,21 +50,13 @@ fn write_summary(solution: &Solution<'_>, f: &mut fmt::Formatter<'_>) -> fmt::Re
     if entries > MOST_LISTED {
         writeln!(f, "The {entries} parameters are not listed.")?;
     }
-    if let Ok((slope, monte_carlo)) = solution.slope() {
-        if *monte_carlo {
-            writeln!(
-                f,
-                "The power integral came from Monte Carlo, whose error the standard errors leave out."
-            )?;
-        }
-        if slope.log_explained < 0.5_f64.ln() {
-            writeln!(
-                f,
-                "The fit accounts for only {:.0}% of the rows: it may be one cluster of several.",
-                100.0 * slope.log_explained.exp()
-            )?;
-        }
+    if let Ok((_, true)) = solution.slope() {
+        writeln!(
+            f,
+            "The power integral came from Monte Carlo, whose error the standard errors leave out."
+        )?;
     }
+    solution.warnings().iter().try_for_each(|warning| writeln!(f, "Warning: {warning}."))?;
     let limit = match outcome.stop {
         Stop::Tolerance => "",
         Stop::Precision => " to the limit of precision",
@@ -82,30 +71,6 @@ fn write_summary(solution: &Solution<'_>, f: &mut fmt::Formatter<'_>) -> fmt::Re
         1 => write!(f, "Loss {loss}; converged{limit} in 1 iteration."),
         count => write!(f, "Loss {loss}; converged{limit} in {count} iterations."),
     }
-}
-
-/// A coefficient that rests on a row or two fits them exactly, and the empirical sandwich takes that for precision.
-fn write_doubts(
-    solution: &Solution<'_>,
-    estimates: &[Estimate],
-    f: &mut fmt::Formatter<'_>,
-) -> fmt::Result {
-    if solution.spec.covariates == 0 || solution.data.len() > 10_000 {
-        return Ok(());
-    }
-    let at_model = Inference::at_model(solution).quantities().unwrap_or_default();
-    let doubtful = estimates
-        .iter()
-        .zip(at_model)
-        .filter(|(own, other)| own.name == other.name && 3.0 * own.std_error < other.std_error);
-    doubtful.into_iter().try_for_each(|(own, other)| {
-        writeln!(
-            f,
-            "The model gives {} the larger standard error {}: it may rest on very few rows.",
-            own.name,
-            other.written(other.std_error)
-        )
-    })
 }
 
 fn write_table(estimates: &[Estimate], f: &mut fmt::Formatter<'_>) -> fmt::Result {

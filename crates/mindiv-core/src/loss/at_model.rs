@@ -1,9 +1,17 @@
 //! The sandwich when the model is true, from the escort's moments alone.
 
+use nalgebra::DVector;
+
 use super::{Chain, Local};
 use crate::{
     Data, Divergence, Error, Result, Symmetric, data::Weights, divergence, sandwich::Sandwich,
 };
+
+/// A design begins with this many rows for each parameter, and grows by this factor while a rare level is missing.
+const ROWS_PER_PARAMETER: usize = 32;
+const GROWTH: usize = 8;
+/// A row whose log density is this far below the median is a gross outlier: 14 standard deviations of a normal density.
+const GROSS: f64 = 100.0;
 
 /// The covariance of the estimate at the model, in local coordinates.
 ///
@@ -49,37 +57,78 @@ pub(crate) fn information(local: &Local<'_>, data: Option<&Data<'_>>) -> Result<
     Ok(information)
 }
 
-/// k / tr(V_MLE⁻¹ V) as a function of the divergence.
+/// The model at some of the covariates of the data. A mean of ratios changes little with the
+/// design, so some of the rows will do, if they determine every parameter.
+pub(crate) struct Design<'d> {
+    local: &'d Local<'d>,
+    rows: Option<Data<'static>>,
+    /// The Fisher information of one row.
+    pub(crate) information: Symmetric,
+}
+
+impl<'d> Design<'d> {
+    pub(crate) fn new(local: &'d Local<'d>, data: Option<&Data<'_>>) -> Result<Self> {
+        let data = data.filter(|_| local.spec.covariates > 0);
+        let mut count = ROWS_PER_PARAMETER * local.size;
+        loop {
+            let rows = data.map(|data| ordinary_rows(local, data, count));
+            let information = information(local, rows.as_ref())?;
+            if data.is_none_or(|data| count >= data.len() || information.factor().is_some()) {
+                return Ok(Self { local, rows, information });
+            }
+            count *= GROWTH;
+        }
+    }
+
+    /// k / tr(V_MLE⁻¹ V).
+    pub(crate) fn efficiency(&self, divergence: &dyn Divergence) -> Result<f64> {
+        let size = self.local.size as f64 * self.rows.as_ref().map_or(1.0, Data::variance_of_mean);
+        Ok(size / covariance(self.local, divergence, self.rows.as_ref())?.trace_with(&self.information))
+    }
+
+    /// The mean of the score under the escort of order `a`, of the density in a variable that has no bounds.
+    ///
+    /// That variable is the log of the distance from a bound, or the logit between two.
+    pub(crate) fn free_mean_score(&self, a: f64) -> Result<DVector<f64>> {
+        let Self { local, .. } = self;
+        let (support, width) = (local.spec.support, local.spec.width());
+        let bounds = Some(support.bounds())
+            .filter(|bounds| support.width() == 1 && !support.is_discrete() && bounds.0.is_finite());
+        let mut mean = DVector::zeros(local.size);
+        for_each_design(local, self.rows.as_ref(), |covariates, weight, _| {
+            let escort = match bounds {
+                None => local.escort(a, covariates)?,
+                Some((low, high)) => {
+                    let mut rule = local.rule(a, covariates)?;
+                    for (log_weight, row) in rule.log_weights.iter_mut().zip(rule.rows.chunks_exact(width)) {
+                        let x = row[width - 1];
+                        let rest = if high.is_finite() { high - x } else { 1.0 };
+                        *log_weight += a * ((x - low).ln() + rest.ln());
+                    }
+                    local.moments(&rule, 1.0 + a)?
+                }
+            };
+            mean.axpy(weight, &escort.mean, 1.0);
+            Ok(())
+        })?;
+        Ok(mean)
+    }
+}
+
+/// [`Design::efficiency`] as a function of the divergence.
 pub(crate) fn efficiency<'e>(
     local: &'e Local<'_>,
     data: Option<&Data<'_>>,
 ) -> Result<impl Fn(&dyn Divergence) -> Result<f64> + 'e> {
-    // A mean of ratios changes little with the design, so some of the rows will do, if they determine every parameter.
-    let mut count = 32 * local.size;
-    let (design, information) = loop {
-        let design = data
-            .filter(|_| local.spec.covariates > 0)
-            .map(|data| ordinary_rows(local, data, count));
-        let information = information(local, design.as_ref())?;
-        if design.is_none()
-            || information.factor().is_some()
-            || data.is_some_and(|data| count >= data.len())
-        {
-            break (design, information);
-        }
-        count *= 8;
-    };
-    let size = local.size as f64 * design.as_ref().map_or(1.0, Data::variance_of_mean);
-    Ok(move |divergence: &dyn Divergence| {
-        Ok(size / covariance(local, divergence, design.as_ref())?.trace_with(&information))
-    })
+    let design = Design::new(local, data)?;
+    Ok(move |divergence: &dyn Divergence| design.efficiency(divergence))
 }
 
 /// About `count` of the rows, with their weights as frequencies, and without gross outliers, whose covariates could swamp the rest.
 fn ordinary_rows(local: &Local<'_>, data: &Data<'_>, count: usize) -> Data<'static> {
     let sample = data.thinned(count);
     let logs = sample.map_blocks(|rows, out| local.kernel.log_densities(rows, out));
-    let least = Data::column(&logs).median_of(|log| log[0]) - 100.0;
+    let least = Data::column(&logs).median_of(|log| log[0]) - GROSS;
     let ordinary = sample.pick(&(0..logs.len()).filter(|&i| logs[i] >= least).collect::<Vec<_>>());
     let frequencies = ordinary.weights().map(|weights| Weights::trusted(weights.to_vec(), true));
     ordinary.reweighted(frequencies)
@@ -94,14 +143,12 @@ fn for_each_design(
     let covariates = local.spec.covariates;
     let Some(data) = data else { return visit(&vec![0.0; covariates], 1.0, 1.0) };
     let total = data.total_weight();
-    let factor =
-        |i| data.weighting().map_or(1.0, |weights| weights.variance_factor(i)) / (total * total);
+    let factor = |i| data.variance_factor(i) / (total * total);
     if covariates == 0 {
         return visit(&[], 1.0, data.variance_of_mean());
     }
     let mut scratch = Vec::new();
-    let mut rows = (0..data.len()).filter(|&i| data.weight(i) > 0.0);
-    rows.try_for_each(|i| {
+    data.present().try_for_each(|i| {
         visit(&data.read(i..i + 1, &mut scratch)[..covariates], data.weight(i) / total, factor(i))
     })
 }

@@ -12,6 +12,28 @@ use crate::{
 /// A density is no longer resolved when the rounding of its parameters moves it by this many standard deviations.
 pub(super) const UNRESOLVED: f64 = 1e-3;
 
+/// A parameter is at rest when its step is below this share of it. Where it runs away, the share stays near 1.
+const AT_REST: f64 = 1e-4;
+/// Under a loose tolerance the share may be this many times the tolerance, to allow for weakly determined parameters.
+const LOOSE_REST: f64 = 10.0;
+/// A step that goes on along the one before by less than this share of it is fading.
+const FADING: f64 = 0.2;
+
+/// A step of more standard deviations than this is a stride, and no approach to a minimum.
+pub(super) const STRIDE: f64 = 0.1;
+/// The weights are on one row when their effective number is below this.
+const ONE_ROW: f64 = 1.01;
+/// A spike accounts for about one row. A density that accounts for less than e^−½ of one is only far from them all.
+const LOG_OF_NEARLY_A_ROW: f64 = -0.5;
+/// A proper fit rests on half of the rows, or on this many times the fewest that have any spread.
+const ENOUGH_TO_TEST: usize = 2;
+/// A row whose log weight is this far below the greatest has no part in a collapse.
+const LEFT_OUT: f64 = 25.0;
+/// Rows are equal if they differ by no more than this many roundings.
+const ROUNDINGS: f64 = 8.0;
+/// A later name must have moved this many times as far to be blamed, as the scale of a gamma density moves with its shape.
+const CLEARLY_FURTHER: f64 = 1.2;
+
 /// How many standard deviations the rounding of the parameters amounts to.
 pub(super) fn resolution(point: &Point<'_>) -> f64 {
     // Two patterns of signs, since one may happen to point where the density barely changes.
@@ -27,6 +49,10 @@ pub(super) fn resolution(point: &Point<'_>) -> f64 {
     with_signs(1.0).max(with_signs(-1.0))
 }
 
+pub(super) fn is_unresolved(point: &Point<'_>) -> bool {
+    resolution(point) > UNRESOLVED
+}
+
 /// Whether the parameters have come to rest, which the density alone cannot show at the edge of their range.
 pub(super) fn is_settled(
     local: &Local<'_>,
@@ -34,12 +60,12 @@ pub(super) fn is_settled(
     before: Option<&[f64]>,
     tolerance: f64,
 ) -> bool {
-    let share = (10.0 * tolerance).max(1e-4);
-    let largest = local.theta.iter().fold(1e-4, |most: f64, x| most.max(x.abs()));
+    let share = (LOOSE_REST * tolerance).max(AT_REST);
+    let largest = local.theta.iter().fold(AT_REST, |most: f64, x| most.max(x.abs()));
     // An unconstrained parameter has no scale of its own, so it is also at rest once its steps shrink or turn back.
     let fading = before.is_some_and(|before| {
         let along = |other: &[f64]| before.iter().zip(other).map(|(x, y)| x * y).sum::<f64>();
-        along(change) < 0.2 * along(before)
+        along(change) < FADING * along(before)
     });
     local.theta.iter().zip(change).zip(local.spec.layout.scales()).all(
         |((&value, change), scale)| match scale {
@@ -63,11 +89,11 @@ pub(super) fn is_on_one_row(
     first: Loss,
 ) -> bool {
     collapsible(objective).is_some_and(|data| {
-        let on_one = point.slope.effective * data.observations() < 1.01;
+        let on_one = point.slope.effective * data.observations() < ONE_ROW;
         on_one
-            && step > 0.1
+            && step > STRIDE
             && point.slope.loss.above(first) < 0.0
-            && point.slope.log_explained + data.observations().ln() > -0.5
+            && point.slope.log_explained + data.observations().ln() > LOG_OF_NEARLY_A_ROW
     })
 }
 
@@ -76,7 +102,7 @@ pub(super) fn check_proper(objective: &Objective<'_>, point: &Point<'_>) -> Resu
     let Some(data) = collapsible(objective) else { return Ok(()) };
     let effective_rows = point.slope.effective * data.observations();
     if point.slope.effective < 0.5
-        && effective_rows < 2.0 * (objective.spec.least_rows() + 1) as f64
+        && effective_rows < (ENOUGH_TO_TEST * (objective.spec.least_rows() + 1)) as f64
     {
         return Err(Error::Collapsed { effective_rows, total: data.observations() as usize });
     }
@@ -91,9 +117,8 @@ pub(super) fn diagnose(
 ) -> Option<Error> {
     let (data, local) = (collapsible(objective)?, &point.local);
     let logs = data.map_blocks(|rows, out| local.kernel.log_densities(rows, out));
-    let present = || (0..data.len()).filter(|&i| data.weight(i) > 0.0);
-    let top = present().max_by(|&i, &j| logs[i].total_cmp(&logs[j]))?;
-    let kept = || present().filter(|&i| objective.a * (logs[top] - logs[i]) < 25.0);
+    let top = data.present().max_by(|&i, &j| logs[i].total_cmp(&logs[j]))?;
+    let kept = || data.present().filter(|&i| objective.a * (logs[top] - logs[i]) < LEFT_OUT);
     let counted = data.weighting().is_some_and(|weights| weights.are_frequencies());
     let rows = kept().map(|i| if counted { data.weight(i) } else { 1.0 }).sum::<f64>() as usize;
     let total = data.observations() as usize;
@@ -105,7 +130,7 @@ pub(super) fn diagnose(
         });
     }
     let error = check_proper(objective, point).err();
-    if resolution(point) > UNRESOLVED && (error.is_none() || 2 * rows > total) {
+    if is_unresolved(point) && (error.is_none() || 2 * rows > total) {
         return Some(Error::ExactFit {
             names: objective.spec.layout.names(),
             parameters: local.theta.clone(),
@@ -119,8 +144,8 @@ pub(super) fn diagnose(
 /// Whether these rows are the same but for rounding.
 pub(super) fn are_equal(data: &Data<'_>, mut indices: impl Iterator<Item = usize>) -> bool {
     let Some(first) = indices.next().and_then(|index| data.row(index)) else { return false };
-    let (slack, mut scratch) =
-        (8.0 * f64::EPSILON * first.iter().fold(0.0, |most: f64, x| most.max(x.abs())), Vec::new());
+    let slack = ROUNDINGS * f64::EPSILON * first.iter().fold(0.0, |most: f64, x| most.max(x.abs()));
+    let mut scratch = Vec::new();
     indices.all(|i| {
         data.read(i..i + 1, &mut scratch).iter().zip(&first).all(|(x, y)| (x - y).abs() <= slack)
     })
@@ -146,10 +171,9 @@ pub(super) fn runaway(spec: &Spec<'_>, start: &[f64], end: &[f64]) -> String {
         .zip(spec.family.derived(end))
         .filter(|(from, to)| from.name == to.name && to.scale == Scale::Log);
     let derived = derived.map(|(from, to)| (to.name, moved(Scale::Log, from.value, to.value)));
-    // The margin gives a tie to the earlier name, as for the shape and scale of a gamma density.
     entries
         .chain(derived)
-        .reduce(|most, next| if next.1 > 1.2 * most.1 { next } else { most })
+        .reduce(|most, next| if next.1 > CLEARLY_FURTHER * most.1 { next } else { most })
         .map(|(name, _)| name)
         .unwrap_or_default()
 }

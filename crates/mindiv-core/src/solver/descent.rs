@@ -4,7 +4,7 @@ use nalgebra::DVector;
 
 use super::{
     Algorithm, Failure, Root, Settings, Stop, collapse, edge, flat, lbfgs,
-    newton::{self, Region, Step},
+    newton::{self, Region, SHORT, Step},
     progress::{Progress, Verdict},
     simplex,
 };
@@ -15,6 +15,20 @@ use crate::{
 
 /// Collapse takes a while to show, and looking for it has a cost, so these first iterations do not.
 const SETTLING: usize = 6;
+/// Newton's method needs about ten iterations, and a slow slide from a wild start some dozens.
+const NEWTON_LIMIT: usize = 200;
+/// The fixed-point algorithms converge linearly, at a rate that nears 1 where two roots merge.
+const FIXED_POINT_LIMIT: usize = 10_000;
+/// A descent that steps back this often from where the loss cannot be computed is pressed against that edge.
+const MOST_REFUSALS: usize = 100;
+/// A last step shorter than this changes no digit.
+const IMPERCEPTIBLE: f64 = 4.0 * f64::EPSILON;
+/// Within this many standard deviations, a Newton step predicts where a descent will end…
+const IN_SIGHT: f64 = 0.3;
+/// …to this share of its length.
+const AIM: f64 = 0.25;
+/// Ties are plain once the rounding reaches this, long before the limit near which numerical integrals struggle.
+const TIES_SHOW: f64 = 1e-9;
 
 /// Descends from `start`, and stops early with one of the `known` roots if it is plainly heading there.
 pub(super) fn descend(
@@ -24,7 +38,8 @@ pub(super) fn descend(
     known: &[Root],
 ) -> Result<Root, Failure> {
     let point = objective.at(start.to_vec())?;
-    let (first_loss, most_refusals) = (point.slope.loss, objective.refusals() + 100);
+    let first_loss = point.slope.loss;
+    let most_refusals = objective.refusals() + MOST_REFUSALS;
     Descent { objective, start, settings, point, first_loss, most_refusals, iterations: 0 }
         .run(known)
 }
@@ -35,7 +50,6 @@ struct Descent<'d> {
     settings: Settings,
     point: Point<'d>,
     first_loss: Loss,
-    /// A descent that keeps stepping back from where the loss cannot be computed is pressed against that edge.
     most_refusals: usize,
     iterations: usize,
 }
@@ -43,7 +57,7 @@ struct Descent<'d> {
 impl<'d> Descent<'d> {
     fn run(mut self, known: &[Root]) -> Result<Root, Failure> {
         let fixed_point = self.settings.algorithm == Algorithm::FixedPoint;
-        let limit = self.settings.max_iterations.unwrap_or(if fixed_point { 10_000 } else { 200 });
+        let limit = self.settings.max_iterations.unwrap_or(if fixed_point { FIXED_POINT_LIMIT } else { NEWTON_LIMIT });
         let (mut region, mut progress) = (Region::default(), Progress::default());
         loop {
             let step = newton::step(self.objective, &self.point, progress.is_slow())
@@ -55,7 +69,7 @@ impl<'d> Descent<'d> {
             match progress.judge(&self.point, &step, self.settings, resolution) {
                 Verdict::Converged(stop) => {
                     let worth_taking =
-                        step.length > 4.0 * f64::EPSILON && stop == Stop::Tolerance && !fixed_point;
+                        step.length > IMPERCEPTIBLE && stop == Stop::Tolerance && !fixed_point;
                     return self.root(stop, worth_taking.then_some(&step));
                 }
                 Verdict::Drifting => {
@@ -83,17 +97,17 @@ impl<'d> Descent<'d> {
     fn is_heading_for(&self, root: &Root, step: &Step) -> bool {
         let Point { local, slope } = &self.point;
         step.convex
-            && step.length < 0.3
+            && step.length < IN_SIGHT
             && slope.length(&(local.towards(&root.theta) - &step.vector))
-                < 0.25 * step.length + 1e-4
+                < AIM * step.length + SHORT
     }
 
     /// Fails if the density is collapsing. Otherwise gives the size of the parameters' rounding, where that may matter.
     fn check_collapse(&self, step: &Step) -> Result<f64, Failure> {
-        let (objective, point, settled) =
-            (self.objective, &self.point, self.iterations >= SETTLING);
+        let Self { objective, ref point, .. } = *self;
+        let settled = self.iterations >= SETTLING;
         let resolution =
-            if settled || step.length < 1e-4 { collapse::resolution(point) } else { 0.0 };
+            if settled || step.length < SHORT { collapse::resolution(point) } else { 0.0 };
         if resolution > collapse::UNRESOLVED
             || (settled && collapse::is_on_one_row(objective, point, step.length, self.first_loss))
         {
@@ -101,9 +115,8 @@ impl<'d> Descent<'d> {
                 "the fitted density is narrower than an f64 resolves; centre the data",
             )));
         }
-        // Ties are plain long before the rounding limit, near which numerical integrals struggle.
-        if resolution > 1e-9
-            && step.length > 0.1
+        if resolution > TIES_SHOW
+            && step.length > collapse::STRIDE
             && let Some(ties @ Error::Ties { .. }) =
                 collapse::diagnose(objective, point, self.start)
         {
@@ -117,7 +130,7 @@ impl<'d> Descent<'d> {
         let mut newton = || region.take(objective, point, step, resolution);
         Ok(match self.settings.algorithm {
             Algorithm::FixedPoint => objective.at(self.fixed_point_step()?).ok(),
-            Algorithm::Lbfgs if step.length > 1e-4 => {
+            Algorithm::Lbfgs if step.length > SHORT => {
                 lbfgs::improve(objective, point).or_else(newton)
             }
             _ => newton().or_else(|| lbfgs::improve(objective, point)),

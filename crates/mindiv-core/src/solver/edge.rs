@@ -13,6 +13,12 @@ use crate::{
 const WEAK: f64 = 0.05;
 /// The change in the total loss, on the scale of a log likelihood, that counts as none.
 const LEVEL: f64 = 0.01;
+/// The factor by which a parameter is moved. Any estimate inside the range shows a change so large.
+const FAR: f64 = 10.0;
+/// With more parameters than this, measuring each one would cost more than the fit.
+const MOST_MEASURED: usize = 64;
+/// The rows that a distribution stands for: many, but few enough that the error of its integrals stays level.
+const ROWS_OF_A_DISTRIBUTION: f64 = 1e6;
 
 /// Refuses a point at which a tenfold change of a bounded parameter leaves the loss level.
 ///
@@ -23,12 +29,11 @@ pub(super) fn check(
     Point { local, slope }: &Point<'_>,
     long: bool,
 ) -> Result<()> {
-    // With many parameters, measuring each one would cost more than the fit.
-    if local.size > 64 {
+    if local.size > MOST_MEASURED {
         return Ok(());
     }
-    let (layout, rows) =
-        (&objective.spec.layout, objective.rows().map_or(1e6, |data| data.observations()));
+    let layout = &objective.spec.layout;
+    let rows = objective.rows().map_or(ROWS_OF_A_DISTRIBUTION, |data| data.observations());
     let bounded =
         layout.scales().into_iter().enumerate().filter(|&(_, scale)| scale != Scale::Linear);
     for (entry, scale) in bounded {
@@ -47,7 +52,7 @@ pub(super) fn check(
                 .at(moved)
                 .is_ok_and(|moved| moved.slope.loss.above(slope.loss).abs() * rows < LEVEL)
         };
-        if is_level(10.0) || is_level(0.1) {
+        if is_level(FAR) || is_level(FAR.recip()) {
             return Err(Error::Boundary { parameter: layout.names().swap_remove(entry), value });
         }
     }

@@ -1,5 +1,6 @@
 //! From a start to a proper local minimum, or to the reason why there is none.
 
+mod basin;
 mod collapse;
 mod descent;
 mod edge;
@@ -15,8 +16,12 @@ use crate::{
     Error,
     loss::{Loss, Objective},
 };
+pub(crate) use basin::{Basins, Bulk, FLAG_LEVEL, flagged};
 pub(crate) use newton::solve_wide;
-pub(crate) use search::{best_root, root_from_mle};
+pub(crate) use search::{lowest_root, root_from, root_from_mle};
+
+/// The default distance from the minimum at which to stop. Rounding allows little less.
+const TOLERANCE: f64 = 1e-10;
 
 /// How the loss is minimised. All of them stop by the same test, and so reach the same roots.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -62,7 +67,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             algorithm: Algorithm::Newton,
-            tolerance: 1e-10,
+            tolerance: TOLERANCE,
             max_iterations: None,
             prefer_majority: false,
         }
@@ -77,6 +82,13 @@ pub(crate) struct Root {
     pub(crate) iterations: usize,
     pub(crate) stop: Stop,
     pub(crate) log_explained: f64,
+}
+
+impl Root {
+    /// Whether the fitted model accounts for at least half of the rows.
+    fn explains_most(&self) -> bool {
+        self.log_explained >= -std::f64::consts::LN_2
+    }
 }
 
 /// Whether a collapse covers so many rows that it is the answer, even if a broad root exists beside it.

@@ -7,6 +7,35 @@ use crate::{
     symmetric::Factor,
 };
 
+/// A step of fewer standard deviations than this is inside Newton's quadratic reach, and its gain is lost in the rounding of the loss.
+pub(super) const SHORT: f64 = 1e-4;
+/// So is a step within this many roundings of the parameters.
+const WITHIN_ROUNDING: f64 = 30.0;
+/// Such a step may raise the loss by this much, which covers the noise of numerical integrals.
+const LOSS_NOISE: f64 = 1e-5;
+
+/// The factor by which a damping grows, or a step shrinks, at each try.
+const RETRY: f64 = 3.0;
+/// The first damping, which changes a well-curved direction by 2%.
+const LEAST_DAMPING: f64 = 0.02;
+/// So many tries reach 1e17 times the metric, beside which the Hessian is rounding.
+const MOST_DAMPINGS: i32 = 40;
+/// The damping that is used, over the first that suffices, so that the step is not nearly infinite.
+const DAMPING_MARGIN: f64 = 1.5;
+/// So many tries shrink a step to 1e-7 of itself.
+const MOST_SHRINKS: usize = 16;
+
+/// How far conjugate gradients go: to this share of the first residual, or for this many passes.
+struct Budget {
+    tolerance: f64,
+    rounds: usize,
+}
+
+/// A step need only gain a factor of 50, since the next one corrects it.
+const FOR_A_STEP: Budget = Budget { tolerance: 0.02, rounds: 30 };
+/// A standard error should have all the digits of the estimate.
+const FOR_A_RESULT: Budget = Budget { tolerance: 1e-9, rounds: 300 };
+
 pub(super) struct Step {
     pub(super) vector: DVector<f64>,
     /// The same step in the parameters.
@@ -34,7 +63,7 @@ pub(super) fn step(objective: &Objective<'_>, point: &Point<'_>, slow: bool) -> 
     if let Some(factor) = slope.hessian.factor() {
         if slope.wide && slow {
             let (vector, solved) =
-                conjugate_gradients(objective, local, slope, &factor, &descent, 0.02, 30);
+                conjugate_gradients(objective, local, slope, &factor, &descent, FOR_A_STEP);
             return finish(vector, solved != Some(false));
         }
         return finish(factor.solve(&descent), true);
@@ -45,8 +74,8 @@ pub(super) fn step(objective: &Objective<'_>, point: &Point<'_>, slow: bool) -> 
         hessian.factor()
     };
     let enough =
-        (0..40).map(|i| 0.02 * 3_f64.powi(i)).find(|&damping| damped(damping).is_some())?;
-    finish(damped(1.5 * enough)?.solve(&descent), false)
+        (0..MOST_DAMPINGS).map(|i| LEAST_DAMPING * RETRY.powi(i)).find(|&damping| damped(damping).is_some())?;
+    finish(damped(DAMPING_MARGIN * enough)?.solve(&descent), false)
 }
 
 /// Solves Hessian·x = `target` in a wide problem, or gives `None` if the Hessian is not positive definite.
@@ -58,7 +87,7 @@ pub(crate) fn solve_wide(
 ) -> Option<DVector<f64>> {
     let factor = slope.hessian.factor().or_else(|| slope.metric.factor())?;
     let (solution, solved) =
-        conjugate_gradients(objective, local, slope, &factor, target, 1e-9, 300);
+        conjugate_gradients(objective, local, slope, &factor, target, FOR_A_RESULT);
     (solved == Some(true)).then_some(solution)
 }
 
@@ -72,8 +101,7 @@ fn conjugate_gradients(
     slope: &Slope,
     preconditioner: &Factor,
     target: &DVector<f64>,
-    tolerance: f64,
-    rounds: usize,
+    Budget { tolerance, rounds }: Budget,
 ) -> (DVector<f64>, Option<bool>) {
     let (mut solution, mut residual) = (DVector::zeros(target.len()), target.clone());
     let mut direction = preconditioner.solve(target);
@@ -111,7 +139,10 @@ impl Default for Region {
 }
 
 impl Region {
+    /// A longer step could leap a whole cluster, or overflow a scale.
     const LARGEST: f64 = 8.0;
+    /// The region widens by this factor after a step that succeeds at once.
+    const GROWTH: f64 = 2.0;
 
     pub(super) fn took_whole_step(&self) -> bool {
         self.whole
@@ -125,16 +156,16 @@ impl Region {
         step: &Step,
         resolution: f64,
     ) -> Option<Point<'s>> {
-        // The gain from so short a step is lost in the rounding of the loss.
-        let slack = if step.convex && step.length < 1e-4 + 30.0 * resolution { 1e-5 } else { 0.0 };
+        let is_short = step.convex && step.length < SHORT + WITHIN_ROUNDING * resolution;
+        let slack = if is_short { LOSS_NOISE } else { 0.0 };
         let mut share = (self.radius / step.length).min(1.0);
         self.whole = false;
-        for attempt in 0..16 {
+        for attempt in 0..MOST_SHRINKS {
             let next = objective.at(point.local.advance((&step.vector * share).as_slice())).ok();
             if let Some(next) = next.filter(|next| next.slope.loss.above(point.slope.loss) < slack)
             {
                 self.whole = share == 1.0;
-                let growth = if attempt == 0 { 2.0 } else { 1.0 };
+                let growth = if attempt == 0 { Self::GROWTH } else { 1.0 };
                 self.radius = if self.whole {
                     self.radius
                 } else {
@@ -142,7 +173,7 @@ impl Region {
                 };
                 return Some(next);
             }
-            share /= 3.0;
+            share /= RETRY;
         }
         None
     }

@@ -3,6 +3,22 @@
 use super::{Settings, Stop, collapse, newton};
 use crate::loss::Point;
 
+/// The noise in a step, in standard deviations, from rounding in exact derivatives and in finite differences.
+const EXACT_NOISE: f64 = 1e-8;
+const DIFFERENCE_NOISE: f64 = 1e-6;
+/// The rounding of the parameters adds up to this many times itself.
+const ROUNDING_NOISE: f64 = 8.0;
+/// A damped step below this share of the noise comes from a gradient of 0.
+const NO_GRADIENT: f64 = 1e-3;
+/// Steps are slow when each is more than this share of the one before: a digit a pass.
+const SLOW: f64 = 0.1;
+/// Whole steps have stalled when each is more than this share of the one before.
+const STALLED: f64 = 0.5;
+/// The distance left is taken as this many times what the last ratio of steps predicts.
+const CAUTION: f64 = 3.0;
+/// The parameters drift if this many steps within the noise still move them.
+const MOST_DRIFTS: usize = 5;
+
 pub(super) enum Verdict {
     Continue,
     Converged(Stop),
@@ -28,7 +44,7 @@ impl Progress {
 
     pub(super) fn record(&mut self, step: newton::Step, whole: bool) {
         self.slow |= !whole
-            || self.previous.as_ref().is_some_and(|(before, _)| step.length > 0.1 * before.length);
+            || self.previous.as_ref().is_some_and(|(before, _)| step.length > SLOW * before.length);
         self.previous = Some((step, whole));
     }
 
@@ -39,23 +55,23 @@ impl Progress {
         settings: Settings,
         resolution: f64,
     ) -> Verdict {
-        let noise = if point.local.approximate { 1e-6 } else { 1e-8 } + 8.0 * resolution;
+        let noise = if point.local.approximate { DIFFERENCE_NOISE } else { EXACT_NOISE } + ROUNDING_NOISE * resolution;
         if !step.convex {
-            return if step.length < 1e-3 * noise { Verdict::Flat } else { Verdict::Continue };
+            return if step.length < NO_GRADIENT * noise { Verdict::Flat } else { Verdict::Continue };
         }
         let (ratio, whole) = self
             .previous
             .as_ref()
             .map_or((f64::NAN, false), |(before, whole)| (step.length / before.length, *whole));
         // Once whole steps are shrinking, the next would be shorter again by at least that ratio.
-        let left = if whole && step.length < 1e-4 {
-            step.length * (3.0 * ratio).min(1.0)
+        let left = if whole && step.length < newton::SHORT {
+            step.length * (CAUTION * ratio).min(1.0)
         } else {
             step.length
         };
         let stop = if left <= settings.tolerance {
             Stop::Tolerance
-        } else if step.length <= noise && ratio > if whole { 0.5 } else { 1.0 } {
+        } else if step.length <= noise && ratio > if whole { STALLED } else { 1.0 } {
             Stop::Precision
         } else {
             return Verdict::Continue;
@@ -65,6 +81,6 @@ impl Progress {
             return Verdict::Converged(stop);
         }
         self.drifts += usize::from(step.length <= noise);
-        if self.drifts >= 5 { Verdict::Drifting } else { Verdict::Continue }
+        if self.drifts >= MOST_DRIFTS { Verdict::Drifting } else { Verdict::Continue }
     }
 }

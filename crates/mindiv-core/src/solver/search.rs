@@ -1,13 +1,57 @@
-//! The search for the best proper root: many starts on a subsample, then the survivors on all rows.
+//! Descents from several starts: on a subsample first, and then the survivors on all the rows.
 
-use super::{Failure, Root, Settings, collapse, descend, descent, is_decisive_collapse, starts};
-use crate::{Data, Divergence, Error, KullbackLeibler, Result, loss::Objective, spec::Spec};
+use super::{
+    Failure, Root, Settings, collapse, descend, descent, is_decisive_collapse,
+    starts::{self, Subsets},
+};
+use crate::{
+    Data, Divergence, Error, KullbackLeibler, Result, family::Scale, loss::Objective, spec::Spec,
+};
+
+/// A second sample has one row in this many, so that its descent costs a fraction of one pass over all of them…
+const SECOND_SAMPLE: usize = 32;
+/// …up to this many rows, whose root is already within Newton's quadratic reach of the final one.
+const MOST_IN_SECOND_SAMPLE: usize = 1 << 16;
+/// It is worth drawing only if it is this many times the first, and so halves the error.
+const WORTHWHILE_GROWTH: usize = 4;
+/// With more columns than this, copying it costs more than the pass that it saves.
+const LONG_ROW: usize = 32;
+/// A descent on a sample stops at this share of the sample's own standard error.
+const SAMPLE_TOLERANCE: f64 = 0.05;
 
 /// The roots that go on from one sample to the next.
 const MOST_CARRIED: usize = 3;
+/// A root goes on if its loss is within this many of the sample's standard errors of the best.
+const CARRIED_MARGIN: f64 = 12.0;
+/// Where a descent needs Monte Carlo or an integral for each row, only this many robust starts get one.
+const MOST_DEAR_STARTS: usize = 2;
+/// Losses this close mark one root under two names, such as an axis and its opposite.
+const SAME_LOSS: f64 = 1e-9;
+/// An unfinished descent is below a root if its loss is lower by more than any tolerance explains.
+const PLAINLY_LOWER: f64 = 1e-6;
+
+/// The best proper root that these starts lead to or, failing that, the robust starts.
+pub(crate) fn root_from(
+    spec: &Spec<'_>,
+    divergence: &dyn Divergence,
+    data: &Data<'_>,
+    starts: Vec<Vec<f64>>,
+    settings: Settings,
+) -> Result<Root> {
+    let settings = Settings { prefer_majority: true, ..settings };
+    let objective = Objective::new(spec, divergence, data);
+    if objective.a > 0.0 && !starts.is_empty() {
+        let starts = refined(spec, divergence, data, starts, settings);
+        let round = Round::run(&objective, starts, settings);
+        if round.is_conclusive() {
+            return round.conclude().map_err(|error| explain(spec, data, error));
+        }
+    }
+    lowest_root(spec, divergence, data, settings)
+}
 
 /// The proper root with the lowest loss that the robust starts lead to.
-pub(crate) fn best_root(
+pub(crate) fn lowest_root(
     spec: &Spec<'_>,
     divergence: &dyn Divergence,
     data: &Data<'_>,
@@ -20,34 +64,18 @@ pub(crate) fn best_root(
     {
         return descend(&objective, start, settings).map_err(|error| explain(spec, data, error));
     }
-    // Enough rows to tell the basins apart, but no more than a few megabytes of them.
-    let small = (600_000 / data.width()).clamp(128, 400).max(12 * spec.least_rows());
-    let mut carried = Vec::new();
-    let sizes = [small, (data.len() / 32).min(1 << 16)];
-    let sizes: Vec<usize> = sizes
-        .into_iter()
-        .filter(|&size| (size == small && 2 * size < data.len()) || size >= 4 * small)
-        .collect();
-    for &size in &sizes {
-        // With long rows, copying a second sample costs more than the pass it saves.
-        if carried.len() == 1 && data.width() > 32 {
-            break;
-        }
+    let size = starts::search_size(spec, data);
+    let is_large = 2 * size < data.len();
+    let sampled = is_large.then(|| {
         let sample = data.thinned(size);
-        let rough = Settings {
-            tolerance: 0.05 / (size as f64).sqrt(),
-            prefer_majority: settings.prefer_majority,
-            ..Settings::default()
-        };
-        carried = Round::run(&Objective::new(spec, divergence, &sample), carried, true, rough)
-            .survivors(size);
-    }
-    let search_all = sizes.is_empty() || data.len() * data.width() <= 1 << 22;
-    let searched = carried.is_empty();
-    let mut round = Round::run(&objective, carried, search_all, settings);
-    if round.roots.is_empty() && !searched && round.majority_collapse().is_none() {
-        round = Round::run(&objective, Vec::new(), search_all, settings);
-    }
+        let objective = Objective::new(spec, divergence, &sample);
+        let survivors = Round::search(&objective, true, rough(size, settings)).survivors(size);
+        let starts = refined(spec, divergence, data, survivors, settings);
+        Round::run(&Objective::new(spec, divergence, data), starts, settings)
+    });
+    let round = sampled.filter(Round::is_conclusive).unwrap_or_else(|| {
+        Round::search(&objective, !is_large || starts::can_search(data.len(), data.width()), settings)
+    });
     round.conclude().map_err(|error| explain(spec, data, error))
 }
 
@@ -60,10 +88,38 @@ pub(crate) fn root_from_mle(
 ) -> Result<Root> {
     let objective = Objective::new(spec, divergence, data);
     if objective.a == 0.0 {
-        return best_root(spec, divergence, data, settings);
+        return lowest_root(spec, divergence, data, settings);
     }
-    let mle = best_root(spec, &KullbackLeibler, data, Settings::default())?;
+    let mle = lowest_root(spec, &KullbackLeibler, data, Settings::default())?;
     descend(&objective, mle.theta, settings)
+}
+
+fn rough(size: usize, settings: Settings) -> Settings {
+    Settings {
+        tolerance: SAMPLE_TOLERANCE / (size as f64).sqrt(),
+        prefer_majority: settings.prefer_majority,
+        ..Settings::default()
+    }
+}
+
+/// The starts after a descent on a second, larger sample, where that saves passes over all the rows.
+fn refined(
+    spec: &Spec<'_>,
+    divergence: &dyn Divergence,
+    data: &Data<'_>,
+    starts: Vec<Vec<f64>>,
+    settings: Settings,
+) -> Vec<Vec<f64>> {
+    let size = (data.len() / SECOND_SAMPLE).min(MOST_IN_SECOND_SAMPLE);
+    if size < WORTHWHILE_GROWTH * starts::search_size(spec, data)
+        || (starts.len() <= 1 && data.width() > LONG_ROW)
+    {
+        return starts;
+    }
+    let sample = data.thinned(size);
+    let objective = Objective::new(spec, divergence, &sample);
+    let survivors = Round::run(&objective, starts.clone(), rough(size, settings)).survivors(size);
+    if survivors.is_empty() { starts } else { survivors }
 }
 
 /// Blames the data where they are the cause, whatever the symptom was.
@@ -76,7 +132,7 @@ fn explain(spec: &Spec<'_>, data: &Data<'_>, error: Error) -> Error {
         spec.family.start(&data.thinned(data.len())).err().unwrap_or(error)
     };
     if matches!(error, Error::BadRow { .. } | Error::InvalidArgument { .. })
-        || !collapse::are_equal(data, (0..data.len()).filter(|&i| data.weight(i) > 0.0))
+        || !collapse::are_equal(data, data.present())
     {
         return error;
     }
@@ -84,9 +140,8 @@ fn explain(spec: &Spec<'_>, data: &Data<'_>, error: Error) -> Error {
         Error::Unbounded { parameter, .. } => parameter,
         Error::NotConverged { .. } | Error::Degenerate { .. } => return error,
         _ => {
-            let (names, scales) = (spec.layout.names(), spec.layout.scales());
-            names[scales.iter().position(|&scale| scale == crate::family::Scale::Log).unwrap_or(0)]
-                .clone()
+            let spread = spec.layout.scales().iter().position(|&scale| scale == Scale::Log);
+            spec.layout.names().swap_remove(spread.unwrap_or(0))
         }
     };
     collapse::all_equal(parameter, data.observations() as usize)
@@ -103,60 +158,55 @@ struct Round {
 }
 
 impl Round {
-    /// Descends from the `carried` starts or, if there are none, from the plain and perhaps the robust ones.
-    fn run(
-        objective: &Objective<'_>,
-        mut starts: Vec<Vec<f64>>,
-        robust: bool,
-        settings: Settings,
-    ) -> Self {
-        let mut round =
-            Self { roots: Vec::new(), failures: Vec::new(), settings, tuning: objective.a };
-        if let (true, Some(data)) = (starts.is_empty(), objective.rows()) {
-            let present = data.thinned(data.len());
-            match starts::plain_start(objective.spec, &present) {
-                Ok(start) => starts.push(start),
-                Err(error) => round.failures.push((error.into(), Vec::new())),
-            }
-            if robust {
-                starts.extend(starts::robust_starts(
-                    objective.spec,
-                    &present,
-                    starts.first().map(Vec::as_slice),
-                ));
-            }
+    /// Descends from the plain start, and perhaps from the `robust` ones.
+    fn search(objective: &Objective<'_>, robust: bool, settings: Settings) -> Self {
+        let spec = objective.spec;
+        let Some(data) = objective.rows() else { return Self::run(objective, Vec::new(), settings) };
+        let present = data.thinned(data.len());
+        let plain = starts::plain_start(spec, &present);
+        let mut starts = Vec::from_iter(plain.clone());
+        if robust {
+            let subsets = Subsets::new(spec, &present, plain.as_deref().ok());
+            let others = subsets.starts();
+            let is_dear = spec.family.power_integral_varies()
+                || (spec.support.needs_monte_carlo()
+                    && others.first().is_some_and(|theta| spec.family.kernel(theta).is_none()));
+            starts.extend(if is_dear { subsets.best(others, MOST_DEAR_STARTS) } else { others });
         }
-        // A rough estimate that ignores its rows gives one start many times over.
-        for start in (0..starts.len())
-            .filter(|&i| !starts[..i].contains(&starts[i]))
-            .map(|i| starts[i].clone())
-        {
-            match descent::descend(objective, &start, settings, &round.roots) {
-                // Equal losses mark one root under two names, such as an axis and its opposite.
-                Ok(root)
-                    if round.roots.iter().any(|known| known.loss.above(root.loss).abs() < 1e-9) => {
-                }
-                Ok(root) => round.roots.push(root),
-                Err(failure) => round.failures.push((failure, start)),
-            }
-        }
-        // An insertion sort, since `above` is a comparison only up to rounding.
-        for i in 1..round.roots.len() {
-            let place =
-                (0..i).find(|&j| round.is_better(&round.roots[i], &round.roots[j])).unwrap_or(i);
-            round.roots[place..=i].rotate_right(1);
+        let mut round = Self::run(objective, starts, settings);
+        if let Err(error) = plain {
+            round.failures.insert(0, (error.into(), Vec::new()));
         }
         round
     }
 
-    fn is_disfavoured(&self, root: &Root) -> bool {
-        self.settings.prefer_majority && root.log_explained < 0.5_f64.ln()
+    fn run(objective: &Objective<'_>, starts: Vec<Vec<f64>>, settings: Settings) -> Self {
+        let mut round =
+            Self { roots: Vec::new(), failures: Vec::new(), settings, tuning: objective.a };
+        // A rough estimate that ignores its rows gives one start many times over.
+        let distinct = starts.iter().enumerate().filter(|(i, start)| !starts[..*i].contains(start));
+        for (_, start) in distinct {
+            match descent::descend(objective, start, settings, &round.roots) {
+                Ok(root) => round.add(root),
+                Err(failure) => round.failures.push((failure, start.clone())),
+            }
+        }
+        round
+    }
+
+    /// Inserts a new root in its place. A sort would need more than `above`, which compares only up to rounding.
+    fn add(&mut self, root: Root) {
+        if self.roots.iter().all(|known| known.loss.above(root.loss).abs() >= SAME_LOSS) {
+            let place = self.roots.iter().position(|other| self.is_better(&root, other));
+            self.roots.insert(place.unwrap_or(self.roots.len()), root);
+        }
     }
 
     fn is_better(&self, root: &Root, other: &Root) -> bool {
-        match (self.is_disfavoured(root), self.is_disfavoured(other)) {
-            (false, true) => true,
-            (true, false) => false,
+        let is_favoured = |root: &Root| !self.settings.prefer_majority || root.explains_most();
+        match (is_favoured(root), is_favoured(other)) {
+            (true, false) => true,
+            (false, true) => false,
             _ => root.loss.above(other.loss) < 0.0,
         }
     }
@@ -165,11 +215,18 @@ impl Round {
         self.failures.iter().find(|(failure, _)| is_decisive_collapse(&failure.error, self.tuning))
     }
 
+    /// Whether there is a root, or a failure that other starts must not hide.
+    fn is_conclusive(&self) -> bool {
+        !self.roots.is_empty()
+            || self.majority_collapse().is_some()
+            || self.failures.iter().any(|(failure, _)| failure.cut_short.is_some())
+    }
+
     /// The starts for the next sample: the roots that `size` rows cannot tell from the best.
     fn survivors(self, size: usize) -> Vec<Vec<f64>> {
-        let margin = 12.0 / (size as f64).sqrt();
         let close = |root: &&Root| {
-            root.loss.above(self.roots[0].loss) < margin * (root.theta.len() as f64).sqrt()
+            root.loss.above(self.roots[0].loss)
+                < CARRIED_MARGIN * (root.theta.len() as f64 / size as f64).sqrt()
         };
         let roots =
             self.roots.iter().filter(close).take(MOST_CARRIED).map(|root| root.theta.clone());
@@ -183,14 +240,14 @@ impl Round {
         if let Some(best) = self.roots.first() {
             // Under the user's own limit, an unfinished descent that is already lower may be the answer.
             let lower = |failure: &&Failure| {
-                failure.cut_short.is_some_and(|loss| loss.above(best.loss) < -1e-6)
+                failure.cut_short.is_some_and(|loss| loss.above(best.loss) < -PLAINLY_LOWER)
             };
             return match self.failures.iter().map(|(failure, _)| failure).find(lower) {
                 Some(failure) => Err(failure.error.clone()),
                 None => Ok(self.roots.swap_remove(0)),
             };
         }
-        // The plain start comes first. Its error is the one to give, unless it only says that numbers overflowed.
+        // The first start's error is the one to give, unless it only says that numbers overflowed.
         let vague = |error: &Error| matches!(error, Error::Unavailable { .. });
         let errors = self.failures.into_iter().map(|(failure, _)| failure.error);
         Err(errors

@@ -4,16 +4,65 @@ use rand::seq::index;
 
 use crate::{Data, Error, Result, Support, family::Scale, numeric::seeded, spec::Spec};
 
-/// How many rows lend their neighbourhoods as subsets.
+/// The rows that are searched: enough to tell the basins apart, and no fewer even when rows are long.
+const SEARCHED_ROWS: std::ops::RangeInclusive<usize> = 128..=400;
+/// Between those bounds, a sample holds this many numbers, which is a few megabytes.
+const SEARCHED_NUMBERS: usize = 600_000;
+/// With many parameters, a half of the sample must still have six times the rows that they need.
+const SEARCHED_MULTIPLE: usize = 12;
+/// A search of more numbers than this would take seconds.
+const MOST_SEARCHED_NUMBERS: usize = 1 << 22;
+
+/// A scale of 0 is lifted to this share of its usual size, and a proportion of 0 or 1 by as much.
+const LIFT: f64 = 1e-3;
+
+/// The share of the rows in a subset: a half, and then more if those rows do not determine the parameters.
+const HALF: f64 = 0.5;
+/// How many rows lend their neighbourhoods as subsets. That covers the rows even if neighbourhoods overlap.
 const MOST_ANCHORS: usize = 6;
+/// With this many times the fewest rows, a quarter is still a steady subset, and finds smaller clusters.
+const QUARTERS_FROM: usize = 40;
+/// No neighbourhood is centred among the last eighth of the rows, which are too few to be a cluster.
+const LEAST_UNCOVERED: f64 = 0.125;
+
+/// Elemental subsets are drawn until this many are expected to be free of outliers…
+const CLEAN_DRAWS: f64 = 6.0;
+/// …when this share of the rows is clean…
+const CLEAN_SHARE: f64 = 2.0 / 3.0;
+/// …but no more than this, which is enough for 30% of outliers at ten covariates.
+const MOST_DRAWS: f64 = 300.0;
+/// How many of them become starts. One concentration step ranks them only roughly.
+const KEPT_DRAWS: usize = 4;
+
+/// How many rows of `data` to search.
+pub(super) fn search_size(spec: &Spec<'_>, data: &Data<'_>) -> usize {
+    (SEARCHED_NUMBERS / data.width())
+        .clamp(*SEARCHED_ROWS.start(), *SEARCHED_ROWS.end())
+        .max(SEARCHED_MULTIPLE * spec.least_rows())
+}
+
+/// Whether so many rows can be searched when a sample of them will not do.
+pub(super) fn can_search(rows: usize, width: usize) -> bool {
+    rows.saturating_mul(width) <= MOST_SEARCHED_NUMBERS
+}
 
 /// The family's start on all of `data`, inside the constraints.
 pub(super) fn plain_start(spec: &Spec<'_>, data: &Data<'_>) -> Result<Vec<f64>> {
     usable(spec, spec.family.start(data)?, None)
 }
 
+/// Whether a rough estimate has a scale of exactly 0.
+pub(super) fn has_no_spread(spec: &Spec<'_>, theta: &[f64]) -> bool {
+    theta.contains(&0.0)
+        && spec.layout.scales().into_iter().zip(theta).any(|entry| entry == (Scale::Log, &0.0))
+}
+
 /// Checks a start. A scale of exactly 0 is lifted, so that a descent can show whether it collapses.
-fn usable(spec: &Spec<'_>, mut theta: Vec<f64>, reference: Option<&[f64]>) -> Result<Vec<f64>> {
+pub(super) fn usable(
+    spec: &Spec<'_>,
+    mut theta: Vec<f64>,
+    reference: Option<&[f64]>,
+) -> Result<Vec<f64>> {
     if theta.len() != spec.layout.len() {
         return Err(Error::invalid(
             "the length of the family's `start`",
@@ -24,15 +73,13 @@ fn usable(spec: &Spec<'_>, mut theta: Vec<f64>, reference: Option<&[f64]>) -> Re
     spec.layout.normalize_directions(&mut theta);
     if spec.layout.violation(&theta).is_some() {
         let largest = theta.iter().fold(0.0, |most: f64, x| most.max(x.abs()));
+        let usual = |i: usize| {
+            reference.map_or(if largest > 0.0 { largest } else { 1.0 }, |reference| reference[i])
+        };
         for (i, scale) in spec.layout.scales().into_iter().enumerate() {
             match (scale, theta[i]) {
-                (Scale::Log, 0.0) => {
-                    theta[i] = 1e-3
-                        * reference.map_or(if largest > 0.0 { largest } else { 1.0 }, |reference| {
-                            reference[i]
-                        })
-                }
-                (Scale::Logit, 0.0 | 1.0) => theta[i] = theta[i].clamp(1e-3, 1.0 - 1e-3),
+                (Scale::Log, 0.0) => theta[i] = LIFT * usual(i),
+                (Scale::Logit, 0.0 | 1.0) => theta[i] = theta[i].clamp(LIFT, 1.0 - LIFT),
                 _ => {}
             }
         }
@@ -49,84 +96,89 @@ fn usable(spec: &Spec<'_>, mut theta: Vec<f64>, reference: Option<&[f64]>) -> Re
     }
 }
 
-/// Starts for the rows of `sample`, which all have positive weight. `plain` is the start on all of them.
-pub(super) fn robust_starts(
-    spec: &Spec<'_>,
-    sample: &Data<'_>,
-    plain: Option<&[f64]>,
-) -> Vec<Vec<f64>> {
-    let subsets =
-        Subsets { spec, sample, plain, order: canonical_order(sample), few: spec.least_rows() + 1 };
-    let mut starts: Vec<_> = spec
-        .family
-        .extra_starts(sample)
-        .into_iter()
-        .filter_map(|theta| usable(spec, theta, plain).ok())
-        .collect();
-    if sample.len() <= subsets.few + 1 {
-        return starts;
-    }
-    if let Some(plain) = plain {
-        // The half that the plain start fits best, and the other half, where a second cluster would be.
-        let misfit = subsets.misfit(plain);
-        let other: Vec<f64> = misfit.iter().map(|x| -x).collect();
-        starts.extend(
-            [misfit, other]
-                .iter()
-                .filter_map(|keys| subsets.concentrated(subsets.fit_lowest(keys, 0.5)?, 0.5)),
-        );
-    }
-    starts.extend(subsets.neighbourhoods());
-    starts.extend(subsets.elemental());
-    // With an integral for each row, or Monte Carlo, a descent costs far more than ranking its start.
-    let dear = spec.family.power_integral_varies()
-        || (spec.support.needs_monte_carlo()
-            && starts.first().is_some_and(|theta| spec.family.kernel(theta).is_none()));
-    if dear { subsets.best(starts, 2) } else { starts }
+/// ℓ for each row, with −∞ in place of NaN so that the rows can be ranked.
+pub(super) fn log_densities(spec: &Spec<'_>, data: &Data<'_>, theta: &[f64]) -> Vec<f64> {
+    let mut logs = data.map_blocks(&*spec.density(theta));
+    logs.iter_mut().filter(|log| log.is_nan()).for_each(|log| *log = f64::NEG_INFINITY);
+    logs
 }
 
 /// The rows in an order that depends only on their values, so that the starts do too.
 fn canonical_order(sample: &Data<'_>) -> Vec<usize> {
-    let (mut order, mut left, mut right): (Vec<usize>, _, _) =
-        ((0..sample.len()).collect(), Vec::new(), Vec::new());
-    let mut firsts = Vec::with_capacity(sample.len());
-    sample.for_each_row(|row, _| firsts.push(row[0]));
-    order.sort_unstable_by(|&i, &j| {
-        firsts[i].total_cmp(&firsts[j]).then_with(|| {
-            sample
-                .read(i..i + 1, &mut left)
-                .partial_cmp(sample.read(j..j + 1, &mut right))
-                .unwrap_or(std::cmp::Ordering::Equal)
-        })
-    });
+    let mut order: Vec<usize> = (0..sample.len()).collect();
+    sample.sort_by_values(&mut order);
     order
 }
 
-struct Subsets<'s> {
+/// Subsets of a sample whose rows all have positive weight.
+pub(super) struct Subsets<'s> {
     spec: &'s Spec<'s>,
     sample: &'s Data<'s>,
+    /// The start on all of the rows.
     plain: Option<&'s [f64]>,
     order: Vec<usize>,
     /// The fewest rows on which a start has any spread to measure.
     few: usize,
 }
 
-impl Subsets<'_> {
+impl<'s> Subsets<'s> {
+    pub(super) fn new(spec: &'s Spec<'s>, sample: &'s Data<'s>, plain: Option<&'s [f64]>) -> Self {
+        Self { spec, sample, plain, order: canonical_order(sample), few: spec.least_rows() + 1 }
+    }
+
+    /// The robust starts.
+    pub(super) fn starts(&self) -> Vec<Vec<f64>> {
+        let extra = self.spec.family.extra_starts(self.sample).into_iter();
+        let mut starts: Vec<_> =
+            extra.filter_map(|theta| usable(self.spec, theta, self.plain).ok()).collect();
+        if self.sample.len() <= self.few + 1 {
+            return starts;
+        }
+        if let Some(plain) = self.plain {
+            // The half that the plain start fits best, and the other half, where a second cluster would be.
+            let logs = self.logs(plain);
+            let reversed = logs.iter().map(|log| -log).collect();
+            let halves = [logs, reversed].into_iter().filter_map(|keys| self.fit_highest(&keys, HALF));
+            starts.extend(halves.filter_map(|theta| self.concentrated(&theta, HALF)));
+        }
+        starts.extend(self.neighbourhoods());
+        starts.extend(self.elemental());
+        starts
+    }
+
+    /// The half of the rows with the highest keys, but at least `least` of them, and then larger shares to fall back on.
+    pub(super) fn halves_and_more(
+        &self,
+        keys: &[f64],
+        least: usize,
+    ) -> impl Iterator<Item = Vec<usize>> {
+        wider_and_wider(HALF).map(move |share| self.highest(keys, share, least))
+    }
+
+    /// The starts with the highest likelihood on the half of the rows that each fits best.
+    pub(super) fn best(&self, starts: Vec<Vec<f64>>, count: usize) -> Vec<Vec<f64>> {
+        let scored = starts.into_iter().map(|theta| {
+            let logs = self.logs(&theta);
+            (self.highest(&logs, HALF, 0).into_iter().map(|i| logs[i]).sum::<f64>(), theta)
+        });
+        let mut scored: Vec<_> = scored.collect();
+        scored.sort_by(|a, b| b.0.total_cmp(&a.0));
+        scored.dedup_by(|a, b| a.0 == b.0);
+        scored.into_iter().take(count).map(|(_, theta)| theta).collect()
+    }
+
     fn fit(&self, rows: &[usize]) -> Option<Vec<f64>> {
         usable(self.spec, self.spec.family.start(&self.sample.pick(rows)).ok()?, self.plain).ok()
     }
 
-    /// −ℓ for each row.
-    fn misfit(&self, theta: &[f64]) -> Vec<f64> {
-        let mut logs = self.sample.map_blocks(&*self.spec.density(theta));
-        logs.iter_mut().for_each(|log| *log = if log.is_nan() { f64::INFINITY } else { -*log });
-        logs
+    fn logs(&self, theta: &[f64]) -> Vec<f64> {
+        log_densities(self.spec, self.sample, theta)
     }
 
-    /// The rows with the lowest keys that make up this share of the weight, and a few more.
-    fn lowest(&self, keys: &[f64], share: f64) -> Vec<usize> {
+    /// The rows with the highest keys that make up this share of the weight, and a few more.
+    fn highest(&self, keys: &[f64], share: f64, least: usize) -> Vec<usize> {
         let mut rows = self.order.clone();
-        let by_key = |i: &usize, j: &usize| keys[*i].total_cmp(&keys[*j]);
+        let by_key = |i: &usize, j: &usize| keys[*j].total_cmp(&keys[*i]);
         let mut count = (share * rows.len() as f64) as usize;
         if let Some(weights) = self.sample.weights() {
             rows.sort_by(by_key);
@@ -136,27 +188,26 @@ impl Subsets<'_> {
             });
             count = passed.take_while(|&sum| sum <= share * self.sample.total_weight()).count();
         }
-        let count = (count + self.few.div_ceil(2)).max(self.few).min(rows.len() - 1);
-        rows.select_nth_unstable_by(count, by_key);
-        rows.truncate(count);
+        let count = (count + self.few.div_ceil(2)).max(self.few).min(rows.len() - 1).max(least);
+        if count < rows.len() {
+            rows.select_nth_unstable_by(count, by_key);
+            rows.truncate(count);
+        }
         rows
     }
 
-    /// The start on those rows or, if they are degenerate, on half of the rest as well.
-    fn fit_lowest(&self, keys: &[f64], share: f64) -> Option<Vec<f64>> {
-        [share, (1.0 + share) / 2.0, (3.0 + share) / 4.0]
-            .into_iter()
-            .find_map(|share| self.fit(&self.lowest(keys, share)))
+    fn fit_highest(&self, keys: &[f64], share: f64) -> Option<Vec<f64>> {
+        wider_and_wider(share).find_map(|share| self.fit(&self.highest(keys, share, 0)))
     }
 
-    /// Refits to the rows that fit best: the concentration step of Rousseeuw and Van Driessen (1999).
-    fn concentrated(&self, theta: Vec<f64>, share: f64) -> Option<Vec<f64>> {
-        self.fit_lowest(&self.misfit(&theta), share)
+    /// The rough estimate on the rows that `theta` fits best.
+    fn concentrated(&self, theta: &[f64], share: f64) -> Option<Vec<f64>> {
+        self.fit_highest(&self.logs(theta), share)
     }
 
     /// Starts on the rows nearest to each of a few rows, which find clusters in any dimension.
     fn neighbourhoods(&self) -> Vec<Vec<f64>> {
-        let (sample, n) = (self.sample, self.sample.len());
+        let sample = self.sample;
         let spread = |j: usize| {
             let middle = sample.median_of(|row| row[j]);
             Some(sample.median_of(|row| (row[j] - middle).abs()))
@@ -166,64 +217,48 @@ impl Subsets<'_> {
         let isotropic = sample.width() == 1 || matches!(self.spec.support, Support::Sphere(_));
         let scales: Vec<f64> =
             (0..sample.width()).map(|j| if isotropic { 1.0 } else { spread(j).recip() }).collect();
-        let share = if n >= 40 * self.few { 0.25 } else { 0.5 };
+        let share = if sample.len() >= QUARTERS_FROM * self.few { HALF / 2.0 } else { HALF };
         // Each anchor lies outside the neighbourhoods so far, so that no large cluster is left out.
         let (mut uncovered, mut starts) = (self.order.clone(), Vec::new());
         for _ in 0..MOST_ANCHORS {
             let Some(centre) = uncovered
                 .get(uncovered.len() / 2)
                 .and_then(|&row| sample.row(row))
-                .filter(|_| 8 * uncovered.len() > n)
+                .filter(|_| uncovered.len() as f64 > LEAST_UNCOVERED * sample.len() as f64)
             else {
                 break;
             };
-            let distances = sample.map_rows(|row| {
-                row.iter().zip(&centre).zip(&scales).map(|((x, c), s)| ((x - c) * s).powi(2)).sum()
+            let nearness = sample.map_rows(|row| {
+                let offsets = row.iter().zip(&centre).zip(&scales);
+                -offsets.map(|((x, centre), scale)| ((x - centre) * scale).powi(2)).sum::<f64>()
             });
-            let radius = self
-                .lowest(&distances, share)
-                .into_iter()
-                .map(|row| distances[row])
-                .fold(0.0, f64::max);
-            uncovered.retain(|&row| distances[row] > radius);
-            starts.extend(
-                self.fit_lowest(&distances, share)
-                    .and_then(|theta| self.concentrated(theta, share)),
-            );
+            let members = self.highest(&nearness, share, 0).into_iter();
+            let edge = members.map(|row| nearness[row]).fold(0.0, f64::min);
+            uncovered.retain(|&row| nearness[row] < edge);
+            let start = self.fit_highest(&nearness, share);
+            starts.extend(start.and_then(|theta| self.concentrated(&theta, share)));
         }
         starts
     }
 
-    /// The best two of the starts on a few rows each, which find a regression among leverage points.
+    /// The best of the starts on a few rows each, which find a regression among leverage points.
     fn elemental(&self) -> Vec<Vec<f64>> {
-        // Enough tries that one is probably free of outliers when a third of the rows are outliers.
-        let tries = if self.spec.covariates == 0 {
-            0
-        } else {
-            (6.0 * 1.5_f64.powi(self.few.min(16) as i32)).min(300.0) as usize
-        };
+        if self.spec.covariates == 0 {
+            return Vec::new();
+        }
+        let draws = (CLEAN_DRAWS / CLEAN_SHARE.powf(self.few as f64)).min(MOST_DRAWS) as usize;
         let mut rng = seeded(self.order.len() as u64);
-        let tried = (0..tries).filter_map(|_| {
-            let rows = index::sample(&mut rng, self.order.len(), self.few);
-            self.concentrated(
-                self.fit(&rows.into_iter().map(|i| self.order[i]).collect::<Vec<_>>())?,
-                0.5,
-            )
+        let tried = (0..draws).filter_map(|_| {
+            let places = index::sample(&mut rng, self.order.len(), self.few);
+            let rows: Vec<usize> = places.into_iter().map(|place| self.order[place]).collect();
+            self.concentrated(&self.fit(&rows)?, HALF)
         });
-        self.best(tried.collect(), 2)
-            .into_iter()
-            .filter_map(|theta| self.concentrated(theta, 0.5))
-            .collect()
+        let best = self.best(tried.collect(), KEPT_DRAWS);
+        best.into_iter().filter_map(|theta| self.concentrated(&theta, HALF)).collect()
     }
+}
 
-    /// The starts with the highest likelihood on the half of the rows that each fits best.
-    fn best(&self, starts: Vec<Vec<f64>>, count: usize) -> Vec<Vec<f64>> {
-        let scored = starts.into_iter().map(|theta| {
-            let misfit = self.misfit(&theta);
-            (self.lowest(&misfit, 0.5).into_iter().map(|i| misfit[i]).sum::<f64>(), theta)
-        });
-        let mut scored: Vec<_> = scored.collect();
-        scored.sort_by(|a, b| a.0.total_cmp(&b.0));
-        scored.into_iter().take(count).map(|(_, theta)| theta).collect()
-    }
+/// `share`, and then with a half and with three quarters of the rest.
+fn wider_and_wider(share: f64) -> impl Iterator<Item = f64> {
+    std::iter::successors(Some(share), |share| Some((1.0 + share) / 2.0)).take(3)
 }

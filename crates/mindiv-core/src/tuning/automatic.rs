@@ -1,61 +1,71 @@
 //! The tuning with the least estimated mean squared error.
 //!
-//! The three constants below were chosen by simulation at the settings of Kato and Eguchi. The
-//! `tuning` example measures the result, on other seeds.
+//! The constants were chosen by simulation. The `tuning` example measures the result, there and elsewhere.
+
+use nalgebra::DVector;
 
 use super::{
     PathPoint,
-    efficiency::{check_no_decisive_collapse, pilot},
-    path::{Choice, Search},
+    path::{Choice, LARGEST_TUNING, Search},
 };
 use crate::{
     Error, Result,
-    loss::{Objective, Point, at_model},
-    solver::Root,
+    loss::{Local, at_model::Design},
 };
 
-const PILOT_EFFICIENCY: f64 = 0.75;
-/// Near a uniform density every tuning is efficient, and a pilot at 1 is unstable.
-const LARGEST_PILOT: f64 = 0.75;
-/// Part of a candidate's distance from the pilot is the pilot's own noise, so it counts for less than a true bias.
-const BIAS_WEIGHT: f64 = 0.75;
-/// The candidates divide the way from 0 to the pilot's tuning. Beyond it, both terms only grow.
+/// The efficiency of the strongest candidate in a large sample.
+const LEAST_EFFICIENCY: f64 = 0.5;
+/// Among few rows a strong fit fastens on chance clusters, so the efficiency that may be given up is halved at this many rows for each parameter.
+const HALF_STRENGTH: f64 = 5.0;
+/// The candidates divide the way from 0 to the strongest tuning.
 const STEPS: u32 = 10;
+/// A squared distance between two candidates counts as bias once it is this many times what chance gives.
+const CHANCE: f64 = 2.0;
+/// It then counts this many times, since the stronger candidate is biased too, and in the same direction.
+const BIAS_WEIGHT: f64 = 2.0;
+
+/// A candidate's place in the coordinates of the bulk, and its variance in the metric of the information.
+struct Candidate {
+    theta: Vec<f64>,
+    place: DVector<f64>,
+    variance: f64,
+}
 
 pub(super) fn choose(search: &Search<'_>) -> Result<Choice> {
-    // Among few rows, a pilot at full strength fastens on a chance cluster, so it is eased towards the MLE.
-    let strength =
-        (search.data.observations() / (10 * (search.spec.least_rows() + 3)) as f64).min(1.0);
-    if strength < 1.0 {
-        check_no_decisive_collapse(search)?;
-    }
-    let (tuning, root) = pilot(search, 1.0 - strength * (1.0 - PILOT_EFFICIENCY), LARGEST_PILOT)?;
-    let (sample, divergence) =
-        (search.data.thinned(search.sample_rows()), search.divergence(tuning)?);
-    let objective = Objective::new(search.spec, &*divergence, &sample);
-    let Point { local, slope } = objective.at(root.theta.clone())?;
-    let efficiency = at_model::efficiency(&local, Some(search.data))?;
-    // The variance is the pilot model's, not each candidate's sandwich: that one is noisy, and is
+    let Search { spec, data, .. } = *search;
+    let probes = spec.probes(data);
+    let local = Local::new(spec, search.reference()?, &probes);
+    let model = Design::new(&local, Some(data))?;
+    let rows = data.variance_of_mean().recip();
+    let strength = rows / (rows + HALF_STRENGTH * spec.size() / spec.dimension());
+    let strongest = search.tuning_for(&model, 1.0 - strength * (1.0 - LEAST_EFFICIENCY), LARGEST_TUNING);
+    let grid = (0..=STEPS).map(|step| f64::from(step) / f64::from(STEPS) * strongest);
+
+    // The variance is the model's, not each candidate's sandwich: that one is noisy, and is
     // smallest just where outliers have dragged the fit furthest.
-    let variance = local.size as f64 * search.data.variance_of_mean();
-    let score = |tuning: f64, root: Result<Root>| {
-        let theta = root?.theta;
-        let bias = slope.metric.norm(&local.towards(&theta)).powi(2);
-        let error = BIAS_WEIGHT * bias + variance / efficiency(&*search.divergence(tuning)?)?;
-        if error.is_finite() {
-            Ok((theta, error))
+    let candidate = |tuning: f64| {
+        let theta = search.candidate(tuning)?.theta;
+        let variance = spec.size() / rows / model.efficiency(&*search.divergence(tuning)?)?;
+        Ok(Candidate { place: local.towards(&theta), theta, variance })
+    };
+    let candidates: Vec<Result<Candidate>> = grid.clone().map(candidate).collect();
+    let score = |own: &Candidate, stronger: &[Result<Candidate>]| {
+        let excess = |other: &Candidate| {
+            let distance = model.information.norm(&(&own.place - &other.place));
+            distance * distance - CHANCE * (other.variance - own.variance)
+        };
+        let excesses: Vec<f64> = stronger.iter().flatten().map(excess).collect();
+        if excesses.iter().all(|excess| excess.is_finite()) {
+            Ok((own.theta.clone(), own.variance + BIAS_WEIGHT * excesses.into_iter().fold(0.0, f64::max)))
         } else {
             Err(Error::unavailable("the criterion", "it overflows at this tuning"))
         }
     };
-    let grid: Vec<f64> =
-        (0..=STEPS).map(|step| f64::from(step) / f64::from(STEPS) * tuning).collect();
-    let roots = search.path(&grid, (tuning, &root));
-    let path: Vec<_> = grid
-        .into_iter()
-        .zip(roots)
-        .map(|(tuning, root)| PathPoint { tuning, outcome: score(tuning, root) })
-        .collect();
+    let point = |(i, tuning): (usize, f64)| {
+        let own = candidates[i].as_ref().map_err(Error::clone);
+        PathPoint { tuning, outcome: own.and_then(|own| score(own, &candidates[i + 1..])) }
+    };
+    let path: Vec<PathPoint> = grid.enumerate().map(point).collect();
     let mut ranking: Vec<usize> = (0..path.len()).collect();
     let criterion = |i: usize| path[i].criterion().unwrap_or(f64::INFINITY);
     ranking.sort_by(|&i, &j| criterion(i).total_cmp(&criterion(j)));

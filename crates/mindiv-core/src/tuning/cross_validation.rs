@@ -1,27 +1,35 @@
 //! K-fold cross-validation with a loss of fixed tuning.
 
-use rand::seq::SliceRandom;
+use rand::RngExt;
 
 use super::{
     PathPoint,
-    efficiency::pilot,
+    folds::Table,
     path::{Choice, LARGEST_TUNING, Search},
 };
 use crate::{
     Error, Result,
     divergence::check_tuning,
-    loss::{Loss, Objective},
+    loss::{Local, Loss, Objective, at_model::Design},
     numeric::seeded,
     parallel,
+    solver::Root,
 };
 
 /// The efficiency that the index 0.6 of Kato and Eguchi has on their data.
 const LOSS_EFFICIENCY: f64 = 0.67;
+/// That index itself bounds the tuning of the loss, for near a uniform density every tuning is efficient.
+const LARGEST_LOSS_TUNING: f64 = 0.6;
+/// The default grid has this many steps, each this share of the tuning of the loss.
+const GRID: (u32, f64) = (16, 0.1);
+/// More splits than this would take hours, and change nothing.
+const MOST_REPEATS: usize = 10_000;
 
 /// Settings for [`Tuner::cross_validate`](crate::Tuner::cross_validate).
 ///
 /// Every candidate is scored on held-out rows by the same loss: the divergence's own, at one fixed
 /// tuning. A single split is noisy, so by default there are five splits into five folds. The
+/// splits are of observations, so rows with frequencies give the result of the same rows written out. The
 /// default loss has an efficiency of 67%, and the default grid runs from 0 to 1.6 times its tuning.
 ///
 /// ```
@@ -56,7 +64,7 @@ impl CrossValidation {
         Self::default()
     }
 
-    /// Sets the number of folds, from 2 to the number of rows.
+    /// Sets the number of folds, from 2 to the number of observations.
     #[must_use]
     pub fn folds(self, folds: usize) -> Self {
         Self { folds, ..self }
@@ -87,36 +95,31 @@ impl CrossValidation {
     }
 
     pub(super) fn choose(&self, search: &Search<'_>) -> Result<Choice> {
-        let splits = self.splits(search)?;
-        let (tuning, root) = pilot(search, LOSS_EFFICIENCY, 0.6)?;
+        self.check(search)?;
+        let probes = search.spec.probes(search.data);
+        let local = Local::new(search.spec, search.reference()?, &probes);
+        let model = Design::new(&local, Some(search.data))?;
+        let tuning = search.tuning_for(&model, LOSS_EFFICIENCY, LARGEST_LOSS_TUNING);
         let judge = search.divergence(self.loss_tuning.unwrap_or(tuning))?;
         let mut grid = self.grid.clone().unwrap_or_else(|| {
-            (0..=16).map(|i| (f64::from(i) / 10.0 * tuning).min(LARGEST_TUNING)).collect()
+            (0..=GRID.0).map(|i| (f64::from(i) * GRID.1 * tuning).min(LARGEST_TUNING)).collect()
         });
         grid.iter().try_for_each(|&tuning| check_tuning(tuning).map(drop))?;
         grid.sort_by(f64::total_cmp);
         grid.dedup();
-        let roots = search.path(&grid, (tuning, &root));
+        let roots: Vec<Result<Root>> = grid.iter().map(|&tuning| search.candidate(tuning)).collect();
 
+        let table = Table::new(search.data);
+        let mut rng = seeded(self.seed);
+        let seeds: Vec<u64> = (0..self.repeats).map(|_| rng.random()).collect();
         let one_fold = |job: usize| {
-            let rows = splits[job / self.folds].iter().enumerate();
-            let part = |held_out: bool| {
-                let mut part: Vec<usize> = rows
-                    .clone()
-                    .filter(|(place, _)| (place % self.folds == job % self.folds) == held_out)
-                    .map(|(_, &row)| row)
-                    .collect();
-                part.sort_unstable();
-                search.data.pick(&part)
-            };
-            let (training, held_out) = (part(false), part(true));
-            let (training, score) = (
-                Search { data: &training, ..*search },
-                Objective::new(search.spec, &*judge, &held_out),
-            );
-            let loss = |(&tuning, root): (&f64, &Result<crate::solver::Root>)| {
+            let [training, held_out] =
+                table.split(job % self.folds, self.folds, &mut seeded(seeds[job / self.folds]));
+            let training = Search { data: &training, ..*search };
+            let score = Objective::new(search.spec, &*judge, &held_out);
+            let loss = |(&tuning, root): (&f64, &Result<Root>)| {
                 let theta =
-                    training.warm(tuning, &root.as_ref().map_err(Error::clone)?.theta)?.theta;
+                    training.near(tuning, &root.as_ref().map_err(Error::clone)?.theta)?.theta;
                 Ok((held_out.total_weight(), score.at(theta)?.slope.loss))
             };
             grid.iter().zip(&roots).map(loss).collect::<Vec<Result<(f64, Loss)>>>()
@@ -137,31 +140,25 @@ impl CrossValidation {
         };
         let mut ranking: Vec<usize> = (0..grid.len()).collect();
         ranking.sort_by(|&i, &j| excess(i).total_cmp(&excess(j)));
-        let point = |((tuning, root), loss): ((f64, Result<crate::solver::Root>), Result<Loss>)| {
+        let point = |((tuning, root), loss): ((f64, Result<Root>), Result<Loss>)| {
             PathPoint { tuning, outcome: root.and_then(|root| Ok((root.theta, loss?.value()))) }
         };
         search.conclude(grid.into_iter().zip(roots).zip(losses).map(point).collect(), ranking)
     }
 
-    /// The rows that have any weight, in one random order for each repeat.
-    fn splits(&self, search: &Search<'_>) -> Result<Vec<Vec<usize>>> {
-        let mut rows: Vec<usize> =
-            (0..search.data.len()).filter(|&i| search.data.weight(i) > 0.0).collect();
-        if !(2..=rows.len()).contains(&self.folds) {
+    fn check(&self, search: &Search<'_>) -> Result<()> {
+        let rows = search.data.observations();
+        if !(2..=rows as usize).contains(&self.folds) {
             return Err(Error::invalid(
                 "the number of folds",
                 self.folds,
-                format_args!("from 2 to the number of rows, {}", rows.len()),
+                format_args!("from 2 to the number of rows, {rows}"),
             ));
         }
-        if !(1..=10_000).contains(&self.repeats) {
-            return Err(Error::invalid("the number of repeats", self.repeats, "from 1 to 10,000"));
+        if !(1..=MOST_REPEATS).contains(&self.repeats) {
+            let range = format_args!("from 1 to {MOST_REPEATS}");
+            return Err(Error::invalid("the number of repeats", self.repeats, range));
         }
-        let mut rng = seeded(self.seed);
-        let split = |_| {
-            rows.shuffle(&mut rng);
-            rows.clone()
-        };
-        Ok((0..self.repeats).map(split).collect())
+        Ok(())
     }
 }

@@ -3,11 +3,12 @@
 mod automatic;
 mod cross_validation;
 mod efficiency;
+mod folds;
 mod path;
 
 use std::{fmt, sync::Arc};
 
-use crate::{Data, Divergence, Error, Family, Fit, Result, spec::Spec};
+use crate::{Data, Divergence, Error, Family, Fit, Result, fit::Outcome, solver::Basins, spec::Spec};
 pub use cross_validation::CrossValidation;
 use path::{Choice, Search};
 
@@ -103,17 +104,13 @@ impl<F: Family, D: Divergence + 'static> Tuner<F, D> {
         let make = &self.divergence;
         let divergence =
             |tuning| make(tuning).map(|divergence| Box::new(divergence) as Box<dyn Divergence>);
-        let Choice { tuning, root, path } = rule(&Search { spec: &spec, data, make: &divergence })?;
-        Ok(Tuned {
-            fit: Fit::new(
-                self.family.clone(),
-                Arc::new(make(tuning)?),
-                data.clone(),
-                (&root).into(),
-            ),
-            tuning,
-            path,
-        })
+        let basins = Basins::find(&spec, data);
+        let Choice { tuning, root, path, warning } =
+            rule(&Search { spec: &spec, data, basins: &basins, make: &divergence })?;
+        let mut outcome = Outcome::from(&root);
+        outcome.warnings.extend(warning);
+        let fit = Fit::new(self.family.clone(), Arc::new(make(tuning)?), data.clone(), outcome);
+        Ok(Tuned { fit, tuning, path })
     }
 }
 

@@ -1,21 +1,37 @@
-//! Fits along a grid of tunings, each started from its neighbour.
+//! Fits at many tunings, each of them the fit that an `Estimator` would give there.
 
 use super::PathPoint;
 use crate::{
-    Data, Divergence, Error, Result, divergence,
-    loss::Objective,
-    solver::{Root, Settings, best_root, descend},
+    Data, Divergence, Error, Result, Warning, WarningKind, divergence,
+    loss::{Objective, at_model::Design},
+    numeric::root::find_root,
+    solver::{Basins, Root, Settings, descend, is_decisive_collapse, root_from},
     spec::Spec,
 };
 
 /// Beyond this, estimates are unstable and gain little robustness.
 pub(super) const LARGEST_TUNING: f64 = 1.0;
+/// An exact fit that is decisive at this tuning is a fact about the data, and not about the tuning.
+const USUAL_TUNING: f64 = 0.5;
+/// Where that tuning has no fit, it is halved this many times before the likelihood is tried.
+const MOST_HALVINGS: i32 = 8;
+/// A candidate is found to this many standard deviations of a row, which is far inside any criterion's noise.
+const PATH_TOLERANCE: f64 = 1e-7;
+/// On more rows than this, a candidate stops one Newton step short of that, at a fraction of a standard error.
+const MANY_ROWS: usize = 50_000;
+/// The square of the last step, which is about the error that is left, is then a tenth of a standard error.
+const LAST_STEP: f64 = 0.3;
+/// The share of itself to which the tuning that has an efficiency is found.
+const TUNING_TOLERANCE: f64 = 1e-9;
+/// A fit has lost its robustness if no candidate from this share of the strongest tuning upwards had a root.
+const STILL_ROBUST: f64 = 0.25;
 
 /// What every rule works on.
 #[derive(Clone, Copy)]
 pub(super) struct Search<'s> {
     pub(super) spec: &'s Spec<'s>,
     pub(super) data: &'s Data<'s>,
+    pub(super) basins: &'s Basins,
     pub(super) make: &'s (dyn Fn(f64) -> Result<Box<dyn Divergence>> + Sync),
 }
 
@@ -24,6 +40,7 @@ pub(super) struct Choice {
     pub(super) tuning: f64,
     pub(super) root: Root,
     pub(super) path: Vec<PathPoint>,
+    pub(super) warning: Option<Warning>,
 }
 
 impl Search<'_> {
@@ -41,33 +58,24 @@ impl Search<'_> {
         Ok(divergence)
     }
 
-    /// On many rows, one Newton step from a neighbour leaves an error of about its square, which is
-    /// already far below a standard error.
     fn rough(&self) -> Settings {
-        let tolerance = if self.data.len() > 50_000 {
-            0.3 * (self.data.len() as f64).powf(-0.25)
-        } else {
-            1e-7
-        };
-        Settings { tolerance, prefer_majority: true, ..Settings::default() }
+        let rows = self.data.len();
+        let tolerance =
+            if rows > MANY_ROWS { LAST_STEP * (rows as f64).powf(-0.25) } else { PATH_TOLERANCE };
+        Settings { tolerance, ..Settings::default() }
     }
 
-    /// How many rows are enough to measure the information.
-    pub(super) fn sample_rows(&self) -> usize {
-        (600_000 / self.data.width()).clamp(128, 4096).max(12 * self.spec.least_rows())
-    }
-
-    /// A root from the robust starts.
-    pub(super) fn cold(&self, tuning: f64) -> Result<Root> {
-        best_root(self.spec, &*self.divergence(tuning)?, self.data, self.rough())
+    /// The root at this tuning, accurately enough to be scored.
+    pub(super) fn candidate(&self, tuning: f64) -> Result<Root> {
+        root_from(self.spec, &*self.divergence(tuning)?, self.data, self.basins.starts(), self.rough())
     }
 
     /// A root from `start`.
-    pub(super) fn warm(&self, tuning: f64, start: &[f64]) -> Result<Root> {
+    pub(super) fn near(&self, tuning: f64, start: &[f64]) -> Result<Root> {
         self.descend(tuning, start, self.rough())
     }
 
-    /// A root from `start`, to full accuracy.
+    /// A candidate at full accuracy.
     pub(super) fn polished(&self, tuning: f64, start: &[f64]) -> Result<Root> {
         self.descend(tuning, start, Settings::default())
     }
@@ -77,38 +85,43 @@ impl Search<'_> {
         descend(&Objective::new(self.spec, &*divergence, self.data), start.to_vec(), settings)
     }
 
-    /// The roots on an increasing `grid`, outwards in both directions from a fit at `pilot`.
-    pub(super) fn path(&self, grid: &[f64], (pilot, start): (f64, &Root)) -> Vec<Result<Root>> {
-        let (below, above) = grid.split_at(grid.partition_point(|&tuning| tuning <= pilot));
-        let follow = |from: &mut Vec<f64>, &tuning: &f64| {
-            // The likelihood has its own start, which may be very far from a robust fit.
-            let root = if tuning == 0.0 { self.cold(tuning) } else { self.warm(tuning, from) };
-            root.iter().for_each(|root| from.clone_from(&root.theta));
-            Some(root)
-        };
-        let mut roots: Vec<_> = below.iter().rev().scan(start.theta.clone(), follow).collect();
-        roots.reverse();
-        // Where the path jumps, both branches exist for a while. A fit at that tuning takes the lower one.
-        for i in 1..roots.len() {
-            if let (Ok(lower), Ok(root)) = (&roots[i - 1], &roots[i])
-                && lower.log_explained - root.log_explained > 0.05
-                && let Ok(other) = self.warm(grid[i], &lower.theta)
-                && other.loss.above(root.loss) < 0.0
-            {
-                roots[i] = Ok(other);
+    /// The parameters of the bulk or, if half of the rows are tied, of the most robust fit that there is.
+    pub(super) fn reference(&self) -> Result<Vec<f64>> {
+        if let Some(start) = self.basins.starts().into_iter().next() {
+            return Ok(start);
+        }
+        for halvings in 0..MOST_HALVINGS {
+            match self.candidate(USUAL_TUNING / 2_f64.powi(halvings)) {
+                Ok(root) => return Ok(root.theta),
+                Err(error) if !may_pass(&error) => return Err(error),
+                Err(_) => {}
             }
         }
-        roots.extend(above.iter().scan(start.theta.clone(), follow));
-        roots
+        Ok(self.candidate(0.0)?.theta)
     }
 
-    /// The best of the scored candidates that still has a proper fit at full accuracy.
-    pub(super) fn conclude(
-        &self,
-        mut path: Vec<PathPoint>,
-        mut ranking: Vec<usize>,
-    ) -> Result<Choice> {
-        ranking.retain(|&i| path[i].outcome.is_ok());
+    /// The efficiency of a tuning at a model. An infinite variance is an efficiency of 0.
+    pub(super) fn efficiency(&self, model: &Design<'_>, tuning: f64) -> f64 {
+        (self.make)(tuning).and_then(|divergence| model.efficiency(&*divergence)).unwrap_or(0.0)
+    }
+
+    /// The tuning up to `largest` that has the `target` efficiency at a model.
+    pub(super) fn tuning_for(&self, model: &Design<'_>, target: f64, largest: f64) -> f64 {
+        let gap = |tuning| self.efficiency(model, tuning) - target;
+        if gap(largest) >= 0.0 {
+            return largest;
+        }
+        // For a normal location in d dimensions, the efficiency is about exp(−a²(d + 2)/2).
+        let guess = (-2.0 * target.ln() / (self.spec.dimension() + 2.0)).sqrt().min(largest);
+        let (low, high) = if gap(guess) < 0.0 { (0.0, guess) } else { (guess, largest) };
+        find_root(gap, low, high, TUNING_TOLERANCE * guess).unwrap_or(guess)
+    }
+
+    /// The first of the ranked candidates that keeps to the bulk, if any does, and has a fit at full accuracy.
+    pub(super) fn conclude(&self, mut path: Vec<PathPoint>, mut ranking: Vec<usize>) -> Result<Choice> {
+        ranking.sort_by_cached_key(|&i| {
+            path[i].estimate().is_none_or(|theta| self.basins.is_lost(self.spec, theta))
+        });
         for i in ranking {
             let (tuning, Ok((start, criterion))) = (path[i].tuning, path[i].outcome.clone()) else {
                 continue;
@@ -116,7 +129,7 @@ impl Search<'_> {
             match self.polished(tuning, &start) {
                 Ok(root) => {
                     path[i].outcome = Ok((root.theta.clone(), criterion));
-                    return Ok(Choice { tuning, root, path });
+                    return Ok(Choice { tuning, root, warning: failed_candidates(&path, i), path });
                 }
                 Err(error) => path[i].outcome = Err(error),
             }
@@ -126,4 +139,31 @@ impl Search<'_> {
             .find_map(|point| point.outcome.err())
             .unwrap_or_else(|| Error::invalid("the grid", "empty", "one or more tunings")))
     }
+}
+
+/// Whether a smaller tuning is a fair way out of this error. Ties may be rounding, but an exact fit is the answer.
+pub(super) fn may_pass(error: &Error) -> bool {
+    match error {
+        Error::ExactFit { .. } => !is_decisive_collapse(error, USUAL_TUNING),
+        Error::NotConverged { .. } | Error::DivergentIntegral { .. } => true,
+        _ => error.is_collapse(),
+    }
+}
+
+/// A warning if failures, and not the criterion, kept the `chosen` tuning small. Ties have a warning of their own.
+fn failed_candidates(path: &[PathPoint], chosen: usize) -> Option<Warning> {
+    let strongest = path.iter().rposition(|point| point.outcome.is_ok())?;
+    let (first, error) = path.get(strongest + 1).and_then(|point| Some((point.tuning, point.error()?)))?;
+    let none_is_robust = path[strongest].tuning < STILL_ROBUST * path.last()?.tuning;
+    // A collapse at a strong tuning is usual in a small sample.
+    let held_back = chosen == strongest && !error.is_collapse();
+    ((none_is_robust || held_back) && !matches!(error, Error::Ties { .. })).then(|| {
+        Warning::new(
+            WarningKind::CandidatesFailed,
+            format_args!(
+                "every candidate from the tuning {first:.3} upwards failed, so this fit may not resist outliers; \
+                 the first failed because {error}"
+            ),
+        )
+    })
 }

@@ -3,7 +3,7 @@
 mod kernel;
 
 use mindiv_core::{
-    Data, Family, Parameter, Result, Support,
+    Data, Family, Parameter, Result, Support, Warning,
     extend::{Kernel, Quantity},
 };
 use rand::Rng;
@@ -12,6 +12,7 @@ use crate::{
     MeanDirection, VonMisesFisher,
     axes::{Axes, angles, length},
     polar::{Angle, AngleRule, AngleTable},
+    polarity::opposite_clusters,
 };
 use kernel::JonesPewseyKernel;
 
@@ -102,6 +103,10 @@ impl Family for JonesPewsey {
 
     fn derived(&self, theta: &[f64]) -> Vec<Quantity> {
         angles(theta, 2, 2)
+    }
+
+    fn warnings(&self, _: &[f64], sample: &Data<'_>) -> Vec<Warning> {
+        opposite_clusters(sample).into_iter().collect()
     }
 
     fn kernel(&self, theta: &[f64]) -> Option<Box<dyn Kernel + '_>> {

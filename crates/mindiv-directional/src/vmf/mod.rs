@@ -5,7 +5,7 @@ mod sampler;
 mod simd;
 
 use mindiv_core::{
-    Data, Error, Family, Parameter, Result, Support,
+    Data, Error, Family, Parameter, Result, Support, Warning,
     extend::{Kernel, Quantity},
 };
 use rand::Rng;
@@ -16,6 +16,7 @@ use crate::{
     bessel::Bessel,
     check_dimension,
     polar::Angle,
+    polarity::opposite_clusters,
 };
 use kernel::VmfKernel;
 
@@ -149,9 +150,13 @@ impl Family for VonMisesFisher {
         let kappa = length(xi);
         let pole = Axes::along(xi).pole;
         if kappa < UNIFORM {
-            return vec![Quantity::real("kappa", kappa, pole)];
+            return vec![Quantity::real("kappa", kappa, pole).within(0.0, f64::INFINITY)];
         }
         [vec![Quantity::positive("kappa", kappa, pole)], angles(xi, 0, self.dimension)].concat()
+    }
+
+    fn warnings(&self, _: &[f64], sample: &Data<'_>) -> Vec<Warning> {
+        opposite_clusters(sample).into_iter().collect()
     }
 
     fn kernel(&self, xi: &[f64]) -> Option<Box<dyn Kernel + '_>> {

@@ -1,0 +1,119 @@
+//! Estimates and tests from a sandwich, with the small-sample correction that suits its meat.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::{
+    Estimate, JointEstimate, WaldTest,
+    inference::Meat,
+    pivot::Pivot,
+    small_sample::Spread,
+    solution::{Solution, kept},
+};
+use crate::{Result, Symmetric, family::Quantity, loss::Psi, sandwich::Sandwich};
+
+/// Each method takes linear functions of the parameters, as columns of local gradients, and their sandwich.
+pub(super) struct Correction<'c> {
+    pub(super) solution: &'c Solution<'c>,
+    pub(super) psi: Psi<'c>,
+    pub(super) meat: &'c Meat,
+}
+
+impl Correction<'_> {
+    pub(super) fn estimates(
+        &self,
+        quantities: Vec<Quantity>,
+        gradients: &DMatrix<f64>,
+        variances: &[f64],
+    ) -> Vec<Estimate> {
+        let says = self.says(gradients, 1);
+        let modelled = self.modelled(&says).map(|model| model.variances(gradients));
+        let estimate = |(i, Quantity { name, value, scale, range, .. }): (usize, Quantity)| {
+            let own = variances[i].max(0.0);
+            let blended = modelled.as_ref().map_or(own, |model| own + says[i] * (model[i] - own));
+            Estimate {
+                name,
+                value,
+                std_error: own.sqrt(),
+                scale,
+                range,
+                steadied: blended.max(own).sqrt(),
+                pivot: self.pivot(Some(gradients.column(i).into_owned())),
+            }
+        };
+        quantities.into_iter().enumerate().map(estimate).collect()
+    }
+
+    pub(super) fn joint(
+        &self,
+        values: Vec<f64>,
+        gradients: &DMatrix<f64>,
+        sandwich: DMatrix<f64>,
+    ) -> JointEstimate {
+        let says = self.says(gradients, values.len());
+        let say = says.iter().copied().fold(0.0, f64::max);
+        let steadied = self.modelled(&says).and_then(|model| {
+            let blended = &sandwich * (1.0 - say) + model.along(gradients) * say;
+            // The shape is the blend's, and the size is never below the sandwich's.
+            let factor = Symmetric::from_lower(blended.clone()).factor()?;
+            let excess = factor.inverse().to_matrix().dot(&sandwich) / values.len() as f64;
+            Some(blended * excess.max(1.0))
+        });
+        let pivot = self.pivot(None);
+        JointEstimate {
+            values,
+            covariance: steadied.unwrap_or(sandwich) * pivot.inflation(),
+            residual_freedom: pivot.freedom,
+        }
+    }
+
+    pub(super) fn test(
+        &self,
+        values: Vec<f64>,
+        gradients: &DMatrix<f64>,
+        sandwich: DMatrix<f64>,
+    ) -> Result<WaldTest> {
+        let JointEstimate { values, covariance, residual_freedom } =
+            self.joint(values, gradients, sandwich);
+        let mut test = WaldTest::new(&values, &covariance)?.with_residual_freedom(residual_freedom)?;
+        // The part of the statistic that goes with the spread is skewed, and is put on the scale of the rest.
+        if let Some(combination) = self.spread().and_then(|own| own.nearest_combination(gradients)) {
+            let pivot = self.pivot(Some(gradients * &combination));
+            let variance = (&covariance * &combination).dot(&combination) / pivot.inflation();
+            let error = combination.dot(&DVector::from(values)) / variance.sqrt();
+            let change = (pivot.as_location(error).powi(2) - error * error) / pivot.inflation();
+            if change.is_finite() {
+                test.statistic = (test.statistic + change).max(0.0);
+            }
+        }
+        Ok(test)
+    }
+
+    /// Clusters say nothing of how many independent rows the spread rests on.
+    fn spread(&self) -> Option<&Spread> {
+        (!matches!(self.meat, Meat::Clustered(..))).then(|| self.solution.spread(self.psi))
+    }
+
+    /// The pivot of the function with this gradient, or of one that has nothing to do with the spread.
+    fn pivot(&self, gradient: Option<DVector<f64>>) -> Pivot {
+        if let Meat::Clustered(_, count) = self.meat {
+            return Pivot::student((count - 1) as f64);
+        }
+        let spread = self.solution.spread(self.psi);
+        gradient.map_or(spread.plain(), |gradient| spread.pivot(gradient))
+    }
+
+    fn says(&self, gradients: &DMatrix<f64>, together: usize) -> Vec<f64> {
+        match (self.meat, self.spread()) {
+            (Meat::Empirical, Some(spread)) => {
+                spread.says(self.psi, &self.solution.data, gradients, together)
+            }
+            (_, spread) => vec![f64::from(spread.is_some()); gradients.ncols()],
+        }
+    }
+
+    /// The covariance at the model, if it has any say and is finite.
+    fn modelled(&self, says: &[f64]) -> Option<&Sandwich> {
+        let spread = self.spread().filter(|_| says.iter().any(|&say| say > 0.0))?;
+        kept(&self.solution.modelled, || spread.covariance(self.psi, &self.solution.data)).ok()
+    }
+}

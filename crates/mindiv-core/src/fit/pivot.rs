@@ -1,0 +1,71 @@
+//! The small-sample distribution of an estimate's error, in standard errors.
+//!
+//! A normal sample gives two exact answers. The error of a location is Student's t, and the error
+//! of a log scale is the logarithm of a χ². Any other quantity lies between the two, by the share
+//! of its variance that it has in common with the fitted spread.
+
+use crate::{
+    numeric::root::find_root,
+    special::{chi_squared_deviate, normal_deviate, studentised_tail},
+};
+
+/// A normal deviate beyond this is near the end of the tails that an `f64` holds, and is not inverted.
+const FARTHEST: f64 = 30.0;
+/// The bracket of a root doubles from one standard error. So many doublings reach any level at one degree of freedom.
+const MOST_DOUBLINGS: i32 = 900;
+/// The share of its bracket to which a root is found.
+const PRECISION: f64 = 1e-13;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Pivot {
+    /// The squared spread is estimated as its true value times χ²/`nominal`, with `freedom` degrees of freedom.
+    pub(super) nominal: f64,
+    pub(super) freedom: f64,
+    /// The quantity's correlation with the log spread.
+    pub(super) correlation: f64,
+}
+
+impl Pivot {
+    /// Student's t.
+    pub(super) fn student(freedom: f64) -> Self {
+        Self { nominal: freedom, freedom, correlation: 0.0 }
+    }
+
+    /// The factor that makes a variance at the fitted spread unbiased.
+    pub(super) fn inflation(self) -> f64 {
+        self.nominal / self.freedom
+    }
+
+    /// The normal deviate that is as rare as this error of the estimate.
+    fn deviate(self, error: f64) -> f64 {
+        let tail = studentised_tail(1.0, self.freedom, error * error / self.inflation());
+        let (share, side) = (self.correlation.powi(2), self.correlation.signum());
+        let location = error.signum() * normal_deviate(tail / 2.0);
+        if share == 0.0 {
+            return location;
+        }
+        let log_ratio = side * error * (2.0 / self.nominal).sqrt() + self.inflation().ln();
+        (1.0 - share) * location + share * side * chi_squared_deviate(self.freedom, log_ratio)
+    }
+
+    /// The inverse of [`Pivot::deviate`].
+    pub(super) fn error_at(self, deviate: f64) -> f64 {
+        let gap = |error: f64| self.deviate(error) - deviate;
+        let mut reaches = (0..MOST_DOUBLINGS).map(|doublings| 2_f64.powi(doublings));
+        let reach = reaches.find(|&reach| gap(-reach) < 0.0 && gap(reach) > 0.0);
+        let root = reach.and_then(|reach| find_root(gap, -reach, reach, PRECISION * reach));
+        root.unwrap_or(deviate.signum() * f64::INFINITY)
+    }
+
+    /// The error of a location that is as rare as this one.
+    pub(super) fn as_location(self, error: f64) -> f64 {
+        match self.deviate(error) {
+            deviate if deviate.abs() < FARTHEST && self.correlation != 0.0 => {
+                Some(Self { correlation: 0.0, ..self }.error_at(deviate))
+                    .filter(|error| error.is_finite())
+                    .unwrap_or(error)
+            }
+            _ => error,
+        }
+    }
+}

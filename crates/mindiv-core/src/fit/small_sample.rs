@@ -1,0 +1,165 @@
+//! What a small sample changes about the sandwich. All of it fades as the rows grow.
+//!
+//! The sandwich has two faults there. It rests on a fitted spread that is noisy and too small, which
+//! the [`Pivot`] allows for. And it is itself noisy, so where it is below the covariance at the model
+//! it is raised towards that.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::pivot::Pivot;
+use crate::{
+    Data, Result,
+    loss::{Local, Psi, at_model},
+    numeric::power_mean,
+    sandwich::Sandwich,
+    symmetric::Factor,
+};
+
+/// The gradient of the entropy is taken from the escort of this order, which is near the density and still exists at a pole.
+const NEAR_ORDER: f64 = 0.05;
+/// A spread that is known better than this many degrees of freedom is known exactly.
+const MOST_FREEDOM: f64 = 1e12;
+/// A smaller correlation with the spread is rounding.
+const LEAST_CORRELATION: f64 = 1e-6;
+
+/// With this many rows for each quantity, the sandwich's own error is about a quarter, and it gets half of the say.
+const EVEN_SAY: f64 = 60.0;
+/// With less say than this, the model changes an interval by under a thousandth, and is not computed.
+const LEAST_SAY: f64 = 2e-3;
+/// Of n rows with normal covariates, a slope effectively rests on n/3, and its sandwich is as good as a spread's on n.
+const NORMAL_KURTOSIS: f64 = 3.0;
+/// A row whose log weight is this far below the mean weight's is an outlier, and lends the fit no information.
+const OUTLYING: f64 = 3.0;
+/// The step of a second difference, in standard deviations of a row.
+const PROBE: f64 = 0.01;
+
+/// How well a fit knows its own spread: the entropy of its density.
+#[derive(Clone, Debug)]
+pub(super) struct Spread {
+    /// The effective number of rows that the fit accounts for.
+    rows: f64,
+    pivot: Pivot,
+    /// The information of a row, and the direction of the entropy's gradient once that is whitened.
+    gradient: Option<(Factor, DVector<f64>)>,
+}
+
+impl Spread {
+    pub(super) fn new(psi: Psi<'_>, data: &Data<'_>) -> Self {
+        let spec = psi.local.spec;
+        let rows = psi.slope.log_explained.min(0.0).exp() / data.variance_of_mean();
+        // Where the model's integrals fail, the family is taken to be like a normal one.
+        let design = at_model::Design::new(psi.local, Some(data)).ok();
+        let gradient = design.as_ref().and_then(entropy_gradient);
+        let efficiency = design.and_then(|design| design.efficiency(psi.objective.divergence).ok());
+        // It is 1 where a parameter scales the density, and near 0 where the spread is all but fixed, as for large counts.
+        let freeness = gradient.as_ref().map_or(1.0, |(_, whitened)| {
+            (2.0 * whitened.norm_squared() / spec.dimension()).min(1.0)
+        });
+        let nominal = (rows * spec.dimension() * efficiency.unwrap_or(1.0) / freeness).min(MOST_FREEDOM);
+        // Each parameter but the spread itself takes one degree of freedom, and one is always left.
+        let freedom = (nominal - (spec.size() - 1.0)).max(1.0);
+        Self {
+            rows,
+            pivot: Pivot { nominal: nominal.max(freedom), freedom, correlation: 0.0 },
+            gradient: gradient.and_then(|(information, whitened)| Some((information, whitened.try_normalize(0.0)?))),
+        }
+    }
+
+    /// The pivot of a quantity that has nothing to do with the spread.
+    pub(super) fn plain(&self) -> Pivot {
+        self.pivot
+    }
+
+    /// The pivot of the linear function with this local gradient.
+    pub(super) fn pivot(&self, gradient: DVector<f64>) -> Pivot {
+        let correlation = self.gradient.as_ref().and_then(|(information, direction)| {
+            let whitened = information.half_solve(DMatrix::from_columns(&[gradient]));
+            Some(whitened.try_normalize(0.0)?.column(0).dot(direction).clamp(-1.0, 1.0))
+        });
+        let correlation = correlation.filter(|correlation| correlation.abs() > LEAST_CORRELATION);
+        Pivot { correlation: correlation.unwrap_or(0.0), ..self.pivot }
+    }
+
+    /// The combination of the columns that is most correlated with the spread.
+    pub(super) fn nearest_combination(&self, gradients: &DMatrix<f64>) -> Option<DVector<f64>> {
+        let (information, direction) = self.gradient.as_ref()?;
+        let whitened = information.half_solve(gradients.clone());
+        let combination = whitened.tr_mul(&whitened).cholesky()?.solve(&whitened.tr_mul(direction));
+        Some(combination).filter(|combination| (&whitened * combination).norm() > LEAST_CORRELATION)
+    }
+
+    /// For each column, the model's say in its variance when it is one of `together` quantities.
+    pub(super) fn says(
+        &self,
+        psi: Psi<'_>,
+        data: &Data<'_>,
+        gradients: &DMatrix<f64>,
+        together: usize,
+    ) -> Vec<f64> {
+        let say = |rows: f64| {
+            let say = (1.0 + (rows.min(self.rows) / (EVEN_SAY * together as f64)).powi(2)).recip();
+            if say < LEAST_SAY { 0.0 } else { say }
+        };
+        if psi.local.spec.covariates == 0 {
+            return vec![say(self.rows); gradients.ncols()];
+        }
+        rows_behind(psi, data, gradients).into_iter().map(|rows| say(NORMAL_KURTOSIS * rows)).collect()
+    }
+
+    /// The covariance at the model, of the rows that the fit accounts for.
+    pub(super) fn covariance(&self, psi: Psi<'_>, data: &Data<'_>) -> Result<Sandwich> {
+        let design = (psi.local.spec.covariates > 0).then(|| {
+            let logs = data.map_blocks(|rows, out| psi.local.kernel.log_densities(rows, out));
+            data.pick(&ordinary(psi, data, &logs).collect::<Vec<_>>())
+        });
+        let variance = design.as_ref().map_or(1.0, Data::variance_of_mean);
+        let covariance = at_model::covariance(psi.local, psi.objective.divergence, design.as_ref())?;
+        Ok(covariance.scaled((self.rows * variance).recip()))
+    }
+}
+
+/// The information, and the gradient of the entropy whitened by it.
+///
+/// On a half-line the entropy is that of the logarithm, so that a change of units is a shift and no spread.
+fn entropy_gradient(design: &at_model::Design<'_>) -> Option<(Factor, DVector<f64>)> {
+    let information = design.information.factor()?;
+    let gradient = design.free_mean_score(NEAR_ORDER).ok()? * -(1.0 + NEAR_ORDER.recip());
+    let whitened = information.half_solve(DMatrix::from_columns(&[gradient])).column(0).into_owned();
+    whitened.iter().all(|x| x.is_finite()).then_some((information, whitened))
+}
+
+/// The rows that are not outliers, from their log densities.
+fn ordinary(psi: Psi<'_>, data: &Data<'_>, logs: &[f64]) -> impl Iterator<Item = usize> {
+    let a = psi.objective.a;
+    let level = power_mean(a, data.present().map(|row| (data.weight(row), logs[row])));
+    data.present().filter(move |&row| a == 0.0 || a * (level - logs[row]) < OUTLYING)
+}
+
+/// The local gradient of each entry of the estimate, as a column.
+pub(super) fn entry_gradients(local: &Local<'_>) -> DMatrix<f64> {
+    local.columns_to_parameters(&DMatrix::identity(local.size, local.size)).transpose()
+}
+
+/// For each column, the effective number (Σc)²/Σc² of the rows' curvatures c along the direction that estimates it.
+pub(super) fn rows_behind(psi: Psi<'_>, data: &Data<'_>, gradients: &DMatrix<f64>) -> Vec<f64> {
+    let Psi { local, slope, .. } = psi;
+    let Some(metric) = slope.metric.factor() else { return vec![f64::INFINITY; gradients.ncols()] };
+    let centre = data.map_blocks(|rows, out| local.kernel.log_densities(rows, out));
+    let rows: Vec<usize> = ordinary(psi, data, &centre).collect();
+    let count = |gradient: DVector<f64>| {
+        let direction = metric.solve(&gradient);
+        let step = &direction * (PROBE / slope.metric.norm(&direction));
+        let [above, below] = [1.0, -1.0].map(|side| local.advance((&step * side).as_slice()));
+        if [&above, &below].iter().any(|theta| local.spec.layout.violation(theta).is_some()) {
+            return f64::INFINITY;
+        }
+        let [above, below] = [above, below].map(|theta| data.map_blocks(&*local.spec.density(&theta)));
+        let (sum, squares) = rows.iter().fold((0.0, 0.0), |(sum, squares), &row| {
+            let curvature = 2.0 * centre[row] - above[row] - below[row];
+            let curvature = if curvature.is_finite() { curvature.max(0.0) } else { 0.0 };
+            (sum + data.weight(row) * curvature, squares + data.variance_factor(row) * curvature * curvature)
+        });
+        if squares > 0.0 { sum * sum / squares } else { f64::INFINITY }
+    };
+    gradients.column_iter().map(|gradient| count(gradient.into_owned())).collect()
+}

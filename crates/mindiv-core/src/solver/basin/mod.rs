@@ -1,0 +1,255 @@
+//! Where the bulk of the rows lies, found before and apart from any tuning.
+//!
+//! Each robust start is concentrated on the half of the rows that it fits best, and that half then
+//! grows until it meets a gap. A subset that ends at a significant gap is a **bulk**. The best is the
+//! one whose half had the highest likelihood, a criterion with a breakdown point of one half: it is
+//! least trimmed squares for a regression, and the minimum covariance determinant for a normal.
+
+mod screen;
+mod subset;
+mod surprise;
+
+use super::starts::{self, Subsets};
+use crate::{Data, numeric::tails::tails, special::rough_chi_squared_quantile, spec::Spec};
+use screen::screened;
+use subset::{Effort, Pool, Subset, Unfit};
+
+/// The chance that a clean sample has any row flagged by default, or shows a gap.
+pub(crate) const FLAG_LEVEL: f64 = 0.05;
+/// A half grows by the rows inside its own 99% region, which is this normal deviate. That is wide
+/// enough to undo nearly all of the trimming, and narrow enough not to creep along scattered outliers.
+const CORE: f64 = 2.326;
+/// Concentration ends when a step raises the mean log density by less than this.
+const CONCENTRATED: f64 = 0.01;
+/// Concentration and growth each take about five steps. This many means that they are creeping.
+const MOST_STEPS: usize = 30;
+/// Without covariates, halves that share this much of their rows grow alike. With them, one row can decide.
+const SAME_HALF: f64 = 0.85;
+/// Fits to all the rows whose mean log densities are closer than this are one fit.
+const SAME_FIT: f64 = 1e-3;
+/// With this many rows for each parameter of a coordinate, the fit's own error raises the rate of false flags by under a tenth of itself.
+const CERTAIN: f64 = 500.0;
+/// A fit has left a bulk if it is outside the bulk's 95% confidence region, which is this normal deviate…
+const OUTSIDE: f64 = 1.645;
+/// …by this much log density for each row. It is the cost of a scale that is a quarter too large.
+const MATERIAL: f64 = 0.05;
+
+/// A majority of the rows that is set apart from the rest by a significant gap.
+#[derive(Clone, Debug)]
+pub(crate) struct Bulk {
+    /// Its maximum likelihood estimate.
+    pub(crate) theta: Vec<f64>,
+    /// The log density of each row of the sample at that estimate.
+    logs: Vec<f64>,
+    /// The rows of the sample that are not in it.
+    rejected: Vec<usize>,
+    /// The mean log density of the best half that led to it.
+    trimmed: f64,
+}
+
+/// What the search found.
+#[derive(Clone, Debug)]
+pub(crate) struct Basins {
+    /// The rows that were searched, each of them one observation.
+    sample: Data<'static>,
+    /// The index of each of them in the data, if they are all of its rows.
+    indices: Option<Vec<usize>>,
+    /// The best first. There are none if no gap is significant.
+    pub(crate) bulks: Vec<Bulk>,
+    /// The maxima of the likelihood of the whole sample that the halves grew into.
+    wholes: Vec<Subset>,
+}
+
+impl Basins {
+    pub(crate) fn find(spec: &Spec<'_>, data: &Data<'_>) -> Self {
+        let ((sample, indices), plain) = sample(spec, data);
+        let indices = Some(indices).filter(|_| sample.len() as f64 == data.observations());
+        let pool = Pool::new(spec, &sample);
+        let subsets = Subsets::new(spec, &sample, plain.as_deref());
+        let (mut bulks, mut wholes) = (Vec::<Bulk>::new(), Vec::<Subset>::new());
+        let mut cores = Vec::new();
+        // A half with an infinite likelihood leaves the criterion nothing to judge by.
+        for half in halves(&pool, &subsets, plain.clone()).unwrap_or_default() {
+            let trimmed = half.mean_log;
+            let Some(core) = grown(&pool, half).filter(|core| !cores.contains(&core.rows)) else {
+                continue;
+            };
+            cores.push(core.rows.clone());
+            let Some(subset) = screened(&pool, core, FLAG_LEVEL) else { continue };
+            let rejected = subset.outside();
+            if !rejected.is_empty() {
+                bulks.push(Bulk { theta: subset.theta, logs: subset.logs, rejected, trimmed });
+            } else if wholes.iter().all(|whole| (whole.mean_log - subset.mean_log).abs() > SAME_FIT) {
+                wholes.push(subset);
+            }
+        }
+        Self { bulks: ranked(bulks), wholes, sample, indices }
+    }
+
+    /// Where a descent should begin. There is no such place if half of the rows are fitted exactly.
+    pub(crate) fn starts(&self) -> Vec<Vec<f64>> {
+        match self.bulks.first() {
+            Some(bulk) => vec![bulk.theta.clone()],
+            None => self.wholes.iter().map(|whole| whole.theta.clone()).collect(),
+        }
+    }
+
+    /// Whether the fit at `theta` has broken down: it has left the best bulk.
+    pub(crate) fn is_lost(&self, spec: &Spec<'_>, theta: &[f64]) -> bool {
+        self.bulks.first().is_some_and(|bulk| self.has_left(spec, bulk, theta))
+    }
+
+    /// Whether `theta` fits the bulk much worse than its own estimate does, and most of the rejected rows better.
+    pub(crate) fn has_left(&self, spec: &Spec<'_>, bulk: &Bulk, theta: &[f64]) -> bool {
+        let logs = starts::log_densities(spec, &self.sample, theta);
+        let is_rejected = |row: &usize| bulk.rejected.binary_search(row).is_ok();
+        let inside = (0..logs.len()).filter(|row| !is_rejected(row));
+        let (lost, total) = inside.fold((0.0, 0.0), |(lost, total), row| {
+            let weight = self.sample.weight(row);
+            (lost + weight * (bulk.logs[row] - logs[row]), total + weight)
+        });
+        let rows = (logs.len() - bulk.rejected.len()) as f64;
+        let chance = rough_chi_squared_quantile(spec.size(), OUTSIDE) / (2.0 * rows);
+        let gained = bulk.rejected.iter().filter(|&&row| logs[row] > bulk.logs[row]).count();
+        lost / total > chance + MATERIAL * spec.dimension().sqrt() && 2 * gained > bulk.rejected.len()
+    }
+
+    /// The rows of `data` that the bulk rejects.
+    pub(crate) fn rejected_rows(&self, spec: &Spec<'_>, bulk: &Bulk, data: &Data<'_>) -> Vec<usize> {
+        match &self.indices {
+            Some(indices) => in_data(&bulk.rejected, indices),
+            None => tails(spec, &bulk.theta, data).map_or_else(
+                |_| Vec::new(),
+                |tails| flagged(spec, data, &bulk.theta, &tails.probabilities, FLAG_LEVEL),
+            ),
+        }
+    }
+}
+
+/// The rows whose tail probability under the fit `theta` is below `alpha`/n, and which the other rows reject as well.
+///
+/// If those others have no maximum likelihood fit, the tail probabilities alone decide.
+pub(crate) fn flagged(
+    spec: &Spec<'_>,
+    data: &Data<'_>,
+    theta: &[f64],
+    tails: &[f64],
+    alpha: f64,
+) -> Vec<usize> {
+    let is_suspect = |row: &usize| tails[*row] < alpha / data.observations();
+    let suspects: Vec<usize> = data.present().filter(is_suspect).collect();
+    let certain = CERTAIN * spec.size() / spec.dimension();
+    if suspects.is_empty() || data.observations() > certain {
+        return suspects;
+    }
+    let (sample, indices) = data.observed(certain as usize);
+    let pool = Pool::new(spec, &sample);
+    let others = (0..sample.len()).filter(|&row| !is_suspect(&indices[row])).collect();
+    let bulk = pool.fit(others, theta, Effort::Full).ok().and_then(|fit| screened(&pool, fit, alpha));
+    bulk.map_or(suspects, |bulk| in_data(&bulk.outside(), &indices))
+}
+
+/// Rows of a sample as the distinct rows of the data that they came from.
+fn in_data(rows: &[usize], indices: &[usize]) -> Vec<usize> {
+    let mut rows: Vec<usize> = rows.iter().map(|&row| indices[row]).collect();
+    rows.dedup();
+    rows
+}
+
+/// Enough of the rows to search, and the family's start on them. A rare level of a covariate takes more.
+fn sample(spec: &Spec<'_>, data: &Data<'_>) -> ((Data<'static>, Vec<usize>), Option<Vec<f64>>) {
+    let mut size = starts::search_size(spec, data);
+    loop {
+        let is_all = (2 * size) as f64 >= data.observations();
+        let sample = data.observed(if is_all { 2 * size } else { size });
+        let start = starts::plain_start(spec, &sample.0).ok();
+        size *= 4;
+        if start.is_some() || is_all || !starts::can_search(size, data.width()) {
+            return (sample, start);
+        }
+    }
+}
+
+/// The distinct halves that the robust starts lead to, the likeliest first, or `None` if one is fitted exactly.
+fn halves(pool: &Pool<'_>, subsets: &Subsets<'_>, plain: Option<Vec<f64>>) -> Option<Vec<Subset>> {
+    let mut starts = subsets.starts();
+    starts.extend(plain);
+    let mut halves: Vec<Subset> = Vec::new();
+    for (index, start) in starts.iter().enumerate() {
+        if starts[..index].contains(start) {
+            continue;
+        }
+        match concentrated(pool, subsets, start, &halves) {
+            Ok(half) => halves.extend(half),
+            Err(Unfit::Exact) => return None,
+            Err(Unfit::Undetermined) => {}
+        }
+    }
+    halves.sort_by(|a, b| b.mean_log.total_cmp(&a.mean_log));
+    Some(halves)
+}
+
+/// The concentration steps of Rousseeuw and Van Driessen (1999), unless they come to a `known` half.
+fn concentrated(
+    pool: &Pool<'_>,
+    subsets: &Subsets<'_>,
+    start: &[f64],
+    known: &[Subset],
+) -> Result<Option<Subset>, Unfit> {
+    // Fewer rows than this leave too few degrees of freedom to judge the others by.
+    let least = (2.0 * pool.spec.size() / pool.spec.dimension()).ceil() as usize;
+    let alike = if pool.spec.covariates == 0 { SAME_HALF } else { 1.0 };
+    let best_half = |theta: &[f64], logs: &[f64]| {
+        let mut fits = subsets.halves_and_more(logs, least).map(|mut rows| {
+            rows.sort_unstable();
+            let is_known = known.iter().any(|half| {
+                let shared = rows.iter().filter(|row| half.rows.binary_search(row).is_ok());
+                shared.count() as f64 >= alike * rows.len() as f64
+            });
+            if is_known { Ok(None) } else { pool.fit(rows, theta, Effort::Passing).map(Some) }
+        });
+        fits.find(|fit| !matches!(fit, Err(Unfit::Undetermined))).unwrap_or(Err(Unfit::Undetermined))
+    };
+    let Some(mut half) = best_half(start, &starts::log_densities(pool.spec, pool.data, start))? else {
+        return Ok(None);
+    };
+    for _ in 0..MOST_STEPS {
+        let Some(next) = best_half(&half.theta, &half.logs)? else { return Ok(None) };
+        if std::mem::replace(&mut half, next).mean_log + CONCENTRATED > half.mean_log {
+            break;
+        }
+    }
+    Ok(Some(half))
+}
+
+/// The half with every row that is plainly ordinary, again and again as its fit widens.
+fn grown(pool: &Pool<'_>, mut core: Subset) -> Option<Subset> {
+    let cut = rough_chi_squared_quantile(pool.spec.dimension(), CORE);
+    for _ in 0..MOST_STEPS {
+        let mut ordinary = core.outside();
+        ordinary.retain(|&row| surprise::deviance(pool, &core, core.logs[row]) < cut);
+        if ordinary.is_empty() {
+            break;
+        }
+        core = pool.fit(core.with(ordinary), &core.theta, Effort::Passing).ok()?;
+    }
+    pool.fit(core.rows, &core.theta, Effort::Full).ok()
+}
+
+/// The bulks in order of their halves, without those that stop short of another's gap.
+fn ranked(bulks: Vec<Bulk>) -> Vec<Bulk> {
+    let stops_short = |(index, bulk): &(usize, &Bulk)| {
+        bulks.iter().enumerate().any(|(earlier, other)| {
+            (other.rejected.len() > bulk.rejected.len() || earlier < *index)
+                && bulk.rejected.iter().all(|row| other.rejected.binary_search(row).is_ok())
+        })
+    };
+    let mut kept: Vec<Bulk> = bulks
+        .iter()
+        .enumerate()
+        .filter(|entry| !stops_short(entry))
+        .map(|(_, bulk)| bulk.clone())
+        .collect();
+    kept.sort_by(|a, b| b.trimmed.total_cmp(&a.trimmed));
+    kept
+}

@@ -1,0 +1,154 @@
+//! Maximum likelihood on some of the rows.
+
+use std::sync::OnceLock;
+
+use crate::{
+    Data, KullbackLeibler,
+    loss::Objective,
+    solver::{collapse, newton, starts},
+    spec::Spec,
+};
+
+/// A fit stops at a step of this many standard deviations of a row, after taking it. The log
+/// likelihood of a few hundred rows is then right to a few hundredths.
+const NEAR_ENOUGH: f64 = 0.02;
+/// A start whose Newton step is shorter than this is the maximum likelihood estimate itself.
+const EXACT: f64 = 1e-9;
+
+/// How many Newton steps a fit may take.
+#[derive(Clone, Copy)]
+pub(super) enum Effort {
+    /// The subset is about to change again, so the steps on successive subsets add up.
+    Passing = 2,
+    /// Enough to converge. Where there is no maximum, as in separated classes, the fit just stops.
+    Full = 25,
+}
+
+/// Why a subset has no fit.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Unfit {
+    /// Its rows are tied or are reproduced without error, so the likelihood is infinite.
+    Exact,
+    /// Its rows do not determine the parameters.
+    Undetermined,
+}
+
+/// Rows that each count as one observation, from which subsets are taken.
+pub(super) struct Pool<'p> {
+    pub(super) spec: &'p Spec<'p>,
+    pub(super) data: &'p Data<'p>,
+    /// Whether the family's start is its maximum likelihood estimate, which saves all the steps.
+    start_is_exact: OnceLock<bool>,
+}
+
+/// Some of the rows, and their maximum likelihood fit.
+#[derive(Clone, Debug)]
+pub(super) struct Subset {
+    /// In increasing order.
+    pub(super) rows: Vec<usize>,
+    pub(super) theta: Vec<f64>,
+    /// ℓ for every row of the pool, with −∞ in place of NaN.
+    pub(super) logs: Vec<f64>,
+    /// The mean of ℓ over `rows`.
+    pub(super) mean_log: f64,
+}
+
+impl Subset {
+    /// The other rows of the pool.
+    pub(super) fn outside(&self) -> Vec<usize> {
+        (0..self.logs.len()).filter(|row| self.rows.binary_search(row).is_err()).collect()
+    }
+
+    /// Its rows and some more, in increasing order.
+    pub(super) fn with(&self, more: impl IntoIterator<Item = usize>) -> Vec<usize> {
+        let mut rows: Vec<usize> = self.rows.iter().copied().chain(more).collect();
+        rows.sort_unstable();
+        rows
+    }
+}
+
+impl<'p> Pool<'p> {
+    pub(super) fn new(spec: &'p Spec<'p>, data: &'p Data<'p>) -> Self {
+        Self { spec, data, start_is_exact: OnceLock::new() }
+    }
+
+    /// The fit to `rows`, which are in increasing order, from the likelier of `near` and the family's start.
+    pub(super) fn fit(
+        &self,
+        rows: Vec<usize>,
+        near: &[f64],
+        effort: Effort,
+    ) -> Result<Subset, Unfit> {
+        if rows.len() < self.spec.least_rows().max(2) {
+            return Err(Unfit::Undetermined);
+        }
+        let picked = self.data.pick(&rows);
+        let own = self.own_start(&picked)?.map(|theta| self.at(rows.clone(), theta));
+        let own = own.filter(|own| own.mean_log.is_finite());
+        let (from, is_own) = match own {
+            Some(own) if self.start_is_exact.get() == Some(&true) => return Ok(own),
+            own => {
+                let near = self.at(rows, near.to_vec());
+                own.filter(|own| !(own.mean_log < near.mean_log))
+                    .map_or((near, false), |own| (own, true))
+            }
+        };
+        let (theta, first_step) = self.ascend(&picked, from.theta, effort)?;
+        self.start_is_exact.get_or_init(|| is_own && first_step < EXACT);
+        Some(self.at(from.rows, theta))
+            .filter(|subset| subset.mean_log.is_finite())
+            .ok_or(Unfit::Undetermined)
+    }
+
+    /// The family's start on these rows, or `None` if it overflows.
+    fn own_start(&self, picked: &Data<'_>) -> Result<Option<Vec<f64>>, Unfit> {
+        let continuous = !self.spec.support.is_discrete();
+        let rough = self.spec.family.start(picked).map_err(|_| {
+            if continuous && collapse::are_equal(picked, 0..picked.len()) {
+                Unfit::Exact
+            } else {
+                Unfit::Undetermined
+            }
+        })?;
+        if continuous && starts::has_no_spread(self.spec, &rough) {
+            return Err(Unfit::Exact);
+        }
+        Ok(starts::usable(self.spec, rough, None).ok())
+    }
+
+    fn at(&self, rows: Vec<usize>, theta: Vec<f64>) -> Subset {
+        let logs = starts::log_densities(self.spec, self.data, &theta);
+        let (sum, total) = rows.iter().fold((0.0, 0.0), |(sum, total), &row| {
+            (sum + self.data.weight(row) * logs[row], total + self.data.weight(row))
+        });
+        Subset { rows, theta, logs, mean_log: sum / total }
+    }
+
+    /// The parameters after Newton's steps on the likelihood, and the length of the first step.
+    fn ascend(
+        &self,
+        picked: &Data<'_>,
+        from: Vec<f64>,
+        effort: Effort,
+    ) -> Result<(Vec<f64>, f64), Unfit> {
+        let objective = Objective::new(self.spec, &KullbackLeibler, picked);
+        let mut point = objective.at(from).map_err(|_| Unfit::Undetermined)?;
+        let (mut region, mut first) = (newton::Region::default(), None);
+        for _ in 0..effort as usize {
+            let Some(step) = newton::step(&objective, &point, false) else { break };
+            first.get_or_insert(step.length);
+            if step.convex && step.length < NEAR_ENOUGH {
+                let theta = point.local.advance(step.vector.as_slice());
+                if self.spec.layout.violation(&theta).is_none() {
+                    return Ok((theta, first.unwrap_or(f64::INFINITY)));
+                }
+            }
+            let Some(next) = region.take(&objective, &point, &step, 0.0) else { break };
+            point = next;
+        }
+        if !self.spec.support.is_discrete() && collapse::is_unresolved(&point) {
+            return Err(Unfit::Exact);
+        }
+        Ok((point.local.theta, first.unwrap_or(f64::INFINITY)))
+    }
+}
