@@ -68,3 +68,55 @@ pub fn found_among(rows: usize, outliers: usize, seeds: Range<u64>) -> Result<f6
     })?;
     Ok(rates[0])
 }
+
+/// Samples of 200 rows, of which the first are a cluster that masks itself.
+#[derive(Clone, Debug)]
+pub struct Masked {
+    /// The model of the bulk.
+    pub scenario: Scenario,
+    /// What tables call the outliers.
+    pub outliers: String,
+    count: usize,
+    shift: Vec<f64>,
+}
+
+impl Masked {
+    const ROWS: usize = 200;
+
+    /// 30% bad leverage points: the first covariate is shifted by 10, and the response lies 20 off the plane.
+    pub fn leverage(covariates: usize) -> Result<Self> {
+        let scenario = Scenario::regression(covariates);
+        let mut shift = vec![0.0; covariates + 1];
+        (shift[0], shift[covariates]) = (10.0, 10.0 * scenario.truth[1] + 20.0);
+        Ok(Self { scenario, outliers: "30% bad leverage".into(), count: 60, shift })
+    }
+
+    /// 35% of a multivariate normal sample shifted by this distance, along the diagonal.
+    pub fn shift(dimension: usize, distance: f64) -> Result<Self> {
+        Ok(Self {
+            scenario: Scenario::multivariate(dimension)?,
+            outliers: format!("35% at {distance} sd"),
+            count: 70,
+            shift: vec![distance / (dimension as f64).sqrt(); dimension],
+        })
+    }
+
+    /// How often the bulk is recovered by the automatic rule, at 95% efficiency, and at that or else warned of.
+    ///
+    /// It is recovered if nine tenths of the outliers are flagged, and at most two other rows.
+    pub fn measure(&self, seeds: Range<u64>) -> Result<[f64; 3]> {
+        let tuner = Tuner::new(self.scenario.family.clone(), Gamma::new);
+        let rates = shares(seeds, |seed| {
+            let data = self.scenario.shifted(Self::ROWS, self.count, &self.shift, seed)?;
+            let is_recovered = |flagged: Vec<usize>| {
+                let found = flagged.partition_point(|&row| row < self.count);
+                10 * found >= 9 * self.count && flagged.len() - found <= 2
+            };
+            let efficient = tuner.for_efficiency(&data, 0.95)?.into_fit();
+            let held = is_recovered(efficient.outliers()?);
+            let is_warned = || efficient.warnings().iter().any(|own| own.kind() == WarningKind::Breakdown);
+            Ok(vec![is_recovered(tuner.automatic(&data)?.fit().outliers()?), held, held || is_warned()])
+        })?;
+        Ok([rates[0], rates[1], rates[2]])
+    }
+}

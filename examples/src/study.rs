@@ -79,14 +79,14 @@ impl Setting {
 }
 
 /// A progress bar on standard error. Where that is no terminal, it gives a line for each step instead.
-pub fn with_progress<T>(
-    items: &[Setting],
-    work: impl Fn(usize, &Setting) -> Result<T>,
+pub fn with_progress<S, T>(
+    items: &[S],
+    work: impl Fn(usize, &S) -> Result<T>,
 ) -> Result<Vec<T>> {
     let style = ProgressStyle::with_template("{bar:40} {pos}/{len} settings, {eta} left");
     let bar = ProgressBar::new(items.len() as u64)
         .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
-    let step = |(index, setting): (usize, &Setting)| {
+    let step = |(index, setting): (usize, &S)| {
         if bar.is_hidden() {
             eprintln!("setting {} of {}", index + 1, items.len());
         }

@@ -6,6 +6,7 @@ use crate::{
     error::{named, tuple},
     numeric::tails::tails,
     solver::{Basins, Bulk, FLAG_LEVEL},
+    spec::Spec,
 };
 
 /// The shape of the bulk is judged on this many rows, which show any gap that is large enough to matter.
@@ -35,16 +36,17 @@ impl<F, D> Fit<'_, F, D> {
 pub(super) fn find(solution: &Solution<'_>) -> Vec<Warning> {
     let Solution { spec, data, outcome, .. } = solution;
     let sample = data.observed(JUDGED_ROWS).0;
-    let mut warnings = other_bulks(solution);
-    let is_broken = warnings.iter().any(|warning| warning.kind() == WarningKind::Breakdown);
+    let other = other_bulk(solution);
+    let breakdown = other.as_ref().filter(|other| other.kind() == WarningKind::Breakdown);
+    // A fit that outliers have stretched fits nothing, so the family is then judged at the bulk.
+    let judged = breakdown.and_then(Warning::estimate).unwrap_or(&outcome.estimate);
+    let shape = ties(solution).or_else(|| misfit(spec, judged, &sample));
+    // Under a wrong family many parts of the rows look like a bulk, and none of them is a rival.
+    let is_told = breakdown.is_some() || shape.is_none();
+    let mut warnings = Vec::from_iter(other.filter(|_| is_told));
     warnings.extend(outcome.warnings.iter().cloned());
     warnings.extend(spec.family.warnings(&outcome.estimate, &sample));
-    match ties(solution) {
-        Some(ties) => warnings.push(ties),
-        // A fit that outliers have stretched fits nothing, and that says nothing of the family.
-        None if is_broken => {}
-        None => warnings.extend(misfit(solution, &sample)),
-    }
+    warnings.extend(shape);
     warnings.extend(minority(solution));
     warnings.extend(few_rows(solution));
     warnings.extend(divergence::doubt(&*solution.divergence, solution.log_power_integral()));
@@ -52,13 +54,11 @@ pub(super) fn find(solution: &Solution<'_>) -> Vec<Warning> {
 }
 
 /// A breakdown if the fit has left the best bulk, or else the first other bulk that it has left.
-fn other_bulks(solution: &Solution<'_>) -> Vec<Warning> {
+fn other_bulk(solution: &Solution<'_>) -> Option<Warning> {
     let Solution { spec, data, outcome, .. } = solution;
     let basins = Basins::find(spec, data);
     let is_left = |bulk: &&Bulk| basins.has_left(spec, bulk, &outcome.estimate);
-    let Some((rank, bulk)) = basins.bulks.iter().enumerate().find(|(_, bulk)| is_left(bulk)) else {
-        return Vec::new();
-    };
+    let (rank, bulk) = basins.bulks.iter().enumerate().find(|(_, bulk)| is_left(bulk))?;
     let rows = basins.rejected_rows(spec, bulk, data);
     let place = named(&spec.layout.names(), &bulk.theta, 4);
     let rejected = if rows.len() == 1 { "1 row".into() } else { format!("{} rows", rows.len()) };
@@ -79,7 +79,7 @@ fn other_bulks(solution: &Solution<'_>) -> Vec<Warning> {
             ),
         )
     };
-    vec![warning.naming(bulk.theta.clone(), rows)]
+    Some(warning.naming(bulk.theta.clone(), rows))
 }
 
 fn ties(Solution { spec, data, .. }: &Solution<'_>) -> Option<Warning> {
@@ -98,8 +98,8 @@ fn ties(Solution { spec, data, .. }: &Solution<'_>) -> Option<Warning> {
 }
 
 /// Compares the tail probabilities of the rows that are not far out with the uniform distribution.
-fn misfit(solution: &Solution<'_>, sample: &Data<'_>) -> Option<Warning> {
-    let tails = tails(&solution.spec, &solution.outcome.estimate, sample).ok()?.probabilities;
+fn misfit(spec: &Spec<'_>, theta: &[f64], sample: &Data<'_>) -> Option<Warning> {
+    let tails = tails(spec, theta, sample).ok()?.probabilities;
     let cut = FLAG_LEVEL / tails.len() as f64;
     let bulk: Vec<usize> = (0..tails.len()).filter(|&row| tails[row] >= cut).collect();
     let bulk_tails = Data::column(&tails).reweighted(sample.weighting().cloned()).pick(&bulk);
@@ -107,15 +107,13 @@ fn misfit(solution: &Solution<'_>, sample: &Data<'_>) -> Option<Warning> {
     let is_off = |&(expected, found): &(f64, f64)| {
         let part = |found: f64, expected: f64| if found > 0.0 { found * (found / expected).ln() } else { 0.0 };
         // The tail probabilities of counts are larger than uniform ones, so only an excess of small ones counts.
-        let gap = if solution.spec.support.is_discrete() { found - expected } else { (found - expected).abs() };
+        let gap = if spec.support.is_discrete() { found - expected } else { (found - expected).abs() };
         gap > MATERIAL_GAP
             && rows * (part(found, expected) + part(1.0 - found, 1.0 - expected)) > SIGNIFICANT_GAP
     };
     let shares = CHECKPOINTS.map(|tail| (tail, bulk_tails.mean_of(|row| f64::from(row[0] < tail))));
     let (expected, found) = shares.into_iter().find(is_off)?;
-    // Too many rows at the very centre, beside those that were cut off, also mean too wide a spread of densities.
-    let is_dispersed = (found > expected) == (expected < 0.5) && expected != 0.5
-        || (expected - found > 0.0 && 10 * (tails.len() - bulk.len()) > tails.len());
+    let is_dispersed = found > expected && expected < 0.5;
     Some(Warning::new(
         WarningKind::Misfit,
         format_args!(

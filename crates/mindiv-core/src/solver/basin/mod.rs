@@ -5,17 +5,17 @@
 //! one whose half had the highest likelihood, a criterion with a breakdown point of one half: it is
 //! least trimmed squares for a regression, and the minimum covariance determinant for a normal.
 
+mod flags;
 mod screen;
 mod subset;
 mod surprise;
 
 use super::starts::{self, Subsets};
 use crate::{Data, numeric::tails::tails, special::rough_chi_squared_quantile, spec::Spec};
+pub(crate) use flags::{FLAG_LEVEL, flagged};
 use screen::screened;
 use subset::{Effort, Pool, Subset, Unfit};
 
-/// The chance that a clean sample has any row flagged by default, or shows a gap.
-pub(crate) const FLAG_LEVEL: f64 = 0.05;
 /// A half grows by the rows inside its own 99% region, which is this normal deviate. That is wide
 /// enough to undo nearly all of the trimming, and narrow enough not to creep along scattered outliers.
 const CORE: f64 = 2.326;
@@ -27,8 +27,6 @@ const MOST_STEPS: usize = 30;
 const SAME_HALF: f64 = 0.85;
 /// Fits to all the rows whose mean log densities are closer than this are one fit.
 const SAME_FIT: f64 = 1e-3;
-/// With this many rows for each parameter of a coordinate, the fit's own error raises the rate of false flags by under a tenth of itself.
-const CERTAIN: f64 = 500.0;
 /// A fit has left a bulk if it is outside the bulk's 95% confidence region, which is this normal deviate…
 const OUTSIDE: f64 = 1.645;
 /// …by this much log density for each row. It is the cost of a scale that is a quarter too large.
@@ -94,6 +92,11 @@ impl Basins {
         }
     }
 
+    /// The share of the rows that the best bulk rejects.
+    pub(crate) fn rejected_share(&self) -> f64 {
+        self.bulks.first().map_or(0.0, |bulk| bulk.rejected.len() as f64 / self.sample.len() as f64)
+    }
+
     /// Whether the fit at `theta` has broken down: it has left the best bulk.
     pub(crate) fn is_lost(&self, spec: &Spec<'_>, theta: &[f64]) -> bool {
         self.bulks.first().is_some_and(|bulk| self.has_left(spec, bulk, theta))
@@ -117,43 +120,13 @@ impl Basins {
     /// The rows of `data` that the bulk rejects.
     pub(crate) fn rejected_rows(&self, spec: &Spec<'_>, bulk: &Bulk, data: &Data<'_>) -> Vec<usize> {
         match &self.indices {
-            Some(indices) => in_data(&bulk.rejected, indices),
+            Some(indices) => flags::in_data(&bulk.rejected, indices),
             None => tails(spec, &bulk.theta, data).map_or_else(
                 |_| Vec::new(),
                 |tails| flagged(spec, data, &bulk.theta, &tails.probabilities, FLAG_LEVEL),
             ),
         }
     }
-}
-
-/// The rows whose tail probability under the fit `theta` is below `alpha`/n, and which the other rows reject as well.
-///
-/// If those others have no maximum likelihood fit, the tail probabilities alone decide.
-pub(crate) fn flagged(
-    spec: &Spec<'_>,
-    data: &Data<'_>,
-    theta: &[f64],
-    tails: &[f64],
-    alpha: f64,
-) -> Vec<usize> {
-    let is_suspect = |row: &usize| tails[*row] < alpha / data.observations();
-    let suspects: Vec<usize> = data.present().filter(is_suspect).collect();
-    let certain = CERTAIN * spec.size() / spec.dimension();
-    if suspects.is_empty() || data.observations() > certain {
-        return suspects;
-    }
-    let (sample, indices) = data.observed(certain as usize);
-    let pool = Pool::new(spec, &sample);
-    let others = (0..sample.len()).filter(|&row| !is_suspect(&indices[row])).collect();
-    let bulk = pool.fit(others, theta, Effort::Full).ok().and_then(|fit| screened(&pool, fit, alpha));
-    bulk.map_or(suspects, |bulk| in_data(&bulk.outside(), &indices))
-}
-
-/// Rows of a sample as the distinct rows of the data that they came from.
-fn in_data(rows: &[usize], indices: &[usize]) -> Vec<usize> {
-    let mut rows: Vec<usize> = rows.iter().map(|&row| indices[row]).collect();
-    rows.dedup();
-    rows
 }
 
 /// Enough of the rows to search, and the family's start on them. A rare level of a covariate takes more.

@@ -24,7 +24,7 @@ pub(super) fn screened(pool: &Pool<'_>, mut subset: Subset, alpha: f64) -> Optio
         };
         // Every row must pass on its own once. Asking that after each refit would let a thin, even
         // scatter of outliers in, one ring after another.
-        if (round > 0 || chance < cut) && log_group_chance(pool, &subset, chance) < alpha.ln() {
+        if (round > 0 || chance < cut) && log_group_chance(pool, &subset, &chances) < alpha.ln() {
             return Some(subset);
         }
         let admitted = chances.iter().filter(|&&(row, chance)| chance >= cut || row == nearest);
@@ -34,17 +34,23 @@ pub(super) fn screened(pool: &Pool<'_>, mut subset: Subset, alpha: f64) -> Optio
     pool.fit((0..pool.data.len()).collect(), &subset.theta, Effort::Full).ok()
 }
 
-/// Bonferroni's bound on the chance that some r rows each have a log chance as low as `nearest`,
-/// divided by the share 6/(πr)² of the level that groups of that size get. The shares sum to 1.
+/// Bonferroni's bound on the chance that some r rows are as far out, divided by the share 6/(πr)² of
+/// the level that groups of that size get. The shares sum to 1.
 ///
-/// The rows share the error in the subset's spread, so the chance for all r is not the r-th power
-/// of that for one. With a χ² error and an exponential tail, it has this closed form.
-fn log_group_chance(pool: &Pool<'_>, subset: &Subset, nearest: f64) -> f64 {
-    let (all, half) = (pool.data.len() as f64, Reference::new(pool, subset).residual / 2.0);
-    let rejected = all - subset.rows.len() as f64;
+/// The evidence is that j of the rows are all beyond the j-th farthest, for the best j above r/2, so
+/// that one gross outlier cannot carry a group. The rows share the error in the subset's spread, so the
+/// chance for all j is not the j-th power of that for one. With a χ² error and an exponential tail, it
+/// has the closed form below.
+fn log_group_chance(pool: &Pool<'_>, subset: &Subset, chances: &[(usize, f64)]) -> f64 {
+    let half = Reference::new(pool, subset).residual / 2.0;
     if !(half > 0.0) {
         return 0.0;
     }
+    let mut sorted: Vec<f64> = chances.iter().map(|&(_, chance)| chance).collect();
+    sorted.sort_by(f64::total_cmp);
+    let excess = |(place, chance): (usize, &f64)| (place + 1) as f64 * (-chance / half).exp_m1();
+    let best = sorted.iter().enumerate().skip(sorted.len() / 2).map(excess).fold(0.0, f64::max);
+    let rejected = chances.len() as f64;
     let log_share = 6_f64.ln() - 2.0 * (PI * rejected).ln();
-    log_choices(all, rejected) - log_share - half * (rejected * (-nearest / half).exp_m1()).ln_1p()
+    log_choices(pool.data.len() as f64, rejected) - log_share - half * best.ln_1p()
 }
