@@ -19,6 +19,8 @@ use crate::{
 const NEAR_ORDER: f64 = 0.05;
 /// A spread that is known better than this many degrees of freedom is known exactly.
 const MOST_FREEDOM: f64 = 1e12;
+/// A fitted entropy that varies more than twice as much as a normal sample's owes the rest to the shape, not the spread.
+const MOST_FREENESS: f64 = 2.0;
 /// A smaller correlation with the spread is rounding.
 const LEAST_CORRELATION: f64 = 1e-6;
 
@@ -53,7 +55,7 @@ impl Spread {
         let efficiency = design.and_then(|design| design.efficiency(psi.objective.divergence).ok());
         // It is 1 where a parameter scales the density, and near 0 where the spread is all but fixed, as for large counts.
         let freeness = gradient.as_ref().map_or(1.0, |(_, whitened)| {
-            (2.0 * whitened.norm_squared() / spec.dimension()).min(1.0)
+            (2.0 * whitened.norm_squared() / spec.dimension()).min(MOST_FREENESS)
         });
         let nominal = (rows * spec.dimension() * efficiency.unwrap_or(1.0) / freeness).min(MOST_FREEDOM);
         // Each parameter but the spread itself takes one degree of freedom, and one is always left.

@@ -141,8 +141,16 @@ impl Family for VonMisesFisher {
         if length(xi) < UNIFORM {
             return Some(vec![1.0; data.len()]);
         }
-        let (table, pole) =
-            (Concentration::new(self.dimension, length(xi)).ok()?.table(), Axes::along(xi).pole);
+        let (kappa, pole) = (length(xi), Axes::along(xi).pole);
+        if self.dimension == 3 {
+            // On the ordinary sphere, 1 − cos θ is an exponential variable cut off at 2.
+            let whole = (-2.0 * kappa).exp_m1();
+            return Some(data.map_rows(|row| {
+                let Angle { near, far } = Angle::between(row, &pole);
+                ((-2.0 * kappa * near).exp() * (-2.0 * kappa * far).exp_m1() / whole).clamp(0.0, 1.0)
+            }));
+        }
+        let table = Concentration::new(self.dimension, kappa).ok()?.table();
         Some(data.map_rows(|row| table.above(Angle::between(row, &pole).place())))
     }
 

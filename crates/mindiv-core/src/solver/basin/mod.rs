@@ -31,6 +31,8 @@ const SAME_FIT: f64 = 1e-3;
 const OUTSIDE: f64 = 1.645;
 /// …by this much log density for each row. It is the cost of a scale that is a quarter too large.
 const MATERIAL: f64 = 0.05;
+/// It must also have brought some rejected row to within this share of its fall in log density. A fit that is merely tighter does not.
+const GIVEN_WAY: f64 = 0.5;
 
 /// A majority of the rows that is set apart from the rest by a significant gap.
 #[derive(Clone, Debug)]
@@ -39,6 +41,8 @@ pub(crate) struct Bulk {
     pub(crate) theta: Vec<f64>,
     /// The log density of each row of the sample at that estimate.
     logs: Vec<f64>,
+    /// Their mean over the bulk.
+    mean_log: f64,
     /// The rows of the sample that are not in it.
     rejected: Vec<usize>,
     /// The mean log density of the best half that led to it.
@@ -76,7 +80,8 @@ impl Basins {
             let Some(subset) = screened(&pool, core, FLAG_LEVEL) else { continue };
             let rejected = subset.outside();
             if !rejected.is_empty() {
-                bulks.push(Bulk { theta: subset.theta, logs: subset.logs, rejected, trimmed });
+                let Subset { theta, logs, mean_log, .. } = subset;
+                bulks.push(Bulk { theta, logs, mean_log, rejected, trimmed });
             } else if wholes.iter().all(|whole| (whole.mean_log - subset.mean_log).abs() > SAME_FIT) {
                 wholes.push(subset);
             }
@@ -102,7 +107,7 @@ impl Basins {
         self.bulks.first().is_some_and(|bulk| self.has_left(spec, bulk, theta))
     }
 
-    /// Whether `theta` fits the bulk much worse than its own estimate does, and most of the rejected rows better.
+    /// Whether `theta` fits the bulk much worse than its own estimate does, and gives way to a rejected row.
     pub(crate) fn has_left(&self, spec: &Spec<'_>, bulk: &Bulk, theta: &[f64]) -> bool {
         let logs = starts::log_densities(spec, &self.sample, theta);
         let is_rejected = |row: &usize| bulk.rejected.binary_search(row).is_ok();
@@ -113,8 +118,10 @@ impl Basins {
         });
         let rows = (logs.len() - bulk.rejected.len()) as f64;
         let chance = rough_chi_squared_quantile(spec.size(), OUTSIDE) / (2.0 * rows);
-        let gained = bulk.rejected.iter().filter(|&&row| logs[row] > bulk.logs[row]).count();
-        lost / total > chance + MATERIAL * spec.dimension().sqrt() && 2 * gained > bulk.rejected.len()
+        let gives_way = |&row: &usize| {
+            bulk.mean_log - logs[row] < GIVEN_WAY * (bulk.mean_log - bulk.logs[row])
+        };
+        lost / total > chance + MATERIAL * spec.dimension().sqrt() && bulk.rejected.iter().any(gives_way)
     }
 
     /// The rows of `data` that the bulk rejects.
