@@ -27,6 +27,8 @@ pub struct Quantity {
     pub(crate) gradient: Vec<f64>,
     pub(crate) scale: Scale,
     pub(crate) range: (f64, f64),
+    /// Its place in the parameters, if it is one of them.
+    pub(crate) entry: Option<usize>,
 }
 
 impl Quantity {
@@ -38,6 +40,7 @@ impl Quantity {
             gradient: gradient.into(),
             scale: Scale::Linear,
             range: (f64::NEG_INFINITY, f64::INFINITY),
+            entry: None,
         }
     }
 

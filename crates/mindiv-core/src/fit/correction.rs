@@ -25,12 +25,14 @@ impl Correction<'_> {
         gradients: &DMatrix<f64>,
         variances: &[f64],
     ) -> Vec<Estimate> {
+        let proportional = self.spread().map_or(&[][..], |spread| &spread.proportional);
         let says = self.says(gradients, 1);
         let modelled = self.modelled(&says).map(|model| model.variances(gradients));
-        let estimate = |(i, Quantity { name, value, scale, range, .. }): (usize, Quantity)| {
+        let estimate = |(i, Quantity { name, value, scale, range, entry, .. }): (usize, Quantity)| {
             let own = variances[i].max(0.0);
             let blended = modelled.as_ref().map_or(own, |model| own + says[i] * (model[i] - own));
             Estimate {
+                is_proportional: entry.is_some_and(|entry| proportional.iter().any(|block| block.contains(&entry))),
                 name,
                 value,
                 std_error: own.sqrt(),

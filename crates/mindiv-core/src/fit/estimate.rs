@@ -35,6 +35,8 @@ pub struct Estimate {
     /// The standard error with the model's say in it, and the distribution of the error in those units.
     pub(super) steadied: f64,
     pub(super) pivot: Pivot,
+    /// Whether a change of the spread multiplies it, as it does an entry of a covariance matrix.
+    pub(super) is_proportional: bool,
 }
 
 impl Estimate {
@@ -64,17 +66,41 @@ impl Estimate {
     /// If `level` is not between 0 and 1.
     pub fn interval(&self, level: f64) -> Result<(f64, f64)> {
         let deviate = normal_deviate((1.0 - check_probability("the level", level)?) / 2.0);
-        let (value, rest) = (self.value, 1.0 - self.value);
-        let end = |half: f64| match self.scale {
-            Scale::Log if value > 0.0 => value * (half / value).exp(),
-            Scale::Logit => value / (value + rest * (-half / (value * rest)).exp()),
-            _ => value + half,
-        };
-        let [low, high] = [deviate, -deviate].map(|deviate| {
-            let half = if self.steadied > 0.0 { -self.steadied * self.pivot.error_at(deviate) } else { 0.0 };
-            end(half).max(self.range.0).min(self.range.1)
+        let [low, high] = [deviate, -deviate].map(|deviate| match self.scale {
+            _ if self.steadied == 0.0 => self.value,
+            Scale::Linear if self.is_proportional && self.value != 0.0 => self.end_of_product(deviate),
+            _ => self.end(-self.steadied * self.pivot.error_at(deviate)),
         });
-        Ok((low, high))
+        Ok((low.max(self.range.0), high.min(self.range.1)))
+    }
+
+    /// The value after a change that is `change` to first order, on the quantity's own scale.
+    fn end(&self, change: f64) -> f64 {
+        let (value, rest) = (self.value, 1.0 - self.value);
+        match self.scale {
+            Scale::Log if value > 0.0 => value * (change / value).exp(),
+            Scale::Logit => value / (value + rest * (-change / (value * rest)).exp()),
+            _ => value + change,
+        }
+    }
+
+    /// An end of the interval for a location times a power of the spread, in the manner of Fieller.
+    ///
+    /// The spread's part of the error is in proportion to the end itself, so it has no say in whether 0 is inside.
+    fn end_of_product(&self, deviate: f64) -> f64 {
+        let Pivot { correlation, .. } = self.pivot;
+        let (size, sign) = (self.value.abs(), self.value.signum());
+        let location = Pivot { correlation: 0.0, ..self.pivot }.error_at(deviate);
+        let fixed = (1.0 - correlation * correlation) * (self.steadied * location / size).powi(2);
+        let is_outwards = deviate * sign < 0.0;
+        // An end on the far side of 0 grows with the spread's factor, as the outer end does.
+        let side = if is_outwards || fixed > 1.0 { -1.0 } else { 1.0 };
+        let spread = Pivot { correlation: (correlation * sign).signum(), ..self.pivot };
+        let log_factor = correlation.abs() * self.steadied / size * spread.error_at(side * deviate.abs());
+        let varying = log_factor.exp_m1().powi(2);
+        // The ends x, as multiples of the value, solve (x − 1)² = fixed + varying·x².
+        let sum = 1.0 + (varying + fixed * (1.0 - varying)).sqrt();
+        self.value * if is_outwards { sum / (1.0 - varying) } else { (1.0 - fixed) / sum }
     }
 
     /// `number`, written to the third digit of the standard error.

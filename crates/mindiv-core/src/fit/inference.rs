@@ -302,7 +302,8 @@ impl<'f> Inference<'f> {
 fn entries(Solution { spec, outcome, .. }: &Solution<'_>) -> Vec<Quantity> {
     let described = spec.layout.names().into_iter().zip(spec.layout.scales()).zip(&outcome.estimate);
     let mut entries: Vec<Quantity> = described
-        .map(|((name, scale), &value)| Quantity { scale, ..Quantity::real(name, value, []) })
+        .enumerate()
+        .map(|(entry, ((name, scale), &value))| Quantity { scale, entry: Some(entry), ..Quantity::real(name, value, []) })
         .collect();
     spec.layout.directions().flatten().for_each(|entry| entries[entry].range = (-1.0, 1.0));
     entries

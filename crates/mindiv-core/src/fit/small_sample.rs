@@ -4,6 +4,8 @@
 //! the [`Pivot`] allows for. And it is itself noisy, so where it is below the covariance at the model
 //! it is raised towards that.
 
+use std::ops::Range;
+
 use nalgebra::{DMatrix, DVector};
 
 use super::pivot::Pivot;
@@ -21,6 +23,8 @@ const NEAR_ORDER: f64 = 0.05;
 const MOST_FREEDOM: f64 = 1e12;
 /// A fitted entropy that varies more than twice as much as a normal sample's owes the rest to the shape, not the spread.
 const MOST_FREENESS: f64 = 2.0;
+/// Two vectors whose cosine is above this are parallel but for the error of numerical integrals.
+const PARALLEL: f64 = 0.999;
 /// A smaller correlation with the spread is rounding.
 const LEAST_CORRELATION: f64 = 1e-6;
 
@@ -43,6 +47,8 @@ pub(super) struct Spread {
     pivot: Pivot,
     /// The information of a row, and the direction of the entropy's gradient once that is whitened.
     gradient: Option<(Factor, DVector<f64>)>,
+    /// The entries of each vector or matrix that a change of the spread only multiplies.
+    pub(super) proportional: Vec<Range<usize>>,
 }
 
 impl Spread {
@@ -51,7 +57,12 @@ impl Spread {
         let rows = psi.slope.log_explained.min(0.0).exp() / data.variance_of_mean();
         // Where the model's integrals fail, the family is taken to be like a normal one.
         let design = at_model::Design::new(psi.local, Some(data)).ok();
-        let gradient = design.as_ref().and_then(entropy_gradient);
+        let raw = design.as_ref().and_then(entropy_gradient);
+        let proportional = raw.as_ref().map(|(information, raw)| multiplied(psi.local, &information.solve(raw)));
+        let gradient = raw.map(|(information, raw)| {
+            let whitened = information.half_solve(DMatrix::from_columns(&[raw])).column(0).into_owned();
+            (information, whitened)
+        });
         let efficiency = design.and_then(|design| design.efficiency(psi.objective.divergence).ok());
         // It is 1 where a parameter scales the density, and near 0 where the spread is all but fixed, as for large counts.
         let freeness = gradient.as_ref().map_or(1.0, |(_, whitened)| {
@@ -62,6 +73,7 @@ impl Spread {
         let freedom = (nominal - (spec.size() - 1.0)).max(1.0);
         Self {
             rows,
+            proportional: proportional.unwrap_or_default(),
             pivot: Pivot { nominal: nominal.max(freedom), freedom, correlation: 0.0 },
             gradient: gradient.and_then(|(information, whitened)| Some((information, whitened.try_normalize(0.0)?))),
         }
@@ -120,14 +132,27 @@ impl Spread {
     }
 }
 
-/// The information, and the gradient of the entropy whitened by it.
+/// The information, and the gradient of the entropy.
 ///
 /// On a half-line the entropy is that of the logarithm, so that a change of units is a shift and no spread.
 fn entropy_gradient(design: &at_model::Design<'_>) -> Option<(Factor, DVector<f64>)> {
     let information = design.information.factor()?;
     let gradient = design.free_mean_score(NEAR_ORDER).ok()? * -(1.0 + NEAR_ORDER.recip());
-    let whitened = information.half_solve(DMatrix::from_columns(&[gradient])).column(0).into_owned();
-    whitened.iter().all(|x| x.is_finite()).then_some((information, whitened))
+    gradient.iter().all(|x| x.is_finite()).then_some((information, gradient))
+}
+
+/// The entries of each parameter of several entries that a step in this local direction only multiplies.
+fn multiplied(local: &Local<'_>, direction: &DVector<f64>) -> Vec<Range<usize>> {
+    let change = local.to_parameters(direction.as_slice());
+    let blocks = local.spec.family.parameters().into_iter().scan(0, |end, parameter| {
+        *end += parameter.entries();
+        Some(*end - parameter.entries()..*end)
+    });
+    let is_multiplied = |block: &Range<usize>| {
+        let [own, change] = [&local.theta, &change].map(|all| DVector::from_column_slice(&all[block.clone()]));
+        block.len() > 1 && own.dot(&change).abs() > PARALLEL * own.norm() * change.norm()
+    };
+    blocks.filter(is_multiplied).collect()
 }
 
 /// The rows that are not outliers, from their log densities.
