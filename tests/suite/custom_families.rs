@@ -102,11 +102,15 @@ fn an_integral_that_diverges_or_is_not_one_is_reported() {
         Estimator::new(unnormalised, gamma(0.3)).fit(&data::table("newcomb").unwrap()),
         &["2.5066", "normalising constant"],
     );
-    let stars = data::table("stars").unwrap();
-    assert_refused(
-        Estimator::new(Bare(MultivariateNormal::new(2).unwrap()), gamma(0.4)).fit(&stars),
-        &["add `sample`"],
-    );
+    let (family, data) = normal_in_four_dimensions();
+    assert_refused(Estimator::new(Bare(family), gamma(0.4)).fit(&data), &["add `sample`"]);
+}
+
+fn normal_in_four_dimensions() -> (MultivariateNormal, Data<'static>) {
+    let family = MultivariateNormal::new(4).unwrap();
+    let theta = [1.0, 2.0, 3.0, 4.0, 2.0, 0.5, 0.0, 0.3, 1.0, 0.2, 0.0, 3.0, -1.0, 1.5];
+    let data = parts(&family, &[(100, &theta)], 1).unwrap();
+    (family, data)
 }
 
 #[test]
@@ -179,7 +183,8 @@ fn monte_carlo_comes_within_a_fraction_of_a_standard_error() {
         assert!(fit.to_string().contains("Monte Carlo"));
         assert_eq!(estimator.fit(data).unwrap().estimate(), fit.estimate());
     }
-    check(MultivariateNormal::new(2).unwrap(), &data::table("stars").unwrap());
+    let (family, data) = normal_in_four_dimensions();
+    check(family, &data);
     check(
         Watson::new(4).unwrap(),
         &parts(&Watson::new(4).unwrap(), &[(150, &[9.0, 0.1, 0.7, 0.5, 0.5])], 1).unwrap(),

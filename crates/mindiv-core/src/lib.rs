@@ -43,7 +43,7 @@ use symmetric::Symmetric;
 /// What the author of a family or a divergence needs beyond the two traits.
 pub mod extend {
     pub use crate::{
-        adapters::{ExponentialFamily, FromExponential, FromStatrs},
+        adapters::{ExponentialFamily, Fixed, FromExponential, FromStatrs},
         conformance::{Check, Conformance},
         divergence::Term,
         family::{Frame, Kernel, Moments, Quantity},

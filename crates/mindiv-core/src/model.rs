@@ -9,7 +9,7 @@ use crate::{
     family::Quantity,
     loss::{Local, at_model},
     numeric::{integrate::Task, tails::tails},
-    spec::Spec,
+    spec::{Spec, closed_power_integral},
 };
 
 /// A family at fixed parameters: a distribution to evaluate and to sample.
@@ -81,7 +81,7 @@ impl<F: Family> Model<F> {
         }
     }
 
-    /// The score ∇ log f(x). For a parameter that is a direction, it is tangent to the sphere.
+    /// The score ∇ log f(x). For a direction, weights or a shape matrix, it is tangent to the constraint.
     ///
     /// # Errors
     /// If `x` is not a row in the support, or the score overflows.
@@ -89,8 +89,7 @@ impl<F: Family> Model<F> {
         let spec = self.spec();
         spec.one_row(x)?;
         let mut score = vec![0.0; self.theta.len()];
-        if spec.layout.directions().next().is_some()
-            || !self.family.score(&self.theta, x, &mut score)
+        if spec.layout.surfaces().next().is_some() || !self.family.score(&self.theta, x, &mut score)
         {
             let local = Local::new(&spec, self.theta.clone(), x);
             let mut own = nalgebra::DVector::zeros(local.size);
@@ -111,10 +110,7 @@ impl<F: Family> Model<F> {
     pub fn log_power_integral(&self, a: f64, covariates: &[f64]) -> Result<f64> {
         let (spec, a) = (self.spec(), divergence::check_tuning(a)?);
         check_covariates(&spec, covariates.len(), covariates)?;
-        let closed = (self.family.log_power_integral(&self.theta, a, covariates))
-            .or_else(|| Some(self.family.kernel(&self.theta)?.escort(a, covariates)?.log_mass))
-            .or_else(|| Some(self.family.escort(&self.theta, a, covariates)?.log_mass));
-        match closed {
+        match closed_power_integral(&*self.family, &self.theta, a, covariates) {
             Some(h) if h.is_finite() => Ok(h),
             Some(_) => {
                 Err(Error::DivergentIntegral { power: 1.0 + a, parameters: self.theta.clone() })

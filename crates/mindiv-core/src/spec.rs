@@ -2,9 +2,10 @@
 
 use std::{fmt, sync::Arc};
 
-use crate::{
-    Data, Error, Family, Result, Support, family::Layout, numeric::integrate::LogIntegrand,
-};
+use crate::{Data, Error, Family, Result, Support, family::Layout};
+
+/// Writes a log integrand for each row of a block.
+pub(crate) type LogIntegrand<'f> = dyn Fn(&[f64], &mut [f64]) + Sync + 'f;
 
 /// Everything below the public types works on this, so it is compiled once for all families.
 #[derive(Clone)]
@@ -19,6 +20,14 @@ impl<'f> Spec<'f> {
     pub(crate) fn new(family: Arc<dyn Family + 'f>) -> Result<Self> {
         let spec = Self::unchecked(family);
         spec.support.validate()?;
+        spec.layout.validate()?;
+        if let Some(index) = spec.support.bounding_covariate().filter(|&i| i >= spec.covariates) {
+            return Err(Error::invalid(
+                "the index of the covariate that bounds the counts",
+                index,
+                format_args!("below the number of covariates, {}", spec.covariates),
+            ));
+        }
         if spec.layout.degrees_of_freedom() == 0 {
             return Err(Error::invalid("the number of free parameters", 0, "at least 1"));
         }
@@ -77,6 +86,18 @@ impl<'f> Spec<'f> {
     pub(crate) fn probes(&self, data: &Data<'_>) -> Vec<f64> {
         data.thinned(if self.covariates > 0 { 128 } else { 32 }).to_vec()
     }
+}
+
+/// h from whichever closed form the family has for it.
+pub(crate) fn closed_power_integral(
+    family: &dyn Family,
+    theta: &[f64],
+    a: f64,
+    covariates: &[f64],
+) -> Option<f64> {
+    (family.log_power_integral(theta, a, covariates))
+        .or_else(|| Some(family.kernel(theta)?.escort(a, covariates)?.log_mass))
+        .or_else(|| Some(family.escort(theta, a, covariates)?.log_mass))
 }
 
 impl fmt::Debug for Spec<'_> {

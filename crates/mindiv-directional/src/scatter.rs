@@ -3,6 +3,9 @@
 use mindiv_core::Data;
 use nalgebra::{DMatrix, DVector};
 
+/// The QR iteration needs two or three sweeps for each eigenvalue.
+const SWEEPS_PER_AXIS: usize = 100;
+
 /// The eigenvalues and eigenvectors of the mean of yy′, largest first, where `map` makes each row into y.
 ///
 /// Each vector has its largest coordinate positive, so that an axis is always reported the same way.
@@ -18,7 +21,11 @@ pub(crate) fn principal_axes(
         scatter.syger(weight, &y, &y, 1.0);
         total += weight;
     });
-    let eigen = (scatter / total).symmetric_eigen();
+    // nalgebra's unlimited iteration may never end on NaN. Any axes will do for a start then.
+    let scatter = Some(scatter / total).filter(|scatter| scatter.iter().all(|x| x.is_finite()));
+    let eigen = scatter
+        .and_then(|scatter| scatter.try_symmetric_eigen(f64::EPSILON, SWEEPS_PER_AXIS * size))
+        .unwrap_or_else(|| DMatrix::identity(size, size).symmetric_eigen());
     let signed = |vector: DVector<f64>| &vector * vector[vector.iamax()].signum();
     let mut axes: Vec<_> = eigen
         .eigenvalues

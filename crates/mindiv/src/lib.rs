@@ -50,6 +50,8 @@ pub mod classical {
 pub use nalgebra;
 /// The version of rand whose generators the API takes.
 pub use rand;
+/// The version of rand_distr whose distributions draw from those generators, for [`Family::sample`].
+pub use rand_distr;
 /// The version of statrs whose distributions [`FromStatrs`](extend::FromStatrs) takes.
 pub use statrs;
 

@@ -120,7 +120,12 @@ fn member<T: Clone + 'static>(
     cdf: fn(&T, f64) -> f64,
 ) -> Member {
     let twin = distribution.clone();
-    (Box::new(move |x| log_density(&distribution, x)), Box::new(move |x| cdf(&twin, x)))
+    // Where statrs takes the logarithm of a density, a far row gives ∞ · 0 in place of 0.
+    let log_density = move |x| match log_density(&distribution, x) {
+        log if log.is_nan() => f64::NEG_INFINITY,
+        log => log,
+    };
+    (Box::new(log_density), Box::new(move |x| cdf(&twin, x)))
 }
 
 impl Family for FromStatrs {

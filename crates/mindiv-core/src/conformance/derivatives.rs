@@ -6,7 +6,7 @@ use super::{Conformance, Subject};
 use crate::{
     Error, Result, Symmetric,
     loss::STEP,
-    numeric::{axis, differences::Stencil, tangent::Tangent},
+    numeric::{axis, differences::Stencil, spectral::pseudo_inverse, tangent::Tangent},
 };
 
 const MATCHES: &str = "matches `log_density`";
@@ -143,7 +143,7 @@ fn check_rows(subject: &Subject<'_>, reference: &Reference, report: &mut Conform
         };
         subject.each_row().map(one).collect::<Option<Vec<_>>>()
     };
-    // Only changes along the sphere count for a direction.
+    // Only changes that keep to the constraints count.
     let tangent = Tangent::new(&spec.layout, theta);
     let basis = tangent
         .as_ref()
@@ -246,7 +246,7 @@ fn check_kernel(subject: &Subject<'_>, reference: &Reference, report: &mut Confo
         let mut errors = reference.hessian_errors(&found);
         // Curved coordinates add a term that is linear in the score, and that vanishes in the mean at any root.
         let whitened = &reference.scores * DMatrix::from_diagonal(&units.map(f64::recip));
-        if let (Some(_), Ok(inverse)) = (kernel.frame(), whitened.clone().pseudo_inverse(1e-6)) {
+        if let Some(inverse) = kernel.frame().and_then(|_| pseudo_inverse(&whitened, 1e-6)) {
             errors -= &whitened * (inverse * &errors);
         }
         report.record(method, "is the Hessian of `log_density`", errors.iter().copied(), TOLERANCE);

@@ -5,9 +5,8 @@ use nalgebra::DVector;
 use super::{Conformance, Subject};
 use crate::{
     Beta, Data, Divergence, Gamma, KullbackLeibler, Result, Symmetric,
-    data::Weights,
     family::Moments,
-    loss::{Local, Objective, STEP},
+    loss::{Chain, Local, Objective, STEP},
     numeric::{integrate::Task, tails::numerical_tails},
 };
 
@@ -54,11 +53,11 @@ pub(super) fn check(subject: &Subject<'_>, report: &mut Conformance) -> Result<(
         report.record(
             "escort",
             MATCHES,
-            gaps(plain.carried_over(closed, a), &plain.moments(rule, 1.0 + a)?),
+            gaps(plain.carried_over(closed, a), &plain.moments(rule, 1.0 + a)),
             tolerance,
         );
     }
-    let escort = local.moments(rule, 1.0 + a)?;
+    let escort = local.moments(rule, 1.0 + a);
     if let Some(closed) = local.kernel.escort(a, covariates) {
         report.record(
             "Kernel::escort",
@@ -87,7 +86,7 @@ pub(super) fn check(subject: &Subject<'_>, report: &mut Conformance) -> Result<(
 
     let data = Data::from_slice(rows, spec.width())?.pick(&[0, 7, 20, 33, 46]);
     if let Some(closed) = family.tail_probabilities(theta, &data) {
-        let expected = numerical_tails(spec, theta, &data)?.probabilities;
+        let expected = numerical_tails(spec, theta, &data)?;
         let errors =
             (0..data.len()).map(|i| closed.get(i).map_or(f64::NAN, |closed| closed - expected[i]));
         report.record("tail_probabilities", MATCHES, errors, (tolerance / 6.0).max(5e-3));
@@ -131,27 +130,31 @@ fn check_tilted(
         report.record(
             "Kernel::tilted",
             MATCHES,
-            gaps(local.checked(closed, a, local.size), &local.moments(&rule, 1.0)?),
+            gaps(local.checked(closed, a, local.size), &local.moments(&rule, 1.0)),
             subject.tolerance(),
         );
     }
     Ok(())
 }
 
-/// Checks that ψ has mean 0 under the density, with the rule's nodes as weighted rows.
+/// Checks that ψ has mean 0 under the density.
 pub(super) fn check_consistency(subject: &Subject<'_>, report: &mut Conformance) -> Result<()> {
-    let &Subject { spec, a, ref rule, ref local, .. } = subject;
-    let weights = rule.terms(1.0).map(|term| if term > -80.0 { term.exp() } else { 0.0 }).collect();
-    let nodes = Data::from_slice(&rule.rows, spec.width())?
-        .reweighted(Some(Weights::trusted(weights, false)));
-    let units = units(&local.moments(rule, 1.0)?);
+    let &Subject { spec, a, rows, task, ref rule, ref local, .. } = subject;
+    let [plain, escort] = [1.0, 1.0 + a].map(|power| local.moments(rule, power));
+    let (units, rows) = (units(&plain), Data::from_slice(rows, spec.width())?);
     let divergences: [(&dyn Divergence, _); 3] = [
         (&KullbackLeibler, "makes maximum likelihood Fisher consistent"),
         (&Beta::new(a)?, "makes the beta estimator Fisher consistent"),
         (&Gamma::new(a)?, "makes the gamma estimator Fisher consistent"),
     ];
     for (divergence, claim) in divergences {
-        let gradient = Objective::new(spec, divergence, &nodes).slope(local, false)?.gradient;
+        let objective = Objective::new(spec, divergence, &rows);
+        let (power, _) = objective.power(local, task.covariates, None)?;
+        let (level, mean) = match objective.a {
+            0.0 => (0.0, &plain.mean),
+            a => (escort.log_mass / a, &escort.mean),
+        };
+        let gradient = Chain::new(divergence, objective.a, level, power).gradient(mean);
         report.record(
             "log_density",
             claim,

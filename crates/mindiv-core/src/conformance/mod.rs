@@ -10,9 +10,12 @@ use std::{fmt, sync::Arc};
 use crate::{
     Error, Family, Result,
     loss::Local,
-    numeric::integrate::{Rule, Task},
+    numeric::integrate::{Method, Rule, Task},
     spec::Spec,
 };
+
+/// The number of trials at which to check counts that a covariate bounds.
+const USUAL_BOUND: f64 = 12.0;
 
 /// The report of a check of one family at one θ.
 ///
@@ -72,14 +75,20 @@ impl fmt::Display for Check {
 }
 
 impl Conformance {
-    /// Checks `family` at `parameters`. A regression is checked at the covariates 0.8, −0.4, 0.27, …
+    /// Checks `family` at `parameters`. A regression is checked at the covariates 0.8, −0.4, 0.27, …,
+    /// and at 12 for one that bounds its counts.
     ///
     /// # Errors
     /// If the parameters are invalid, or the log density cannot be integrated at all.
     pub fn check(family: impl Family, parameters: &[f64]) -> Result<Self> {
-        let covariates: Vec<f64> = (1..=family.covariates())
+        let mut covariates: Vec<f64> = (1..=family.covariates())
             .map(|i| if i % 2 == 1 { 0.8 } else { -0.8 } / i as f64)
             .collect();
+        if let Some(bound) =
+            family.support().bounding_covariate().and_then(|i| covariates.get_mut(i))
+        {
+            *bound = USUAL_BOUND;
+        }
         Self::check_given(family, parameters, &covariates)
     }
 
@@ -206,6 +215,11 @@ impl Subject<'_> {
 
     /// What an integral over the rule can be trusted to.
     fn tolerance(&self) -> f64 {
-        if self.rule.monte_carlo { 16.0 / (self.rule.logs.len() as f64).sqrt() } else { 1e-5 }
+        match self.rule.method {
+            Method::Sum | Method::Panels => 1e-5,
+            // Moments of the score lie further out than the mass does.
+            Method::Lattice(error) => 1e-5 + 100.0 * error,
+            Method::MonteCarlo => 16.0 / (self.rule.logs.len() as f64).sqrt(),
+        }
     }
 }

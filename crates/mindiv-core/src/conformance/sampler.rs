@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::{Conformance, Subject};
-use crate::{Data, Result, numeric::integrate::Task};
+use crate::{Data, Result, data::Geometry, numeric::integrate::Task};
 
 const COUNT: usize = 20_000;
 /// In standard errors. With a hundred comparisons, a right sampler fails about once in 100,000 checks.
@@ -17,7 +17,7 @@ pub(super) fn check(subject: &Subject<'_>, report: &mut Conformance) -> Result<(
             && draws.chunks_exact(spec.width()).all(|row| row.starts_with(task.covariates));
         report.record("sample", "stays in the support", [if inside { 0.0 } else { f64::NAN }], 0.0);
         if inside {
-            let errors = if subject.rule.monte_carlo {
+            let errors = if subject.rule.is_monte_carlo() {
                 identities(subject, &draws)
             } else {
                 against_quadrature(subject, &draws)?
@@ -53,8 +53,8 @@ fn features(subject: &Subject<'_>, rows: &[f64]) -> DMatrix<f64> {
     let mut features = DMatrix::from_fn(count, width + 1 + subject.local.size, |i, j| {
         if j < width { rows[i * spec.width() + spec.covariates + j] } else { 0.0 }
     });
-    if spec.support == crate::Support::Circle {
-        features.column_mut(0).apply(|angle| *angle = angle.sin());
+    if spec.support.geometry() == Geometry::Angles {
+        features.columns_mut(0, width).apply(|angle| *angle = angle.sin());
     }
     let (logs, scores) = features.as_mut_slice()[count * width..].split_at_mut(count);
     subject.local.kernel.scores(rows, logs, scores);

@@ -13,6 +13,7 @@ use num_traits::AsPrimitive;
 use crate::{Error, Result, parallel};
 pub use storage::Element;
 use storage::Storage;
+pub(crate) use support::Geometry;
 pub use support::Support;
 pub(crate) use weights::Weights;
 

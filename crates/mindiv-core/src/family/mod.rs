@@ -2,6 +2,7 @@
 
 mod forward;
 mod kernel;
+mod layout;
 mod moments;
 mod parameter;
 mod quantity;
@@ -10,10 +11,11 @@ use rand::Rng;
 
 use crate::{Data, Result, Support};
 pub use kernel::{Frame, Kernel};
+pub(crate) use layout::Layout;
 pub use moments::Moments;
 pub(crate) use moments::Power;
-pub(crate) use parameter::Layout;
 pub use parameter::Parameter;
+pub(crate) use parameter::Surface;
 pub use quantity::Quantity;
 pub(crate) use quantity::Scale;
 

@@ -1,11 +1,17 @@
 //! Parameters, their constraints, and steps that respect them.
 
-use std::{borrow::Cow, ops::Range};
+use std::{
+    borrow::Cow,
+    f64::consts::{PI, TAU},
+};
 
 use nalgebra::DMatrix;
 
 use super::Scale;
-use crate::{Error, Result, error::tuple};
+use crate::{Error, Result};
+
+/// How far a length, a sum or a mean diagonal may be from 1: rounding, and no more.
+const SURFACE_TOLERANCE: f64 = 1e-9;
 
 /// A named parameter and its constraint. It takes up one or more entries of `theta`.
 ///
@@ -32,6 +38,51 @@ enum Constraint {
     Vector(usize),
     Direction(usize),
     PositiveDefinite(usize),
+    Angle,
+    Bounded(Bounds),
+    PositiveVector(usize),
+    Weights(usize),
+    ShapeMatrix(usize),
+}
+
+/// Two numbers, kept as their bits so that a parameter is `Eq`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Bounds([u64; 2]);
+
+impl Bounds {
+    fn values(self) -> [f64; 2] {
+        self.0.map(f64::from_bits)
+    }
+}
+
+impl std::fmt::Debug for Bounds {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.values().fmt(f)
+    }
+}
+
+/// One equation among a parameter's entries, which takes away a degree of freedom.
+#[derive(Clone, Debug)]
+pub(crate) enum Surface {
+    /// Their squares sum to 1.
+    Sphere,
+    /// Their product with this vector is 1.
+    Plane(Vec<f64>),
+}
+
+impl Surface {
+    /// The factor by which `values` are too large to lie on the surface.
+    pub(super) fn excess(&self, values: &[f64]) -> f64 {
+        match self {
+            Self::Sphere => values.iter().map(|v| v * v).sum::<f64>().sqrt(),
+            Self::Plane(normal) => values.iter().zip(normal).map(|(v, n)| v * n).sum(),
+        }
+    }
+
+    pub(super) fn rescale(&self, values: &mut [f64]) {
+        let excess = self.excess(values);
+        values.iter_mut().for_each(|v| *v /= excess);
+    }
 }
 
 impl Parameter {
@@ -69,6 +120,33 @@ impl Parameter {
         Self::new(name, Constraint::PositiveDefinite(size))
     }
 
+    /// An angle in radians, in which the density has period 2π. Estimates lie from −π to π.
+    pub fn angle(name: impl Into<Cow<'static, str>>) -> Self {
+        Self::new(name, Constraint::Angle)
+    }
+
+    /// A number strictly between `low` and `high`. One of them may be infinite.
+    pub fn bounded(name: impl Into<Cow<'static, str>>, low: f64, high: f64) -> Self {
+        Self::new(name, Constraint::Bounded(Bounds([low, high].map(f64::to_bits))))
+    }
+
+    /// `length` numbers above 0.
+    pub fn positive_vector(name: impl Into<Cow<'static, str>>, length: usize) -> Self {
+        Self::new(name, Constraint::PositiveVector(length))
+    }
+
+    /// `length` numbers above 0 that sum to 1, which have one degree of freedom fewer.
+    pub fn weights(name: impl Into<Cow<'static, str>>, length: usize) -> Self {
+        Self::new(name, Constraint::Weights(length))
+    }
+
+    /// A positive definite matrix whose trace is `size`, for a density that ignores the matrix's scale.
+    ///
+    /// It is stored as for [`Parameter::positive_definite`]. A start may have any trace.
+    pub fn shape_matrix(name: impl Into<Cow<'static, str>>, size: usize) -> Self {
+        Self::new(name, Constraint::ShapeMatrix(size))
+    }
+
     /// Its name.
     pub fn name(&self) -> &str {
         &self.name
@@ -76,57 +154,206 @@ impl Parameter {
 
     /// How many entries of `theta` it takes up.
     pub fn entries(&self) -> usize {
-        match self.constraint {
-            Constraint::Vector(length) | Constraint::Direction(length) => length,
-            Constraint::PositiveDefinite(size) => size.saturating_mul(size.saturating_add(1)) / 2,
-            _ => 1,
+        match self.form() {
+            Form::Number => 1,
+            Form::Vector(length) => length,
+            Form::Matrix(size) => size.saturating_mul(size.saturating_add(1)) / 2,
         }
+    }
+
+    fn form(&self) -> Form {
+        use Constraint::*;
+        match self.constraint {
+            Real | Positive | UnitInterval | Angle | Bounded(_) => Form::Number,
+            Vector(length) | Direction(length) | PositiveVector(length) | Weights(length) => {
+                Form::Vector(length)
+            }
+            PositiveDefinite(size) | ShapeMatrix(size) => Form::Matrix(size),
+        }
+    }
+
+    /// The name of each entry.
+    pub(super) fn entry_names(&self) -> Vec<String> {
+        let name = &self.name;
+        match self.form() {
+            Form::Number => vec![name.to_string()],
+            Form::Vector(length) => (0..length).map(|i| format!("{name}[{i}]")).collect(),
+            Form::Matrix(size) => {
+                upper_triangle(size).map(|(i, j)| format!("{name}[{i},{j}]")).collect()
+            }
+        }
+    }
+
+    /// Each entry as a parameter of its own, if no constraint joins them.
+    pub(crate) fn split(&self) -> Option<Vec<Self>> {
+        let each = match self.constraint {
+            Constraint::Vector(_) => Constraint::Real,
+            Constraint::PositiveVector(_) => Constraint::Positive,
+            _ => return None,
+        };
+        Some(self.entry_names().into_iter().map(|name| Self::new(name, each)).collect())
+    }
+
+    /// Whether an equation joins the entries.
+    pub(super) fn has_surface(&self) -> bool {
+        use Constraint::*;
+        matches!(self.constraint, Direction(_) | Weights(_) | ShapeMatrix(_))
+    }
+
+    pub(super) fn surface(&self) -> Option<Surface> {
+        match self.constraint {
+            Constraint::Direction(_) => Some(Surface::Sphere),
+            Constraint::Weights(length) => Some(Surface::Plane(vec![1.0; length])),
+            Constraint::ShapeMatrix(size) => Some(Surface::Plane(
+                upper_triangle(size).map(|(i, j)| f64::from(i == j) / size as f64).collect(),
+            )),
+            _ => None,
+        }
+    }
+
+    pub(super) fn is_angle(&self) -> bool {
+        self.constraint == Constraint::Angle
+    }
+
+    /// The open interval in which each entry lies, for all but a matrix.
+    fn range(&self) -> [f64; 2] {
+        use Constraint::*;
+        match self.constraint {
+            Positive | PositiveVector(_) | Weights(_) => [0.0, f64::INFINITY],
+            UnitInterval => [0.0, 1.0],
+            Bounded(bounds) => bounds.values(),
+            Real | Angle | Vector(_) | Direction(_) | PositiveDefinite(_) | ShapeMatrix(_) => {
+                [f64::NEG_INFINITY, f64::INFINITY]
+            }
+        }
+    }
+
+    /// Appends the scale of each entry.
+    pub(super) fn push_scales(&self, scales: &mut Vec<Scale>) {
+        let scale = match (self.form(), self.range()) {
+            (Form::Matrix(size), _) => {
+                let scale = |(i, j)| if i == j { Scale::Log } else { Scale::Linear };
+                return scales.extend(upper_triangle(size).map(scale));
+            }
+            _ if matches!(self.constraint, Constraint::Weights(_)) => Scale::Logit,
+            (_, [0.0, 1.0]) => Scale::Logit,
+            (_, [0.0, f64::INFINITY]) => Scale::Log,
+            _ => Scale::Linear,
+        };
+        scales.resize(scales.len() + self.entries(), scale);
+    }
+
+    /// Appends the furthest that each of `values` can move and still be a small change.
+    pub(super) fn push_room(&self, values: &[f64], room: &mut Vec<f64>) {
+        let [low, high] = self.range();
+        match (self.constraint, self.form()) {
+            (Constraint::Angle | Constraint::Direction(_), _) => {
+                room.extend(values.iter().map(|_| 1.0))
+            }
+            (_, Form::Matrix(size)) => room.extend(
+                upper_triangle(size)
+                    .zip(values)
+                    .map(|((i, j), &v)| if i == j { v } else { f64::INFINITY }),
+            ),
+            _ => room.extend(values.iter().map(|v| (v - low).min(high - v))),
+        }
+    }
+
+    /// Refuses a description that no values could meet, or that leaves nothing to estimate.
+    pub(super) fn validate(&self) -> Result<()> {
+        let [low, high] = self.range();
+        if !(low < high) {
+            return Err(Error::invalid(
+                format_args!("the range of `{}`", self.name),
+                format_args!("{low} to {high}"),
+                "a lower bound and a greater upper one",
+            ));
+        }
+        if let Constraint::Weights(size @ ..2) | Constraint::ShapeMatrix(size @ ..2) =
+            self.constraint
+        {
+            return Err(Error::invalid(
+                format_args!("the size of `{}`", self.name),
+                size,
+                "at least 2",
+            ));
+        }
+        Ok(())
     }
 
     /// What `values` should have been, if they break the constraint.
-    fn requirement(&self, values: &[f64]) -> Option<&'static str> {
-        let (holds, requirement) = match self.constraint {
-            _ if values.iter().any(|v| !v.is_finite()) => (false, "finite"),
-            Constraint::Real | Constraint::Vector(_) => return None,
-            Constraint::Positive => (values[0] > 0.0, "positive"),
-            Constraint::UnitInterval => (values[0] > 0.0 && values[0] < 1.0, "between 0 and 1"),
-            Constraint::Direction(_) => {
-                ((values.iter().map(|v| v * v).sum::<f64>() - 1.0).abs() < 1e-9, "a unit vector")
-            }
-            Constraint::PositiveDefinite(size) => {
-                (unpack(values, size).cholesky().is_some(), "positive definite")
-            }
-        };
-        (!holds).then_some(requirement)
+    pub(super) fn requirement(&self, values: &[f64]) -> Option<Cow<'static, str>> {
+        if values.iter().any(|v| !v.is_finite()) {
+            return Some("finite".into());
+        }
+        let [low, high] = self.range();
+        if values.iter().any(|&v| v <= low || v >= high) {
+            return Some(match [low, high] {
+                [0.0, f64::INFINITY] => "positive".into(),
+                _ => format!("between {low} and {high}").into(),
+            });
+        }
+        if let Form::Matrix(size) = self.form()
+            && unpack(values, size).cholesky().is_none()
+        {
+            return Some("positive definite".into());
+        }
+        let is_off = !((self.surface()?.excess(values) - 1.0).abs() < SURFACE_TOLERANCE);
+        is_off.then(|| match self.constraint {
+            Constraint::ShapeMatrix(size) => format!("a matrix with trace {size}").into(),
+            Constraint::Weights(_) => "weights that sum to 1".into(),
+            _ => "a unit vector".into(),
+        })
     }
 
     /// Moves `values` along a curve that leaves them with velocity `change` and never breaks the constraint.
-    fn advance(&self, values: &mut [f64], change: &[f64]) {
-        match self.constraint {
-            Constraint::Positive => values[0] *= (change[0] / values[0]).exp(),
-            Constraint::UnitInterval => {
-                let p = values[0];
-                values[0] = p / (p + (1.0 - p) * (-change[0] / (p * (1.0 - p))).exp());
+    pub(super) fn advance(&self, values: &mut [f64], change: &[f64]) {
+        if let Form::Matrix(size) = self.form() {
+            // Σ + Δ + ΔΣ⁻¹Δ/2 is half of Σ plus half of (Σ + Δ)Σ⁻¹(Σ + Δ), so it is positive definite.
+            let (matrix, change) = (unpack(values, size), unpack(change, size));
+            if let Some(cholesky) = matrix.clone().cholesky() {
+                let moved = matrix + &change + &change * cholesky.solve(&change) * 0.5;
+                values
+                    .iter_mut()
+                    .zip(upper_triangle(size))
+                    .for_each(|(value, at)| *value = moved[at]);
             }
-            Constraint::PositiveDefinite(size) => {
-                // Σ + Δ + ΔΣ⁻¹Δ/2 is half of Σ plus half of (Σ + Δ)Σ⁻¹(Σ + Δ), so it is positive definite.
-                let (matrix, change) = (unpack(values, size), unpack(change, size));
-                if let Some(cholesky) = matrix.clone().cholesky() {
-                    let moved = matrix + &change + &change * cholesky.solve(&change) * 0.5;
-                    values
-                        .iter_mut()
-                        .zip(upper_triangle(size))
-                        .for_each(|(value, at)| *value = moved[at]);
-                }
-            }
-            Constraint::Real | Constraint::Vector(_) | Constraint::Direction(_) => {
-                values.iter_mut().zip(change).for_each(|(value, change)| *value += change);
-                if matches!(self.constraint, Constraint::Direction(_)) {
-                    normalize(values);
-                }
-            }
+        } else {
+            let range = self.range();
+            values.iter_mut().zip(change).for_each(|(v, &change)| *v = within(range, *v, change));
+        }
+        if self.is_angle() {
+            values[0] = principal(values[0]);
+        }
+        self.surface().into_iter().for_each(|surface| surface.rescale(values));
+    }
+}
+
+/// How a parameter's entries are laid out.
+#[derive(Clone, Copy)]
+enum Form {
+    Number,
+    Vector(usize),
+    Matrix(usize),
+}
+
+/// `value + change` to first order, by a straight step in the logit or in the log distance from a bound.
+fn within([low, high]: [f64; 2], value: f64, change: f64) -> f64 {
+    let (below, above) = (value - low, high - value);
+    match (low.is_finite(), high.is_finite()) {
+        (false, false) => value + change,
+        (true, false) => low + below * (change / below).exp(),
+        (false, true) => high - above * (-change / above).exp(),
+        (true, true) => {
+            let span = high - low;
+            low + span * below / (below + above * (-change * span / (below * above)).exp())
         }
     }
+}
+
+/// The same angle from −π to π.
+pub(super) fn principal(angle: f64) -> f64 {
+    if angle.abs() <= PI { angle } else { (angle + PI).rem_euclid(TAU) - PI }
 }
 
 fn upper_triangle(size: usize) -> impl Iterator<Item = (usize, usize)> {
@@ -138,112 +365,4 @@ fn unpack(values: &[f64], size: usize) -> DMatrix<f64> {
     upper_triangle(size).zip(values).for_each(|(at, &value)| matrix[at] = value);
     matrix.fill_lower_triangle_with_upper_triangle();
     matrix
-}
-
-fn normalize(values: &mut [f64]) {
-    let length = values.iter().map(|v| v * v).sum::<f64>().sqrt();
-    values.iter_mut().for_each(|v| *v /= length);
-}
-
-/// A family's parameters, laid end to end.
-#[derive(Clone, Debug)]
-pub(crate) struct Layout(Vec<Parameter>);
-
-impl Layout {
-    pub(crate) fn new(parameters: Vec<Parameter>) -> Self {
-        Self(parameters)
-    }
-
-    pub(crate) fn len(&self) -> usize {
-        self.0.iter().map(Parameter::entries).fold(0, usize::saturating_add)
-    }
-
-    /// The entries, less one for each direction.
-    pub(crate) fn degrees_of_freedom(&self) -> usize {
-        self.len().saturating_sub(self.directions().count())
-    }
-
-    fn blocks(&self) -> impl Iterator<Item = (&Parameter, Range<usize>)> {
-        self.0.iter().scan(0, |end, parameter| {
-            *end = parameter.entries().saturating_add(*end);
-            Some((parameter, *end - parameter.entries()..*end))
-        })
-    }
-
-    pub(crate) fn directions(&self) -> impl Iterator<Item = Range<usize>> {
-        self.blocks()
-            .filter(|(parameter, _)| matches!(parameter.constraint, Constraint::Direction(_)))
-            .map(|(_, range)| range)
-    }
-
-    /// The name of each entry.
-    pub(crate) fn names(&self) -> Vec<String> {
-        let names = |Parameter { name, constraint }: &Parameter| match *constraint {
-            Constraint::Vector(length) | Constraint::Direction(length) => {
-                (0..length).map(|i| format!("{name}[{i}]")).collect()
-            }
-            Constraint::PositiveDefinite(size) => {
-                upper_triangle(size).map(|(i, j)| format!("{name}[{i},{j}]")).collect()
-            }
-            _ => vec![name.to_string()],
-        };
-        self.0.iter().flat_map(names).collect()
-    }
-
-    /// The scale of each entry.
-    pub(crate) fn scales(&self) -> Vec<Scale> {
-        let mut scales = Vec::with_capacity(self.len());
-        for parameter in &self.0 {
-            match parameter.constraint {
-                Constraint::Positive => scales.push(Scale::Log),
-                Constraint::UnitInterval => scales.push(Scale::Logit),
-                Constraint::PositiveDefinite(size) => {
-                    scales.extend(
-                        upper_triangle(size)
-                            .map(|(i, j)| if i == j { Scale::Log } else { Scale::Linear }),
-                    );
-                }
-                _ => scales.resize(scales.len() + parameter.entries(), Scale::Linear),
-            }
-        }
-        scales
-    }
-
-    /// The first parameter that breaks its constraint, with its values and what they should be.
-    pub(crate) fn violation<'t>(
-        &self,
-        theta: &'t [f64],
-    ) -> Option<(&str, &'t [f64], &'static str)> {
-        self.blocks().find_map(|(parameter, range)| {
-            let values = &theta[range];
-            Some((parameter.name(), values, parameter.requirement(values)?))
-        })
-    }
-
-    pub(crate) fn check(&self, theta: &[f64]) -> Result<()> {
-        if theta.len() != self.len() {
-            return Err(Error::invalid("the number of parameters", theta.len(), self.len()));
-        }
-        match self.violation(theta) {
-            Some((name, values, requirement)) => Err(Error::invalid(
-                format_args!("the parameter `{name}`"),
-                tuple(values),
-                requirement,
-            )),
-            None => Ok(()),
-        }
-    }
-
-    /// θ + `change` to first order, inside the constraints unless a number overflows.
-    pub(crate) fn advance(&self, theta: &[f64], change: &[f64]) -> Vec<f64> {
-        let mut moved = theta.to_vec();
-        for (parameter, range) in self.blocks() {
-            parameter.advance(&mut moved[range.clone()], &change[range]);
-        }
-        moved
-    }
-
-    pub(crate) fn normalize_directions(&self, theta: &mut [f64]) {
-        self.directions().for_each(|range| normalize(&mut theta[range]));
-    }
 }

@@ -1,19 +1,14 @@
 //! A family at one θ, with each quantity taken from the highest rung that the family supplies.
 
-use std::sync::Mutex;
-
 use nalgebra::{DMatrix, DVector};
 
-use super::pass::{self, Order};
+use super::escort::{Purpose, Remembered};
 use crate::{
-    Data, Error, Result, Symmetric,
-    data::Weights,
+    Error, Result, Symmetric,
     family::{Kernel, Moments, Power},
     numeric::{
         axis,
         differences::Stencil,
-        integrate::{Rule, Task},
-        log_sum,
         row_kernel::RowKernel,
         tangent::{Tangent, TangentKernel},
     },
@@ -24,9 +19,6 @@ use crate::{
 /// of step² in the score against a rounding error of ε/step² in the Hessian.
 pub(crate) const STEP: f64 = 3e-4;
 
-/// Monte Carlo draws that are kept from one θ to the next, so that the loss is a smooth function.
-pub(crate) type Draws = Mutex<Option<Rule>>;
-
 /// Vectors and matrices here are in the kernel's local coordinates.
 pub(crate) struct Local<'s> {
     pub(crate) spec: &'s Spec<'s>,
@@ -36,7 +28,8 @@ pub(crate) struct Local<'s> {
     pub(crate) size: usize,
     /// Whether derivatives are finite differences.
     pub(crate) approximate: bool,
-    probes: &'s [f64],
+    pub(super) probes: &'s [f64],
+    pub(super) remembered: Remembered,
     stencil: Option<Stencil<'s>>,
     tangent: Option<Tangent>,
 }
@@ -78,7 +71,17 @@ impl<'s> Local<'s> {
             kernel = Box::new(TangentKernel { inner: kernel, tangent });
         }
         let size = kernel.frame().map_or(theta.len(), |frame| frame.to_local(&theta).len());
-        Self { spec, theta, kernel, size, approximate: false, probes, stencil: None, tangent }
+        Self {
+            spec,
+            theta,
+            kernel,
+            size,
+            approximate: false,
+            probes,
+            remembered: Remembered::default(),
+            stencil: None,
+            tangent,
+        }
     }
 
     /// For each coordinate, the change that moves a row's log density by about 1, as finite differences measured it.
@@ -97,7 +100,7 @@ impl<'s> Local<'s> {
     }
 
     /// Whether the family's own closed forms are in coordinates that can be carried to the kernel's.
-    fn shares_coordinates(&self) -> bool {
+    pub(super) fn shares_coordinates(&self) -> bool {
         self.kernel.frame().is_none() || self.tangent.is_some()
     }
 
@@ -140,28 +143,32 @@ impl<'s> Local<'s> {
         })
     }
 
-    pub(crate) fn escort(&self, a: f64, covariates: &[f64]) -> Result<Moments> {
-        self.closed_escort(a, covariates)?
-            .map_or_else(|| self.numerical_escort(a, covariates, None), Ok)
-    }
-
     /// h and its derivatives when there is no closed escort: from a closed h, or else by integration.
-    pub(crate) fn open_power(
+    pub(super) fn open_power(
         &self,
         a: f64,
         covariates: &[f64],
-        draws: Option<&Draws>,
+        purpose: Purpose<'_>,
     ) -> Result<Power> {
         let closed = |theta: &[f64]| self.spec.family.log_power_integral(theta, a, covariates);
-        let Some(value) = closed(&self.theta).filter(|_| self.shares_coordinates()) else {
-            return Ok(self.numerical_escort(a, covariates, draws)?.power(a));
-        };
-        let derivatives = |stencil: &Stencil<'_>| {
-            stencil.precise_derivatives(|theta| closed(theta).unwrap_or(f64::NAN))
-        };
+        match closed(&self.theta).filter(|_| self.shares_coordinates()) {
+            Some(h) => self.differenced_power(a, h, |theta| closed(theta).unwrap_or(f64::NAN)),
+            None => self.integrated_power(a, covariates, purpose),
+        }
+    }
+
+    /// The derivatives of `h`, which has this `value` here, by finite differences.
+    pub(super) fn differenced_power(
+        &self,
+        a: f64,
+        value: f64,
+        h: impl Fn(&[f64]) -> f64,
+    ) -> Result<Power> {
         let found = match &self.stencil {
-            Some(stencil) => derivatives(stencil),
-            None => derivatives(&Stencil::measure(self.spec, &self.theta, self.probes, STEP)),
+            Some(stencil) => stencil.precise_derivatives(h),
+            None => {
+                Stencil::measure(self.spec, &self.theta, self.probes, STEP).precise_derivatives(h)
+            }
         };
         let (gradient, hessian) = found.ok_or_else(|| self.divergent(a))?;
         let power = Power { value, gradient, hessian };
@@ -169,62 +176,6 @@ impl<'s> Local<'s> {
             Some(tangent) => tangent.power(power),
             None => power,
         })
-    }
-
-    /// A rule for f and for f^(1+a).
-    pub(crate) fn rule(&self, a: f64, covariates: &[f64]) -> Result<Rule> {
-        let density = |rows: &[f64], out: &mut [f64]| self.kernel.log_densities(rows, out);
-        Task {
-            covariates,
-            power: 1.0 + a,
-            hints: self.probes,
-            ..Task::new(self.spec, &self.theta, &density)
-        }
-        .density_rule()
-    }
-
-    pub(crate) fn numerical_escort(
-        &self,
-        a: f64,
-        covariates: &[f64],
-        draws: Option<&Draws>,
-    ) -> Result<Moments> {
-        let mut kept = draws.and_then(|draws| draws.lock().ok());
-        let reused =
-            kept.as_mut().and_then(|kept| kept.take()).and_then(|rule| self.reweighed(rule));
-        let rule = reused.map_or_else(|| self.rule(a, covariates), Ok)?;
-        let mut escort = self.moments(&rule, 1.0 + a)?;
-        if rule.monte_carlo {
-            // The same draws should give f a mass of 1 and a mean score of 0. Taking off what they
-            // give instead makes the error vanish with the tuning.
-            let plain = self.moments(&rule, 1.0)?;
-            escort.log_mass -= (1.0 + a) * plain.log_mass;
-            escort.mean -= &plain.mean;
-            escort.hessian.add(-1.0, &plain.hessian);
-            escort.hessian.add(-1.0, &plain.covariance);
-            kept.iter_mut().for_each(|kept| **kept = Some(rule.clone()));
-        }
-        Ok(escort)
-    }
-
-    /// Earlier draws as an importance sample for this density, unless it has moved too far from them.
-    fn reweighed(&self, mut rule: Rule) -> Option<Rule> {
-        self.kernel.log_densities(&rule.rows, &mut rule.logs);
-        let effective =
-            (2.0 * rule.log_integral(1.0) - log_sum(rule.terms(1.0).map(|term| 2.0 * term))).exp();
-        (effective > 0.7 * rule.logs.len() as f64).then_some(rule)
-    }
-
-    /// The moments of the score under the rule's integrand to this power.
-    pub(crate) fn moments(&self, rule: &Rule, power: f64) -> Result<Moments> {
-        let log_mass = rule.log_integral(power);
-        let weights = rule
-            .terms(power)
-            .map(|term| if term - log_mass > -55.0 { (term - log_mass).exp() } else { 0.0 })
-            .collect();
-        let nodes = Data::from_slice(&rule.rows, self.spec.width())?
-            .reweighted(Some(Weights::trusted(weights, false)));
-        Ok(Moments { log_mass, ..pass::weighted(self, &nodes, 0.0, Order::Second).moments })
     }
 }
 
@@ -240,9 +191,7 @@ impl Local<'_> {
 
     /// The way to `other`, to first order.
     pub(crate) fn towards(&self, other: &[f64]) -> DVector<f64> {
-        self.to_local(
-            &other.iter().zip(&self.theta).map(|(to, from)| to - from).collect::<Vec<_>>(),
-        )
+        self.to_local(&self.spec.layout.difference(other, &self.theta))
     }
 
     /// The parameters after a step.

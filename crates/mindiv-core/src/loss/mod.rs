@@ -2,9 +2,12 @@
 
 pub(crate) mod at_model;
 mod chain;
+mod escort;
+mod kept;
 mod local;
 pub(crate) mod pass;
 mod psi;
+mod scored;
 mod slope;
 
 use std::sync::{
@@ -22,13 +25,19 @@ use crate::{
     spec::Spec,
 };
 pub(crate) use chain::{Chain, Loss};
-pub(crate) use local::{Draws, Local, STEP};
+use escort::Purpose;
+use kept::KeptRule;
+pub(crate) use local::{Local, STEP};
 use pass::{Order, Weighted};
 pub(crate) use psi::Psi;
 pub(crate) use slope::Slope;
 
 /// With more local coordinates than this, square matrices are avoided where the family allows it.
 const MOST_DENSE: usize = 24;
+/// Weights that rest on a smaller share of the rows than this say little about the family.
+const LEAST_EFFECTIVE: f64 = 0.1;
+/// The distance, in units of the log density, at which a θ is no longer special.
+const NEARBY: f64 = 0.5;
 
 /// A distribution that is known by its moments, in place of rows.
 pub(crate) trait Distribution: Sync {
@@ -50,7 +59,7 @@ pub(crate) struct Objective<'s> {
     pub(crate) source: Source<'s>,
     pub(crate) a: f64,
     probes: OnceLock<Vec<f64>>,
-    draws: Draws,
+    kept: KeptRule,
     refusals: AtomicUsize,
 }
 
@@ -72,7 +81,7 @@ impl<'s> Objective<'s> {
             source: Source::Rows(data),
             a: divergence::power(divergence),
             probes: Default::default(),
-            draws: Draws::default(),
+            kept: KeptRule::default(),
             refusals: AtomicUsize::new(0),
         }
     }
@@ -91,7 +100,7 @@ impl<'s> Objective<'s> {
             source,
             a: divergence::power(divergence),
             probes: probes.into(),
-            draws: Draws::default(),
+            kept: KeptRule::default(),
             refusals: AtomicUsize::new(0),
         }
     }
@@ -114,7 +123,7 @@ impl<'s> Objective<'s> {
 
     /// Whether h has had to be found by Monte Carlo.
     pub(crate) fn used_monte_carlo(&self) -> bool {
-        self.draws.lock().is_ok_and(|draws| draws.is_some())
+        self.kept.is_monte_carlo()
     }
 
     pub(crate) fn at(&self, theta: Vec<f64>) -> Result<Point<'_>> {
@@ -135,11 +144,18 @@ impl<'s> Objective<'s> {
     pub(crate) fn slope(&self, local: &Local<'_>, dense: bool) -> Result<Slope> {
         let slope = match self.source {
             Source::Rows(data) if self.a > 0.0 && self.spec.family.power_integral_varies() => {
-                self.row_by_row(local, data)?
+                self.row_by_row(local, data)
             }
-            _ => self.shared(local, dense)?,
+            _ => self.shared(local, dense),
         };
-        if slope.is_finite() { Ok(slope) } else { Err(self.not_finite(local)) }
+        match slope {
+            Ok(slope) if slope.is_finite() => Ok(slope),
+            Ok(_) => Err(self.faulty_row(local).unwrap_or_else(|| overflow(local))),
+            Err(error @ Error::DivergentIntegral { .. }) => {
+                Err(self.faulty_row(local).unwrap_or(error))
+            }
+            Err(error) => Err(error),
+        }
     }
 
     /// h at these covariates, and the escort if it came in closed form.
@@ -147,20 +163,21 @@ impl<'s> Objective<'s> {
         &self,
         local: &Local<'_>,
         covariates: &[f64],
-        draws: Option<&Draws>,
+        kept: Option<&KeptRule>,
     ) -> Result<(Power, Option<Moments>)> {
         if self.a == 0.0 {
             return Ok((Power::zero(local.size), None));
         }
+        let purpose = Purpose { rows: self.rows().map(Data::observations), kept };
         Ok(match local.closed_escort(self.a, covariates)? {
             Some(escort) => (escort.power(self.a), Some(escort)),
-            None => (local.open_power(self.a, covariates, draws)?, None),
+            None => (local.open_power(self.a, covariates, purpose)?, None),
         })
     }
 
     fn shared(&self, local: &Local<'_>, dense: bool) -> Result<Slope> {
         let (power, escort) =
-            self.power(local, &vec![0.0; self.spec.covariates], Some(&self.draws))?;
+            self.power(local, &vec![0.0; self.spec.covariates], Some(&self.kept))?;
         let wide = !dense
             && local.size > MOST_DENSE
             && self.rows().is_some()
@@ -176,6 +193,11 @@ impl<'s> Objective<'s> {
             }
             Source::Distribution(distribution) => distribution.weighted(local, self.a)?,
         };
+        if local.approximate
+            && weighted.moments.about(&DVector::zeros(local.size)).factor().is_none()
+        {
+            self.check_identified(local, &weighted)?;
+        }
         let h = power.value;
         let chain = Chain::new(self.divergence, self.a, weighted.level, power);
         Ok(Slope::new(chain, weighted, h, escort.filter(|_| wide), wide))
@@ -218,28 +240,50 @@ impl<'s> Objective<'s> {
         chain.curvature.apply(v) - (spread * self.a + moments.hessian.apply(v)) * chain.data
     }
 
-    /// Names the row that makes the loss infinite, if one does.
-    fn not_finite(&self, local: &Local<'_>) -> Error {
-        let place = tuple(&local.theta);
-        let culprit = self.rows().and_then(|data| {
-            let logs = data.map_blocks(|rows, out| local.kernel.log_densities(rows, out));
-            let harmless = |log: f64| log.is_finite() || (self.a > 0.0 && log == f64::NEG_INFINITY);
-            let row = (0..data.len()).find(|&i| data.weight(i) > 0.0 && !harmless(logs[i]))?;
-            let advice = if logs[row] == f64::NEG_INFINITY {
-                "leave it out or use a robust divergence"
-            } else {
-                "leave it out or check the family"
-            };
-            Some(Error::bad_row(
-                row,
-                format_args!("has a log density of {} at {place}; {advice}", logs[row]),
-            ))
-        });
-        culprit.unwrap_or_else(|| {
-            Error::unavailable(
-                format_args!("the loss at {place}"),
-                "it or its derivatives overflow; rescale the data, or start elsewhere",
-            )
-        })
+    /// Refuses a family with a redundant parameter, once the rows' scores have lacked a direction.
+    ///
+    /// The fault may lie with the rows, or with one special θ such as a mixture of equal
+    /// components. So the family's own information decides, at an ordinary θ nearby.
+    fn check_identified(&self, local: &Local<'_>, weighted: &Weighted) -> Result<()> {
+        let is_examined = self.spec.covariates == 0 && weighted.effective > LEAST_EFFECTIVE;
+        let Some(units) = local.difference_units().filter(|_| is_examined) else { return Ok(()) };
+        let is_redundant = {
+            let step = units.map_with_location(|j, _, unit| NEARBY * unit * (1.0 + j as f64).sin());
+            let nearby = local.advance((step / (local.size as f64).sqrt()).as_slice());
+            self.spec.layout.violation(&nearby).is_none()
+                && self.local(nearby).escort(0.0, &[]).is_ok_and(|plain| {
+                    plain.covariance.is_finite() && plain.covariance.factor().is_none()
+                })
+        };
+        if is_redundant {
+            return Err(Error::degenerate(
+                "some change of them leaves the density as it is; hold one fixed, or constrain them as `Parameter::weights` and `Parameter::shape_matrix` do",
+            ));
+        }
+        Ok(())
     }
+
+    /// Names the row that makes the loss infinite, if one does.
+    fn faulty_row(&self, local: &Local<'_>) -> Option<Error> {
+        let data = self.rows()?;
+        let logs = data.map_blocks(|rows, out| local.kernel.log_densities(rows, out));
+        let harmless = |log: f64| log.is_finite() || (self.a > 0.0 && log == f64::NEG_INFINITY);
+        let row = (0..data.len()).find(|&i| data.weight(i) > 0.0 && !harmless(logs[i]))?;
+        let (fault, advice) = match logs[row] {
+            f64::INFINITY => ("an infinite density", "leave it out, or move it off the pole"),
+            f64::NEG_INFINITY => {
+                ("a log density of -inf", "leave it out or use a robust divergence")
+            }
+            _ => ("a log density of NaN", "leave it out or check the family"),
+        };
+        let place = tuple(&local.theta);
+        Some(Error::bad_row(row, format_args!("has {fault} at {place}; {advice}")))
+    }
+}
+
+fn overflow(local: &Local<'_>) -> Error {
+    Error::unavailable(
+        format_args!("the loss at {}", tuple(&local.theta)),
+        "it or its derivatives overflow; rescale the data, or start elsewhere",
+    )
 }

@@ -2,7 +2,7 @@
 
 use nalgebra::DVector;
 
-use crate::{Symmetric, family::Scale, spec::Spec};
+use crate::{Symmetric, spec::Spec};
 
 /// A perturbation: which entries of θ move, and by how many steps.
 pub(crate) type Moves<'m> = &'m [(usize, f64)];
@@ -14,6 +14,8 @@ pub(crate) struct Stencil<'s> {
     theta: Vec<f64>,
     /// For each entry, the change that moves a typical row's log density by about 1.
     units: Vec<f64>,
+    /// The steps, in units and as they are.
+    size: f64,
     steps: Vec<f64>,
 }
 
@@ -22,18 +24,15 @@ impl<'s> Stencil<'s> {
     ///
     /// No rule based on |θ| could do this: a mean of 1e9 may have a standard deviation of 1.
     pub(crate) fn measure(spec: &'s Spec<'s>, theta: &[f64], probes: &[f64], size: f64) -> Self {
-        let mut stencil =
-            Self { spec, theta: theta.to_vec(), units: Vec::new(), steps: vec![1.0; theta.len()] };
+        let mut stencil = Self {
+            spec,
+            theta: theta.to_vec(),
+            units: Vec::new(),
+            size,
+            steps: vec![1.0; theta.len()],
+        };
         let typical = stencil.typical(probes);
-        let mut limits: Vec<f64> = std::iter::zip(theta, spec.layout.scales())
-            .map(|(&value, scale)| match scale {
-                Scale::Linear => f64::INFINITY,
-                Scale::Log => value,
-                Scale::Logit => value.min(1.0 - value),
-            })
-            .collect();
-        spec.layout.directions().for_each(|range| limits[range].fill(1.0));
-        for (entry, limit) in limits.into_iter().enumerate() {
+        for (entry, limit) in spec.layout.room(theta).into_iter().enumerate() {
             // A rare dummy covariate may be 0 in all the typical rows.
             let unit =
                 stencil.unit(entry, limit, &typical).or_else(|| stencil.unit(entry, limit, probes));
@@ -52,7 +51,12 @@ impl<'s> Stencil<'s> {
             let value = value.abs();
             *step = (value + (size * unit).max(4.0 * f64::EPSILON * value)) - value;
         }
-        self
+        Self { size, ..self }
+    }
+
+    pub(crate) fn shortened(self, factor: f64) -> Self {
+        let size = self.size / factor;
+        self.resized(size)
     }
 
     pub(crate) fn theta(&self) -> &[f64] {
@@ -135,15 +139,21 @@ impl<'s> Stencil<'s> {
         let mut logs = vec![0.0; rows.len()];
         self.log_densities(&[], probes, &mut logs);
         let mut order: Vec<usize> = (0..rows.len()).collect();
+        order.retain(|&i| logs[i].is_finite());
         order.sort_by(|&i, &j| logs[j].total_cmp(&logs[i]));
-        order.truncate(rows.len().div_ceil(2));
-        order.iter().step_by(order.len().div_ceil(8)).flat_map(|&i| rows[i]).copied().collect()
+        order.truncate(order.len().div_ceil(2));
+        order
+            .iter()
+            .step_by(order.len().div_ceil(8).max(1))
+            .flat_map(|&i| rows[i])
+            .copied()
+            .collect()
     }
 
     /// The unit of one entry, or `None` if these rows do not respond to it.
     fn unit(&self, entry: usize, limit: f64, rows: &[f64]) -> Option<f64> {
         const TARGET: f64 = 0.05;
-        let count = rows.len() / self.spec.width();
+        let count = Some(rows.len() / self.spec.width()).filter(|&count| count > 0)?;
         let [mut centre, mut above, mut below] = [(); 3].map(|()| vec![0.0; count]);
         self.log_densities(&[], rows, &mut centre);
         let mut response = |step: f64| {

@@ -2,8 +2,12 @@
 
 pub(crate) mod differences;
 pub(crate) mod integrate;
+mod levels;
+#[cfg_attr(not(test), expect(dead_code, reason = "no warning is made of it yet"))]
+pub(crate) mod regularity;
 pub(crate) mod root;
 pub(crate) mod row_kernel;
+pub(crate) mod spectral;
 pub(crate) mod tails;
 pub(crate) mod tangent;
 

@@ -5,6 +5,11 @@ use nalgebra::DMatrix;
 use super::differences::Stencil;
 use crate::{Symmetric, family::Kernel, spec::Spec};
 
+/// How much shorter the steps become for rows that a step carries beyond an end of the density.
+const SHORTENING: f64 = 32.0;
+/// How often they may. The last steps are about 10⁻¹¹ units, where rounding takes over.
+const MOST_SHORTENINGS: u8 = 5;
+
 /// Calls the family's methods row by row, and takes differences where they are missing.
 #[derive(Debug)]
 pub(crate) struct RowKernel<'s> {
@@ -12,6 +17,7 @@ pub(crate) struct RowKernel<'s> {
     stencil: Stencil<'s>,
     has_score: bool,
     has_hessian: bool,
+    shortenings: u8,
 }
 
 impl<'s> RowKernel<'s> {
@@ -23,12 +29,59 @@ impl<'s> RowKernel<'s> {
         let usable = has_score || spec.layout.directions().next().is_none();
         let has_hessian =
             usable && spec.family.hessian(theta, probe, &mut vec![0.0; theta.len().pow(2)]);
-        Self { spec, stencil, has_score, has_hessian }
+        Self { spec, stencil, has_score, has_hessian, shortenings: 0 }
     }
 
     /// Whether any derivative is a finite difference.
     pub(crate) fn is_approximate(&self) -> bool {
         !(self.has_score && self.has_hessian)
+    }
+
+    /// The kernel with shorter steps, and those of the `rows` that have these indices.
+    fn shortened(&self, rows: &[f64], indices: &[usize]) -> Option<(Self, Vec<f64>)> {
+        if indices.is_empty() || self.shortenings == MOST_SHORTENINGS {
+            return None;
+        }
+        let (stencil, width) = (self.stencil.clone().shortened(SHORTENING), self.spec.width());
+        let rows = indices.iter().flat_map(|i| &rows[i * width..][..width]).copied().collect();
+        Some((Self { stencil, shortenings: self.shortenings + 1, ..*self }, rows))
+    }
+
+    /// Takes the differences again for rows that have a density but no finite score.
+    fn mend_scores(&self, rows: &[f64], log_densities: &[f64], scores: &mut [f64]) {
+        let n = log_densities.len();
+        let is_broken = |&i: &usize| {
+            log_densities[i].is_finite() && scores[i..].iter().step_by(n).any(|u| !u.is_finite())
+        };
+        let broken: Vec<usize> = (0..n).filter(is_broken).collect();
+        let Some((kernel, rows)) = self.shortened(rows, &broken) else { return };
+        let mut mended = vec![0.0; scores.len() / n * broken.len()];
+        kernel.scores(&rows, &mut vec![0.0; broken.len()], &mut mended);
+        for (column, mended) in scores.chunks_exact_mut(n).zip(mended.chunks_exact(broken.len())) {
+            broken.iter().zip(mended).for_each(|(&i, &u)| column[i] = u);
+        }
+    }
+
+    /// The sum of the Hessians, with shorter steps for the rows that lie within two of an end.
+    fn mended_hessian_sum(&self, rows: &[f64], weights: &[f64]) -> Option<Symmetric> {
+        let (mut far, mut logs) = (weights.to_vec(), vec![0.0; weights.len()]);
+        for entry in 0..self.stencil.theta().len() {
+            for steps in [-2.0, 2.0] {
+                self.stencil.log_densities(&[(entry, steps)], rows, &mut logs);
+                far.iter_mut()
+                    .zip(&logs)
+                    .filter(|(_, log)| !log.is_finite())
+                    .for_each(|(w, _)| *w = 0.0);
+            }
+        }
+        let near: Vec<usize> = (0..weights.len()).filter(|&i| far[i] != weights[i]).collect();
+        let (kernel, near_rows) = self.shortened(rows, &near)?;
+        let near_weights: Vec<f64> = near.iter().map(|&i| weights[i]).collect();
+        let mut sum = kernel.hessian_sum(&near_rows, &near_weights);
+        if far.iter().any(|&weight| weight != 0.0) {
+            sum.add(1.0, &self.plain_hessian_sum(rows, &far));
+        }
+        Some(sum)
     }
 
     /// Σ wᵢ × what `fill` writes for row i.
@@ -75,9 +128,22 @@ impl Kernel for RowKernel<'_> {
             }
         }
         self.log_densities(rows, log_densities);
+        if !self.has_score && !scores.iter().fold(true, |all, u| all & u.is_finite()) {
+            self.mend_scores(rows, log_densities, scores);
+        }
     }
 
     fn hessian_sum(&self, rows: &[f64], weights: &[f64]) -> Symmetric {
+        let sum = self.plain_hessian_sum(rows, weights);
+        if sum.is_finite() || self.has_hessian {
+            return sum;
+        }
+        self.mended_hessian_sum(rows, weights).unwrap_or(sum)
+    }
+}
+
+impl RowKernel<'_> {
+    fn plain_hessian_sum(&self, rows: &[f64], weights: &[f64]) -> Symmetric {
         let (family, theta) = (&self.spec.family, self.stencil.theta());
         let size = theta.len();
         if self.has_hessian {

@@ -1,25 +1,26 @@
 //! Tail probabilities for a family that has no closed form for them.
 
-use super::integrate::{Rule, Task};
+use super::{integrate::Task, levels::Levels, seeded};
 use crate::{Data, Error, Result, parallel, spec::Spec};
+
+/// The draws for each row of the data. About five then fall below the density at which rows are flagged.
+const DRAWS_PER_ROW: f64 = 100.0;
+/// The most draws, which are made a few thousand at a time.
+const MOST_DRAWS: usize = 1 << 20;
 
 /// For each row, the probability that a draw has a density no greater than the row's.
 #[derive(Clone)]
 pub(crate) struct Tails {
     pub(crate) probabilities: Vec<f64>,
-    /// The smallest probability that the method tells from 0.
+    /// The smallest probability that the method tells from 0. Every present method reaches 0.
     pub(crate) resolution: f64,
 }
 
 pub(crate) fn tails(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Result<Tails> {
-    let tails = match spec.family.tail_probabilities(theta, data) {
-        Some(probabilities) => Tails { probabilities, resolution: 0.0 },
-        None => numerical_tails(spec, theta, data)?,
-    };
-    if tails.probabilities.len() == data.len()
-        && tails.probabilities.iter().all(|p| (0.0..=1.0).contains(p))
-    {
-        return Ok(tails);
+    let closed = spec.family.tail_probabilities(theta, data);
+    let probabilities = closed.map_or_else(|| numerical_tails(spec, theta, data), Ok)?;
+    if probabilities.len() == data.len() && probabilities.iter().all(|p| (0.0..=1.0).contains(p)) {
+        return Ok(Tails { probabilities, resolution: 0.0 });
     }
     Err(Error::unavailable(
         "the tail probabilities",
@@ -27,55 +28,39 @@ pub(crate) fn tails(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Result<T
     ))
 }
 
-pub(crate) fn numerical_tails(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Result<Tails> {
+pub(crate) fn numerical_tails(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Result<Vec<f64>> {
     let density = spec.density(theta);
     let (logs, probes) = (data.map_blocks(&*density), spec.probes(data));
-    let table = |covariates: &[f64]| {
-        let task =
-            Task { covariates, hints: &probes, fine: true, ..Task::new(spec, theta, &*density) };
-        task.density_rule().map(|rule| Table::new(&rule))
-    };
+    let task = Task { hints: &probes, fine: true, ..Task::new(spec, theta, &*density) };
     if spec.covariates == 0 {
-        let table = table(&[])?;
-        return Ok(Tails {
-            probabilities: logs.iter().map(|&log| table.tail(log)).collect(),
-            resolution: table.resolution,
-        });
+        let levels = levels(task, (DRAWS_PER_ROW * data.observations()) as usize)?;
+        return Ok(logs.iter().map(|&log| levels.tail(log)).collect());
     }
-    let rows = parallel::map(data.len(), &|i| {
-        let table = table(&data.read(i..i + 1, &mut Vec::new())[..spec.covariates])?;
-        Ok((table.tail(logs[i]), table.resolution))
+    let tails = parallel::map(data.len(), &|i| {
+        let mut scratch = Vec::new();
+        let row = data.read(i..i + 1, &mut scratch);
+        // The row's own response is the best hint of where its density lies.
+        let task =
+            Task { covariates: &row[..spec.covariates], hints: &[row, &probes].concat(), ..task };
+        Ok(levels(task, 0)?.tail(logs[i]))
     });
-    let rows = rows.into_iter().collect::<Result<Vec<_>>>()?;
-    Ok(Tails {
-        resolution: rows.first().map_or(0.0, |row| row.1),
-        probabilities: rows.into_iter().map(|row| row.0).collect(),
-    })
+    tails.into_iter().collect()
 }
 
-/// The nodes of a rule in order of density, each with the mass up to and including it.
-struct Table {
-    nodes: Vec<(f64, f64)>,
-    resolution: f64,
-}
-
-impl Table {
-    fn new(rule: &Rule) -> Self {
-        let total = rule.log_integral(1.0);
-        let mut nodes: Vec<(f64, f64)> = rule
-            .logs
-            .iter()
-            .zip(rule.terms(1.0))
-            .map(|(&log, term)| (log, (term - total).exp()))
-            .collect();
-        nodes.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        (1..nodes.len()).for_each(|i| nodes[i].1 += nodes[i - 1].1);
-        Self { resolution: if rule.monte_carlo { 1.0 / nodes.len() as f64 } else { 0.0 }, nodes }
+/// The levels of the task's density, from at least this many `draws` if there is no quadrature.
+fn levels(task: Task<'_>, draws: usize) -> Result<Levels> {
+    let rule = task.density_rule()?;
+    if !rule.is_monte_carlo() {
+        return Ok(Levels::of_rule(&rule));
     }
-
-    fn tail(&self, log_density: f64) -> f64 {
-        // The slack keeps two counts of equal probability together, whatever their rounding.
-        let below = self.nodes.partition_point(|node| node.0 <= log_density + 1e-11);
-        below.checked_sub(1).map_or(0.0, |i| self.nodes[i].1).clamp(self.resolution, 1.0)
-    }
+    let batches = draws.min(MOST_DRAWS).saturating_sub(1) / task.draws;
+    let more = parallel::map(batches, &|batch| {
+        let rows = task.draw_with(task.draws, &mut seeded(batch as u64)).unwrap_or_default();
+        let mut logs = vec![0.0; rows.len() / task.spec.width()];
+        (task.integrand)(&rows, &mut logs);
+        logs
+    });
+    let logs = [rule.logs, more.concat()].concat();
+    task.check_draws(&logs)?;
+    Ok(Levels::of_draws(&logs))
 }

@@ -1,13 +1,13 @@
-//! Derivatives along the sphere, for parameters that are directions.
+//! Derivatives along a surface, for parameters whose entries are joined by an equation.
 
 use nalgebra::{DMatrix, DVector};
 
 use crate::{
     Symmetric,
-    family::{Frame, Kernel, Layout, Moments, Power},
+    family::{Frame, Kernel, Layout, Moments, Power, Surface},
 };
 
-/// An orthonormal basis of the changes of θ that keep each direction a unit vector.
+/// An orthonormal basis of the changes of θ that keep each parameter on its surface.
 #[derive(Clone, Debug)]
 pub(crate) struct Tangent {
     basis: DMatrix<f64>,
@@ -16,21 +16,27 @@ pub(crate) struct Tangent {
 }
 
 impl Tangent {
-    /// `None` if no parameter is a direction.
+    /// `None` if no parameter has a surface.
     pub(crate) fn new(layout: &Layout, theta: &[f64]) -> Option<Self> {
-        layout.directions().next()?;
+        layout.surfaces().next()?;
         let size = theta.len();
         let (mut basis, mut normals, mut dropped) =
             (DMatrix::identity(size, size), Vec::new(), Vec::new());
-        for range in layout.directions() {
-            let normal =
-                DVector::from_fn(size, |i, _| if range.contains(&i) { theta[i] } else { 0.0 });
+        for (surface, range) in layout.surfaces() {
+            let mut normal = DVector::zeros(size);
+            normal.as_mut_slice()[range.clone()].copy_from_slice(match &surface {
+                Surface::Sphere => &theta[range.clone()],
+                Surface::Plane(normal) => normal,
+            });
+            normal.normalize_mut();
             // The reflection that takes the block's first axis to ∓normal takes its other axes to tangents.
             let mut mirror = normal.clone();
-            mirror[range.start] += theta[range.start].signum();
+            mirror[range.start] += normal[range.start].signum();
             basis.ger(-2.0 / mirror.norm_squared(), &mirror, &mirror, 1.0);
             let first = range.start - dropped.len();
-            normals.push((normal, first..first + range.len() - 1));
+            if let Surface::Sphere = surface {
+                normals.push((normal, first..first + range.len() - 1));
+            }
             dropped.push(range.start);
         }
         Some(Self { basis: basis.remove_columns_at(&dropped), normals })
@@ -101,7 +107,9 @@ impl Kernel for TangentKernel<'_> {
 
     fn hessian_sum(&self, rows: &[f64], weights: &[f64]) -> Symmetric {
         let mut gradient = DVector::zeros(self.tangent.basis.nrows());
-        self.inner.add_scores(rows, weights, gradient.as_mut_slice());
+        if !self.tangent.normals.is_empty() {
+            self.inner.add_scores(rows, weights, gradient.as_mut_slice());
+        }
         self.tangent.hessian(&self.inner.hessian_sum(rows, weights), &gradient)
     }
 

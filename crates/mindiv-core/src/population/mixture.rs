@@ -93,7 +93,7 @@ impl<'f> Component<'f> {
                     &|rows, out| local.kernel.log_densities(rows, out),
                     &self.typical,
                 )?;
-                (level, local.moments(&rule, 1.0)?)
+                (level, local.moments(&rule, 1.0))
             }
         };
         Ok(Weighted { level, effective: 1.0, moments })

@@ -3,7 +3,7 @@
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use crate::{Support, numeric::seeded};
+use crate::{Support, data::Geometry, numeric::seeded};
 
 const STEPS: usize = 400;
 
@@ -49,9 +49,7 @@ pub(super) fn supremum(
                 higher if higher > height => (x, height, step) = (next, higher, 2.0 * step),
                 _ => step *= 0.85,
             }
-            if height > 1e8 * ordinary
-                && !matches!(support, Support::Sphere(_) | Support::Circle | Support::CountsUpTo(_))
-            {
+            if height > 1e8 * ordinary && has_open_end(support) {
                 return f64::INFINITY;
             }
         }
@@ -60,11 +58,26 @@ pub(super) fn supremum(
     best
 }
 
+/// Whether a continuous function can grow without bound on the support.
+fn has_open_end(support: Support) -> bool {
+    match support.geometry() {
+        Geometry::Flat | Geometry::Simplex => true,
+        Geometry::Counts => support.bounds().1.is_infinite(),
+        Geometry::Angles | Geometry::Sphere | Geometry::CountsWithTotal(_) => false,
+    }
+}
+
+/// Restores the constraint among the coordinates. The point may still lie beyond a bound.
 fn project(support: Support, x: &mut [f64]) {
-    match support {
-        Support::Sphere(_) => crate::simd::normalize_rows(crate::simd::level(), x, x.len()),
-        _ if support.is_discrete() => x[0] = x[0].round(),
-        _ => {}
+    if support.is_discrete() {
+        x.iter_mut().for_each(|x| *x = x.round());
+    }
+    let sum: f64 = x.iter().sum();
+    match support.geometry() {
+        Geometry::Sphere => crate::simd::normalize_rows(crate::simd::level(), x, x.len()),
+        Geometry::Simplex => x.iter_mut().for_each(|x| *x /= sum),
+        Geometry::CountsWithTotal(total) => x[0] += total as f64 - sum,
+        Geometry::Flat | Geometry::Angles | Geometry::Counts => {}
     }
 }
 
@@ -81,6 +94,6 @@ fn grows_towards_an_end(support: Support, spread: f64, value: &dyn Fn(&[f64]) ->
         .into_iter()
         .any(|side| value(&[side * 1e100 * spread]) > 1.1 * value(&[side * 1e50 * spread]));
     support.width() == 1
-        && support != Support::Circle
+        && support.geometry() != Geometry::Angles
         && (far || (finite_ends && !support.is_discrete()))
 }

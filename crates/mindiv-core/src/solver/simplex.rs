@@ -14,6 +14,10 @@ use crate::{
 
 /// The search is unreliable in more dimensions than this.
 const MOST_PARAMETERS: usize = 6;
+/// The cost where the loss cannot be computed: above any other, yet with a finite square.
+const OUT_OF_BOUNDS: f64 = 1e100;
+/// A search that ends further than this many units away has followed a slope, not met a kink.
+const FURTHEST: f64 = 2.0;
 
 /// A minimum near `from`, if derivatives there are numerical and the search settles on one.
 pub(super) fn minimum_at_kink<'s>(
@@ -41,15 +45,17 @@ pub(super) fn minimum_at_kink<'s>(
             .state
             .best_param?
             .0;
+        if !(best.norm() < FURTHEST) {
+            return None;
+        }
     }
     // It is a minimum only if the loss can be computed all round it, and is nowhere lower.
     let lowest = problem.loss(&best)?;
     let neighbours = (0..size)
         .flat_map(|i| [1e-3, -1e-3].map(|step| &best + DVector::from(axis(i, size)) * step));
-    let is_minimum = best.norm() < 2.0
-        && neighbours
-            .into_iter()
-            .all(|near| problem.loss(&near).is_some_and(|loss| loss > lowest - 1e-10));
+    let is_minimum = neighbours
+        .into_iter()
+        .all(|near| problem.loss(&near).is_some_and(|loss| loss > lowest - 1e-10));
     problem.at(&best).filter(|found| is_minimum && found.slope.metric.factor().is_some())
 }
 
@@ -61,7 +67,8 @@ struct Problem<'s, 'p> {
 
 impl<'s> Problem<'s, '_> {
     fn at(&self, place: &DVector<f64>) -> Option<Point<'s>> {
-        self.objective.at(self.from.local.advance(place.component_mul(&self.units).as_slice())).ok()
+        let step = (place.norm() < 2.0 * FURTHEST).then(|| place.component_mul(&self.units))?;
+        self.objective.at(self.from.local.advance(step.as_slice())).ok()
     }
 
     fn loss(&self, place: &DVector<f64>) -> Option<f64> {
@@ -73,9 +80,9 @@ impl CostFunction for &Problem<'_, '_> {
     type Param = Vector;
     type Output = f64;
 
+    /// It never fails and is never NaN, since argmin unwraps the costs of the first corners.
     fn cost(&self, place: &Vector) -> Result<f64, Error> {
-        self.loss(&place.0).ok_or_else(|| {
-            Error::msg("the loss cannot be computed nearby, so this is no mere kink")
-        })
+        let loss = self.loss(&place.0).filter(|loss| loss.is_finite());
+        Ok(loss.unwrap_or(OUT_OF_BOUNDS))
     }
 }

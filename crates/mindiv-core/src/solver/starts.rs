@@ -80,7 +80,7 @@ pub(super) fn robust_starts(
     starts.extend(subsets.elemental());
     // With an integral for each row, or Monte Carlo, a descent costs far more than ranking its start.
     let dear = spec.family.power_integral_varies()
-        || (spec.support.needs_monte_carlo()
+        || (spec.support.is_costly()
             && starts.first().is_some_and(|theta| spec.family.kernel(theta).is_none()));
     if dear { subsets.best(starts, 2) } else { starts }
 }

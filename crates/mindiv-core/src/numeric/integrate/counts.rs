@@ -2,7 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::{Rule, Task, Trouble, climb, peaks};
+use super::{
+    Rule, Task, Trouble,
+    peaks::{climb, peaks},
+};
 use crate::numeric::log_add;
 
 const BLOCK: i64 = 16;
@@ -13,7 +16,7 @@ const MOST_TERMS: usize = 1 << 20;
 const LARGEST: f64 = 9e15;
 
 pub(super) fn rule(task: Task<'_>, thorough: bool) -> Result<Rule, Trouble> {
-    let most = task.spec.support.bounds().1.min(LARGEST);
+    let most = task.support().bounds().1.min(LARGEST);
     let block = |index: i64| {
         let (mut rows, counts) =
             (Vec::new(), index * BLOCK..((index + 1) * BLOCK).min(most as i64 + 1));
@@ -25,7 +28,8 @@ pub(super) fn rule(task: Task<'_>, thorough: bool) -> Result<Rule, Trouble> {
         return Ok(block(0));
     }
     let height = |count: f64| task.log_at(&[count]);
-    let mut starts: Vec<f64> = task.hinted_points().map(|point| point[0]).chain([0.0]).collect();
+    let mut starts: Vec<f64> =
+        task.hinted_points().map(|point| point[0].min(most)).chain([0.0]).collect();
     if thorough {
         starts.extend((0..80).map(|i| 1.5_f64.powi(i).round().min(most)));
     }

@@ -1,161 +1,202 @@
 //! Quadrature in one dimension: the line, a half-line, an interval or the circle.
 //!
-//! The support is first mapped to a variable t without ends, which turns a singularity at an end
-//! into an exponential tail. Then t = peak + width · sinh(s), which does the same for a power tail.
+//! The stretch on which the density is positive is first mapped to a variable t without ends, which
+//! turns a singularity at an end into an exponential tail. Then t = peak + width · sinh(s), which
+//! does the same for a power tail.
 
 use std::f64::consts::PI;
 
 use super::{
-    Rule, Task, Trouble, climb,
-    panels::{AROUND_A_PEAK, Panels},
-    peaks,
+    End, Method, Rule, Task, Trouble,
+    map::{LARGEST, Map},
+    panels::{AROUND_A_PEAK, NEGLIGIBLE, Panels},
+    peaks::{Peak, climb, peaks},
 };
-use crate::Support;
 
-const LARGEST: f64 = 1e300;
+/// How many hints a quick search tries.
+const QUICK_HINTS: usize = 8;
+/// A density that has died away within this many halvings of the way to its end is smooth there.
+const SMOOTH_HALVINGS: usize = 8;
+/// Enough halvings to reach neighbouring numbers, unless the end is 0 and has none.
+const MOST_HALVINGS: usize = 120;
+/// The ratio of the distances from an end of the two nodes that measure its power law.
+const END_RATIO: f64 = 16.0;
+/// An end whose mass falls more slowly than this in log distance cannot be told from a divergent one.
+const LEAST_RATE: f64 = 1e-3;
 
-#[derive(Clone, Copy)]
-enum Map {
-    Line,
-    Angle,
-    UnitVector,
-    Above(f64),
-    Between(f64, f64),
+pub(super) fn rule(task: Task<'_>, map: Map, thorough: bool) -> Result<Rule, Trouble> {
+    let line = Line { task, map, inside: [false; 2] };
+    let peaks = line.peaks(thorough, thorough)?;
+    let found = [-1.0, 1.0].map(|side| line.end_of_density(&peaks, side));
+    if found == [None; 2] {
+        return line.integrate(peaks);
+    }
+    let (low, high) = task.support().bounds();
+    let map = Map::onto((found[0].unwrap_or(low), found[1].unwrap_or(high)));
+    let line = Line { task, map, inside: found.map(|end| end.is_some()) };
+    line.integrate(line.peaks(thorough, true)?)
 }
 
-impl Map {
-    /// The point at t = `origin` + `offset`, and log dx/dt. The two stay apart so that a narrow
-    /// peak far from t = 0 keeps its digits.
-    fn point(self, origin: f64, offset: f64) -> ([f64; 2], f64) {
-        let t = origin + offset;
-        let exp = || if offset.abs() < 1.0 { origin.exp() * offset.exp() } else { t.exp() };
-        match self {
-            Self::Line => ([t, 0.0], 0.0),
-            Self::Angle => ([t - 2.0 * PI * (t / (2.0 * PI)).round(), 0.0], 0.0),
-            Self::UnitVector => ([t.cos(), t.sin()], 0.0),
-            Self::Above(low) => ([low + exp(), 0.0], t),
-            Self::Between(low, high) => {
-                let (odds, span) = (exp(), high - low);
-                let x = if odds < 1.0 {
-                    low + span * odds / (1.0 + odds)
-                } else {
-                    high - span / (1.0 + odds)
-                };
-                ([x, 0.0], span.ln() - t.abs() - 2.0 * (-t.abs()).exp().ln_1p())
-            }
-        }
-    }
-
-    fn variable(self, point: &[f64]) -> f64 {
-        match self {
-            Self::Line | Self::Angle => point[0],
-            Self::UnitVector => point[1].atan2(point[0]),
-            Self::Above(low) => (point[0] - low).ln(),
-            Self::Between(low, high) => ((point[0] - low) / (high - point[0])).ln(),
-        }
-    }
-
-    /// The range of t over which x is finite and distinct from the ends of the support.
-    fn limits(self) -> (f64, f64) {
-        let nearest =
-            |end: f64, span: f64| (2.0 * f64::EPSILON * end.abs() / span).max(1.0 / LARGEST).ln();
-        match self {
-            Self::Line | Self::Angle | Self::UnitVector => (-LARGEST, LARGEST),
-            Self::Above(low) => (nearest(low, 1.0), LARGEST.ln()),
-            Self::Between(low, high) => (nearest(low, high - low), -nearest(high, high - low)),
-        }
-    }
-
-    fn is_periodic(self) -> bool {
-        matches!(self, Self::Angle | Self::UnitVector)
-    }
-
-    /// Values of t at every scale.
-    fn scan(self) -> Vec<f64> {
-        let steps = (-60..=60).map(f64::from);
-        match self {
-            Self::Line => {
-                steps.map(|i| 10_f64.powf(i / 3.0)).flat_map(|x| [x, -x]).chain([0.0]).collect()
-            }
-            Self::Angle | Self::UnitVector => steps.map(|i| PI * i / 60.0).collect(),
-            Self::Above(_) | Self::Between(..) => steps.map(|i| 5.0 * (i / 12.0).sinh()).collect(),
-        }
-    }
+struct Line<'t> {
+    task: Task<'t>,
+    map: Map,
+    /// Whether each end of the map lies inside the support.
+    inside: [bool; 2],
 }
 
-pub(super) fn rule(task: Task<'_>, thorough: bool) -> Result<Rule, Trouble> {
-    let support = task.spec.support;
-    let map = match (support, support.bounds()) {
-        (Support::Circle, _) => Map::Angle,
-        (Support::Sphere(_), _) => Map::UnitVector,
-        (_, (f64::NEG_INFINITY, _)) => Map::Line,
-        (_, (low, f64::INFINITY)) => Map::Above(low),
-        (_, (low, high)) => Map::Between(low, high),
-    };
-    let (low, high) = map.limits();
-    let height = |t: f64| {
-        let (point, log_slope) = map.point(t, 0.0);
-        if low < t && t < high {
-            task.log_at(&point[..support.width()]) + log_slope
-        } else {
-            f64::NEG_INFINITY
+impl Line<'_> {
+    /// The log integrand in t.
+    fn height(&self, t: f64) -> f64 {
+        let [low, high] = self.map.limits();
+        if !(low < t && t < high) {
+            return f64::NEG_INFINITY;
         }
-    };
-    let mut starts: Vec<f64> = task
-        .hinted_points()
-        .take(if thorough { usize::MAX } else { 8 })
-        .map(|point| map.variable(point))
-        .collect();
-    if thorough || starts.is_empty() {
-        starts.extend(map.scan());
+        let (point, log_slope) = self.map.point(t, 0.0);
+        self.task.log_at(&point[..self.task.support().width()]) + log_slope
     }
-    let widths = (1.0 / LARGEST, if map.is_periodic() { 1.0 } else { LARGEST });
-    let peaks = peaks(
-        starts,
-        height,
-        |t| climb(height, |t, step| [t - step, t + step], t, widths),
-        thorough,
-    )?;
-    let main = peaks[0];
-    let stretched = |offset: f64| (offset / main.width).clamp(-LARGEST, LARGEST).asinh();
-    let offset = |t: f64| {
-        if map.is_periodic() {
-            (t - main.place + PI).rem_euclid(2.0 * PI) - PI
-        } else {
-            t - main.place
-        }
-    };
 
-    let (mut seen, mut breaks) = (vec![main], Vec::new());
-    for peak in peaks {
-        if seen.iter().all(|other| {
-            (offset(other.place) - offset(peak.place)).abs() > other.width.min(peak.width)
-        }) {
-            breaks.extend(
-                AROUND_A_PEAK.map(|widths| stretched(offset(peak.place + widths * peak.width))),
-            );
-            seen.push(peak);
+    fn peaks(&self, thorough: bool, scan: bool) -> Result<Vec<Peak<f64>>, Trouble> {
+        let hints = self.task.hinted_points().take(if thorough { usize::MAX } else { QUICK_HINTS });
+        let mut starts: Vec<f64> = hints.map(|point| self.map.variable(point)).collect();
+        if scan || starts.is_empty() {
+            starts.extend(self.map.scan());
         }
+        let height = |t| self.height(t);
+        let widths = (1.0 / LARGEST, if self.map.is_periodic() { 1.0 } else { LARGEST });
+        peaks(
+            starts,
+            height,
+            |t| climb(height, |t, step| [t - step, t + step], t, widths),
+            thorough,
+        )
     }
-    let nodes = |pairs: &[(f64, f64)]| {
-        let mut rows = Vec::with_capacity(pairs.len() * task.spec.width());
-        let log_weights = pairs.iter().map(|&(s, weight)| {
-            let (point, log_slope) = map.point(main.place, main.width * s.sinh());
-            task.push(&mut rows, &point[..support.width()]);
-            (weight * main.width * s.cosh()).ln() + log_slope
+
+    /// Where the integrand drops to 0 beyond the last peak on this side, if it has not died away before.
+    fn end_of_density(&self, peaks: &[Peak<f64>], side: f64) -> Option<f64> {
+        let peak = peaks.iter().max_by(|a, b| (side * a.place).total_cmp(&(side * b.place)))?;
+        let [low, high] = self.map.limits();
+        let (mut inner, mut reach, mut mass) = (peak.place, peak.width, f64::NEG_INFINITY);
+        let outer = loop {
+            let t = peak.place + side * reach;
+            if self.map.is_periodic() || !(low < t && t < high) {
+                return None;
+            }
+            match self.height(t) + reach.ln() {
+                f64::NEG_INFINITY if t != peak.place => break t,
+                here if here < mass + NEGLIGIBLE => return None,
+                here => mass = mass.max(here),
+            }
+            (inner, reach) = (t, 4.0 * reach);
+        };
+        let top = self.task.log_at(&self.map.point(peak.place, 0.0).0[..1]);
+        let [mut inner, mut outer] = [inner, outer].map(|t| self.map.point(t, 0.0).0[0]);
+        let dead = self.task.log_at(&[inner]).min(top) + NEGLIGIBLE;
+        for halving in 0..MOST_HALVINGS {
+            let middle = inner + (outer - inner) / 2.0;
+            if middle == inner || middle == outer {
+                break;
+            }
+            match self.task.log_at(&[middle]) {
+                f64::NEG_INFINITY => outer = middle,
+                log if log < dead && halving < SMOOTH_HALVINGS => return None,
+                _ => inner = middle,
+            }
+        }
+        Some(outer)
+    }
+
+    /// The points at which to measure the power law at one end, the outer one first.
+    fn before_end(&self, side: usize, peak: f64) -> Option<[f64; 2]> {
+        let end = self.map.ends()[side]?;
+        let way = self.map.point(peak, 0.0).0[0] - end;
+        // An end that a formula computes carries the rounding of the formula's larger terms.
+        let size = if self.inside[side] { end.abs().max(way.abs()) } else { end.abs() };
+        let rounding = (f64::EPSILON * size).max(1.0 / LARGEST);
+        // This balances the rounding of the distance against the departure from a power law.
+        let distance = (rounding.sqrt() * way.abs().sqrt()).max(4.0 * END_RATIO * rounding);
+        Some([distance, distance / END_RATIO].map(|distance| end + distance.copysign(way)))
+    }
+
+    fn integrate(&self, peaks: Vec<Peak<f64>>) -> Result<Rule, Trouble> {
+        let (Self { task, map, .. }, main) = (self, peaks[0]);
+        let stretched = |offset: f64| (offset / main.width).clamp(-LARGEST, LARGEST).asinh();
+        let offset = |t: f64| {
+            if map.is_periodic() {
+                (t - main.place + PI).rem_euclid(2.0 * PI) - PI
+            } else {
+                t - main.place
+            }
+        };
+        let (mut seen, mut breaks) = (vec![main], Vec::new());
+        for peak in peaks {
+            if seen.iter().all(|other| {
+                (offset(other.place) - offset(peak.place)).abs() > other.width.min(peak.width)
+            }) {
+                breaks.extend(
+                    AROUND_A_PEAK.map(|widths| stretched(offset(peak.place + widths * peak.width))),
+                );
+                seen.push(peak);
+            }
+        }
+        let nodes = |pairs: &[(f64, f64)]| {
+            let mut rows = Vec::with_capacity(pairs.len() * task.spec.width());
+            let log_weights = pairs.iter().map(|&(s, weight)| {
+                let (point, log_slope) = map.point(main.place, main.width * s.sinh());
+                task.push(&mut rows, &point[..task.support().width()]);
+                (weight * main.width * s.cosh()).ln() + log_slope
+            });
+            let log_weights = log_weights.collect();
+            task.evaluate(rows, log_weights)
+        };
+        let ends = [0, 1].map(|side| self.before_end(side, main.place));
+        let limits = [0, 1].map(|side| match ends[side] {
+            Some([outer, _]) => map.variable(&[outer]) - main.place,
+            None if map.is_periodic() => [-PI, PI][side],
+            None => map.limits()[side] - main.place,
         });
-        let log_weights = log_weights.collect();
-        task.evaluate(rows, log_weights)
-    };
-    let limits = if map.is_periodic() { (-PI, PI) } else { (low - main.place, high - main.place) };
-    let limits = (stretched(limits.0), stretched(limits.1));
-    Panels {
-        nodes: &nodes,
-        power: task.power,
-        limits,
-        open: !map.is_periodic(),
-        breaks,
-        even_nodes: if task.fine { 2000 } else { 0 },
+        // A peak that lies against an end is a pole with no integral.
+        if !(limits[0] < 0.0 && limits[1] > 0.0) {
+            return Err(Trouble::Diverges);
+        }
+        let panels = Panels {
+            nodes: &nodes,
+            power: task.power,
+            limits: limits.map(stretched),
+            open: ends.map(|end| end.is_none() && !map.is_periodic()),
+            breaks,
+        };
+        let mut rule = Rule { method: Method::Panels, ..panels.integrate()? };
+        for (side, points) in ends.into_iter().enumerate() {
+            if let (Some(place), Some(points)) = (map.ends()[side], points) {
+                self.add_end(&mut rule, place, self.inside[side], points)?;
+            }
+        }
+        Ok(rule)
     }
-    .integrate()
+
+    fn add_end(
+        &self,
+        rule: &mut Rule,
+        place: f64,
+        inside: bool,
+        points: [f64; 2],
+    ) -> Result<(), Trouble> {
+        let logs = points.map(|x| self.task.log_at(&[x]));
+        let [outer, inner] = points.map(|x| (x - place).abs().ln());
+        let matters = |power: f64| power * logs[0] + outer > rule.log_integral(power) + NEGLIGIBLE;
+        if logs[0] == f64::NEG_INFINITY || !(inside || matters(1.0) || matters(self.task.power)) {
+            return Ok(());
+        }
+        let end = End {
+            place,
+            inside,
+            node: rule.logs.len(),
+            log_distance: outer,
+            spacing: outer - inner,
+        };
+        points.iter().for_each(|&x| self.task.push(&mut rule.rows, &[x]));
+        rule.logs.extend(logs);
+        rule.ends.push(end);
+        if end.rate(rule, self.task.power) > LEAST_RATE { Ok(()) } else { Err(Trouble::Diverges) }
+    }
 }

@@ -1,57 +1,35 @@
 //! Integration rules that adapt to a density: quadrature, summation or Monte Carlo, as its support allows.
 
+mod chart;
 mod counts;
+mod lattice;
 mod line;
+mod map;
+mod monte_carlo;
 mod panels;
-mod sphere;
+mod peaks;
+mod rule;
+mod summit;
 
-use super::{log_sum, seeded};
-use crate::{Error, Result, Support, error::tuple, spec::Spec};
+use rand::Rng;
 
-/// Writes a log integrand for each row of a block.
-pub(crate) type LogIntegrand<'f> = dyn Fn(&[f64], &mut [f64]) + Sync + 'f;
+use super::seeded;
+use crate::{
+    Error, Result, Support,
+    data::Geometry,
+    error::tuple,
+    spec::{LogIntegrand, Spec},
+};
+use map::Map;
+pub(crate) use monte_carlo::Mass;
+pub(crate) use panels::{PANEL_NODES, legendre};
+use rule::End;
+pub(crate) use rule::{Method, Rule};
 
-/// Points with weights, such that Σ w·φ(x) approximates ∫ φ for φ like the integrand.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Rule {
-    /// Whole rows, with their covariates.
-    pub(crate) rows: Vec<f64>,
-    pub(crate) log_weights: Vec<f64>,
-    /// The log integrand at each row.
-    pub(crate) logs: Vec<f64>,
-    pub(crate) monte_carlo: bool,
-}
-
-impl Rule {
-    /// The log of each node's part in the integral of the integrand to this power.
-    pub(crate) fn terms(&self, power: f64) -> impl Iterator<Item = f64> + Clone {
-        self.log_weights.iter().zip(&self.logs).map(move |(weight, log)| weight + power * log)
-    }
-
-    pub(crate) fn log_integral(&self, power: f64) -> f64 {
-        log_sum(self.terms(power))
-    }
-
-    /// `count` rows at evenly spaced quantiles of the integrand's mass.
-    pub(crate) fn representatives(&self, count: usize) -> Vec<f64> {
-        let (total, width) = (self.log_integral(1.0), self.rows.len() / self.logs.len());
-        let (mut rows, mut mass) = (Vec::new(), 0.5);
-        for (row, term) in self.rows.chunks_exact(width).zip(self.terms(1.0)) {
-            mass += count as f64 * (term - total).exp();
-            while mass >= 1.0 {
-                rows.extend_from_slice(row);
-                mass -= 1.0;
-            }
-        }
-        rows
-    }
-
-    fn append(&mut self, mut other: Self) {
-        self.rows.append(&mut other.rows);
-        self.log_weights.append(&mut other.log_weights);
-        self.logs.append(&mut other.logs);
-    }
-}
+/// The most continuous dimensions for a lattice.
+const MOST_DIMENSIONS: usize = 3;
+/// How far from 1 the mass of a density may be, beyond the error of a lattice.
+const MASS_TOLERANCE: f64 = 1e-5;
 
 /// Why no rule was found.
 #[derive(Clone, Copy, Debug)]
@@ -73,8 +51,10 @@ pub(crate) struct Task<'t> {
     pub(crate) power: f64,
     /// Rows near which the mass may lie.
     pub(crate) hints: &'t [f64],
-    /// Whether to spread many even nodes, for integrands with jumps.
+    /// Whether a lattice is to have many more nodes, for integrands with jumps.
     pub(crate) fine: bool,
+    /// How many draws Monte Carlo takes.
+    pub(crate) draws: usize,
 }
 
 impl<'t> Task<'t> {
@@ -83,23 +63,41 @@ impl<'t> Task<'t> {
         theta: &'t [f64],
         integrand: &'t LogIntegrand<'t>,
     ) -> Self {
-        Self { spec, theta, integrand, covariates: &[], power: 1.0, hints: &[], fine: false }
+        Self {
+            spec,
+            theta,
+            integrand,
+            covariates: &[],
+            power: 1.0,
+            hints: &[],
+            fine: false,
+            // Fewer when the rows are long, to hold the memory to some megabytes.
+            draws: ((1 << 21) / spec.width()).clamp(1 << 12, 1 << 15),
+        }
     }
 
     /// A rule for an integrand that is a density. That it integrates to 1 shows that no peak was missed.
     pub(crate) fn density_rule(self) -> Result<Rule> {
-        let mass = |rule: &Rule| rule.log_integral(1.0).exp();
-        let whole = |rule: &Rule| (mass(rule) - 1.0).abs() < 1e-5;
-        if let Some(rule) = self.attempt(false).ok().filter(whole) {
-            return Ok(rule);
-        }
-        let rule = self.thorough_rule()?;
-        if whole(&rule) {
-            return Ok(rule);
-        }
+        let wrong_mass = |rule: &Rule| {
+            let log_mass = rule.log_integral(1.0);
+            let (log_mass, tolerance) = match rule.method {
+                Method::Sum | Method::Panels => (log_mass, MASS_TOLERANCE),
+                Method::Lattice(error) => (log_mass, MASS_TOLERANCE + 3.0 * error),
+                Method::MonteCarlo => {
+                    Mass::of(self, rule).map(|mass| (mass.value.ln(), mass.log_tolerance()))?
+                }
+            };
+            (!(log_mass.abs() < tolerance)).then(|| log_mass.exp())
+        };
+        let rule = match self.attempt(false) {
+            Ok(rule) if wrong_mass(&rule).is_none() => return Ok(rule),
+            Ok(rule) if rule.is_monte_carlo() => rule,
+            _ => self.thorough_rule()?,
+        };
+        let Some(mass) = wrong_mass(&rule) else { return Ok(rule) };
+        let about = if rule.is_monte_carlo() { "about " } else { "" };
         Err(self.unavailable(&format!(
-            "it comes to {:.6}, not 1; check the normalising constant and the support",
-            mass(&rule)
+            "it comes to {about}{mass:.6}, not 1; check the normalising constant and the support"
         )))
     }
 
@@ -111,15 +109,35 @@ impl<'t> Task<'t> {
     }
 
     fn attempt(self, thorough: bool) -> Result<Rule> {
-        let rule = match self.spec.support {
-            Support::Counts | Support::CountsUpTo(_) => counts::rule(self, thorough),
-            Support::Sphere(3) => sphere::rule(self, thorough),
-            support if support.needs_monte_carlo() => return self.monte_carlo(),
-            _ => line::rule(self, thorough),
+        let support = self.support();
+        let rule = match (support.geometry(), support.dimension()) {
+            (Geometry::Counts, 1) => counts::rule(self, thorough),
+            (Geometry::Flat, 1) => line::rule(self, Map::onto(support.bounds()), thorough),
+            (Geometry::Angles, 1) => line::rule(self, Map::Angle, thorough),
+            (Geometry::Sphere, 1) => line::rule(self, Map::UnitVector, thorough),
+            (Geometry::Sphere, 2)
+            | (Geometry::Flat | Geometry::Angles | Geometry::Simplex, ..=MOST_DIMENSIONS)
+            | (Geometry::Counts | Geometry::CountsWithTotal(_), ..=lattice::MOST_AXES) => {
+                match lattice::rule(self, thorough) {
+                    Err(Trouble::Rough) if self.draw(1).is_some() => {
+                        return monte_carlo::rule(self);
+                    }
+                    rule => rule,
+                }
+            }
+            (
+                Geometry::Flat
+                | Geometry::Angles
+                | Geometry::Sphere
+                | Geometry::Simplex
+                | Geometry::Counts
+                | Geometry::CountsWithTotal(_),
+                _,
+            ) => return monte_carlo::rule(self),
         };
         rule.map_err(|trouble| match trouble {
             Trouble::Diverges if self.power == 1.0 => self.unavailable(
-                "it diverges, or converges too slowly; check the formula, or put any pole at 0",
+                "it diverges, or converges too slowly; check the formula",
             ),
             Trouble::Diverges => {
                 Error::DivergentIntegral { power: self.power, parameters: self.theta.to_vec() }
@@ -128,12 +146,12 @@ impl<'t> Task<'t> {
                 "the density is 0 wherever it was tried; compute it in logarithms, or add `sample`",
             ),
             Trouble::Rough => self.unavailable(
-                "the density is too rough or too narrow for quadrature; add `log_power_integral`",
+                "the density is too rough or too narrow for quadrature; add `log_power_integral` or, for a vector, `sample`",
             ),
         })
     }
 
-    fn unavailable(self, reason: &str) -> Error {
+    pub(crate) fn unavailable(self, reason: &str) -> Error {
         Error::unavailable(
             format_args!(
                 "the integral of the `{}` density at {}",
@@ -144,28 +162,34 @@ impl<'t> Task<'t> {
         )
     }
 
+    fn no_sampler(self) -> Error {
+        self.unavailable("there are too many dimensions for quadrature; add `sample` to the family")
+    }
+
+    /// Refuses draws with these log densities, unless all are finite.
+    pub(crate) fn check_draws(self, logs: &[f64]) -> Result<()> {
+        if logs.iter().all(|log| log.is_finite()) {
+            return Ok(());
+        }
+        Err(self.unavailable(
+            "`sample` drew a point whose log density is not finite; check the two against each other",
+        ))
+    }
+
     /// Seeded draws from the density at `theta`, if the family can sample.
     pub(crate) fn draw(self, count: usize) -> Option<Vec<f64>> {
+        self.draw_with(count, &mut seeded(0x6d69_6e64))
+    }
+
+    pub(crate) fn draw_with(self, count: usize, rng: &mut dyn Rng) -> Option<Vec<f64>> {
         let mut row = self.covariates.to_vec();
         row.resize(self.spec.width(), 0.0);
         let mut rows = row.repeat(count);
-        self.spec.family.sample(self.theta, &mut seeded(0x6d69_6e64), &mut rows).then_some(rows)
+        self.spec.family.sample(self.theta, rng, &mut rows).then_some(rows)
     }
 
-    fn monte_carlo(self) -> Result<Rule> {
-        let count = ((1 << 21) / self.spec.width()).clamp(1 << 12, 1 << 15);
-        let rows = self.draw(count).ok_or_else(|| {
-            self.unavailable(
-                "there are too many dimensions for quadrature; add `sample` to the family",
-            )
-        })?;
-        let mut log_weights = vec![0.0; count];
-        self.spec.density(self.theta)(&rows, &mut log_weights);
-        if log_weights.iter().any(|log| !log.is_finite()) {
-            return Err(self.unavailable("`sample` drew a point whose log density is not finite; check the two against each other"));
-        }
-        log_weights.iter_mut().for_each(|log| *log = -*log - (count as f64).ln());
-        Ok(Rule { monte_carlo: true, ..self.evaluate(rows, log_weights) })
+    fn support(self) -> Support {
+        self.spec.support.given(self.covariates)
     }
 
     /// The hints without their covariates.
@@ -182,75 +206,21 @@ impl<'t> Task<'t> {
     /// The rule with these nodes. Far out in a tail a formula may give ∞ − ∞, so NaN counts as no mass.
     fn evaluate(self, rows: Vec<f64>, log_weights: Vec<f64>) -> Rule {
         let mut logs = vec![0.0; log_weights.len()];
-        (self.integrand)(&rows, &mut logs);
-        logs.iter_mut().filter(|log| log.is_nan()).for_each(|log| *log = f64::NEG_INFINITY);
-        Rule { rows, log_weights, logs, monte_carlo: false }
-    }
-
-    fn log_at(self, point: &[f64]) -> f64 {
-        let mut row = Vec::with_capacity(self.spec.width());
-        self.push(&mut row, point);
-        self.evaluate(row, vec![0.0]).logs[0]
-    }
-}
-
-/// A local maximum of a log integrand, and the distance over which it falls by about 1.
-#[derive(Clone, Copy, Debug)]
-struct Peak<P> {
-    place: P,
-    height: f64,
-    width: f64,
-}
-
-/// Climbs from `place` by a pattern search whose step grows and shrinks, so that it crosses any
-/// distance and resolves any width. `around` lists the neighbours at a distance.
-fn climb<P: Copy, const N: usize>(
-    height: impl Fn(P) -> f64,
-    around: impl Fn(P, f64) -> [P; N],
-    place: P,
-    widths: (f64, f64),
-) -> Peak<P> {
-    let mut peak = Peak { place, height: height(place), width: 1_f64.clamp(widths.0, widths.1) };
-    let mut shrunk = false;
-    for _ in 0..3000 {
-        let neighbours = around(peak.place, peak.width).map(|place| (place, height(place)));
-        let (place, best) = neighbours
-            .into_iter()
-            .fold((place, f64::NEG_INFINITY), |a, b| if b.1 > a.1 { b } else { a });
-        let drop = peak.height - neighbours.iter().map(|n| n.1).fold(f64::INFINITY, f64::min);
-        if best > peak.height + 0.01 {
-            (peak, shrunk) =
-                (Peak { place, height: best, width: (2.0 * peak.width).min(widths.1) }, false);
-        } else if drop > 2.0 && peak.width > widths.0 {
-            (peak.width, shrunk) = ((peak.width / 3.0).max(widths.0), true);
-        } else if drop < 0.2 && !shrunk && peak.width < widths.1 {
-            peak.width = (3.0 * peak.width).min(widths.1);
-        } else {
-            break;
+        if !logs.is_empty() {
+            (self.integrand)(&rows, &mut logs);
         }
+        logs.iter_mut().filter(|log| log.is_nan()).for_each(|log| *log = f64::NEG_INFINITY);
+        Rule { rows, log_weights, logs, ..Rule::default() }
     }
-    peak
-}
 
-/// The peaks reached from the best of `starts`, or from each of the best few, highest first.
-fn peaks<P: Copy>(
-    starts: Vec<P>,
-    height: impl Fn(P) -> f64,
-    climb: impl Fn(P) -> Peak<P>,
-    all: bool,
-) -> Result<Vec<Peak<P>>, Trouble> {
-    let mut starts: Vec<(P, f64)> = starts
-        .into_iter()
-        .map(|place| (place, height(place)))
-        .filter(|s| s.1 > f64::NEG_INFINITY)
-        .collect();
-    starts.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let mut peaks: Vec<Peak<P>> =
-        starts.iter().take(if all { 48 } else { 1 }).map(|start| climb(start.0)).collect();
-    peaks.sort_by(|a, b| b.height.total_cmp(&a.height));
-    match peaks.first() {
-        None => Err(Trouble::NoMass),
-        Some(peak) if peak.height == f64::INFINITY => Err(Trouble::Diverges),
-        Some(_) => Ok(peaks),
+    /// The log integrand at one point. A pole has no mass of its own, so +∞ counts as none too.
+    fn log_at(self, point: &[f64]) -> f64 {
+        let mut log = [0.0];
+        if self.covariates.is_empty() {
+            (self.integrand)(point, &mut log);
+        } else {
+            (self.integrand)(&[self.covariates, point].concat(), &mut log);
+        }
+        if log[0].is_finite() { log[0] } else { f64::NEG_INFINITY }
     }
 }

@@ -12,22 +12,28 @@ use crate::numeric::log_add;
 const TOLERANCE: f64 = 1e-9;
 const MOST_PANELS: usize = 1500;
 /// The log of the share of the integral at which a tail has ended.
-const NEGLIGIBLE: f64 = -44.0;
+pub(super) const NEGLIGIBLE: f64 = -44.0;
+pub(crate) const PANEL_NODES: usize = 10;
 
 /// A value of s and its weight.
 type Node = (f64, f64);
+
+/// The nodes of one panel, from −1 to 1.
+pub(crate) fn legendre() -> &'static [Node] {
+    static LEGENDRE: LazyLock<GaussLegendre> =
+        LazyLock::new(|| GaussLegendre::new(NonZeroUsize::MIN.saturating_add(PANEL_NODES - 1)));
+    LEGENDRE.as_node_weight_pairs()
+}
 
 pub(super) struct Panels<'p> {
     /// The rule for these nodes.
     pub(super) nodes: &'p dyn Fn(&[Node]) -> Rule,
     pub(super) power: f64,
-    pub(super) limits: (f64, f64),
-    /// Whether the limits are only where numbers run out, so that the integrand must have died away.
-    pub(super) open: bool,
+    pub(super) limits: [f64; 2],
+    /// Whether each limit is only where numbers run out, so that the integrand must have died away.
+    pub(super) open: [bool; 2],
     /// Values of s that must be panel ends, and that the panels must reach.
     pub(super) breaks: Vec<f64>,
-    /// If not 0, each panel is replaced at the end by this many evenly spaced nodes.
-    pub(super) even_nodes: usize,
 }
 
 struct Panel {
@@ -40,8 +46,8 @@ struct Panel {
 impl Panels<'_> {
     pub(super) fn integrate(&self) -> Result<Rule, Trouble> {
         let mut totals = [f64::NEG_INFINITY; 2];
-        let mut pending = self.walk(self.limits.1, &mut totals)?;
-        pending.extend(self.walk(self.limits.0, &mut totals)?);
+        let mut pending = self.walk(1, &mut totals)?;
+        pending.extend(self.walk(0, &mut totals)?);
         if !totals.iter().all(|total| total.is_finite()) {
             return Err(if totals[0] == f64::NEG_INFINITY {
                 Trouble::NoMass
@@ -66,13 +72,14 @@ impl Panels<'_> {
                 continue;
             }
             unresolved += error;
-            halves.into_iter().for_each(|half| rule.append(self.finish(half)));
+            halves.into_iter().for_each(|half| rule.append(half.rule));
         }
         if unresolved < 1e-5 { Ok(rule) } else { Err(Trouble::Rough) }
     }
 
-    /// Lays panels from 0 towards `limit` until the integrand has died away.
-    fn walk(&self, limit: f64, totals: &mut [f64; 2]) -> Result<Vec<Panel>, Trouble> {
+    /// Lays panels from 0 towards one of the limits until the integrand has died away.
+    fn walk(&self, which: usize, totals: &mut [f64; 2]) -> Result<Vec<Panel>, Trouble> {
+        let limit = self.limits[which];
         let (side, mut reached, mut panels) = (limit.signum(), 0.0_f64, Vec::new());
         let next_break = |past: f64| {
             self.breaks.iter().map(|s| s * side).filter(|&s| s > past).fold(f64::INFINITY, f64::min)
@@ -91,9 +98,8 @@ impl Panels<'_> {
             }
         }
         let edge = (self.nodes)(&[(limit, 1.0)]);
-        // Near an end of an interval, numbers run out while a singular density still has 1e-7 of its mass left.
         let alive = |power: f64, total: f64| edge.log_integral(power) - total > 1e-5_f64.ln();
-        if self.open && (alive(1.0, totals[0]) || alive(self.power, totals[1])) {
+        if self.open[which] && (alive(1.0, totals[0]) || alive(self.power, totals[1])) {
             Err(Trouble::Diverges)
         } else {
             Ok(panels)
@@ -101,31 +107,14 @@ impl Panels<'_> {
     }
 
     fn panel(&self, from: f64, to: f64) -> Panel {
-        static LEGENDRE: LazyLock<GaussLegendre> =
-            LazyLock::new(|| GaussLegendre::new(NonZeroUsize::MIN.saturating_add(9)));
         let (middle, half) = ((from + to) / 2.0, (to - from).abs() / 2.0);
-        let nodes: Vec<_> = LEGENDRE
-            .as_node_weight_pairs()
-            .iter()
-            .map(|(x, w)| (middle + half * x, half * w))
-            .collect();
+        let nodes: Vec<_> = legendre().iter().map(|(x, w)| (middle + half * x, half * w)).collect();
         let rule = (self.nodes)(&nodes);
         Panel {
             ends: (from, to),
             logs: [rule.log_integral(1.0), rule.log_integral(self.power)],
             rule,
         }
-    }
-
-    fn finish(&self, panel: Panel) -> Rule {
-        if self.even_nodes == 0 {
-            return panel.rule;
-        }
-        let step = (panel.ends.1 - panel.ends.0) / self.even_nodes as f64;
-        let nodes: Vec<_> = (0..self.even_nodes)
-            .map(|i| (panel.ends.0 + (i as f64 + 0.5) * step, step.abs()))
-            .collect();
-        (self.nodes)(&nodes)
     }
 }
 

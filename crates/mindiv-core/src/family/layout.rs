@@ -1,0 +1,116 @@
+//! A family's parameters as one vector.
+
+use std::{borrow::Cow, ops::Range};
+
+use super::{
+    Parameter, Scale,
+    parameter::{Surface, principal},
+};
+use crate::{Error, Result, error::tuple};
+
+/// A family's parameters, laid end to end.
+#[derive(Clone, Debug)]
+pub(crate) struct Layout(Vec<Parameter>);
+
+impl Layout {
+    pub(crate) fn new(parameters: Vec<Parameter>) -> Self {
+        Self(parameters)
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.0.iter().map(Parameter::entries).fold(0, usize::saturating_add)
+    }
+
+    pub(crate) fn validate(&self) -> Result<()> {
+        self.0.iter().try_for_each(Parameter::validate)
+    }
+
+    /// The entries, less one for each equation among them.
+    pub(crate) fn degrees_of_freedom(&self) -> usize {
+        self.len().saturating_sub(self.0.iter().filter(|p| p.has_surface()).count())
+    }
+
+    pub(crate) fn blocks(&self) -> impl Iterator<Item = (&Parameter, Range<usize>)> {
+        self.0.iter().scan(0, |end, parameter| {
+            *end = parameter.entries().saturating_add(*end);
+            Some((parameter, *end - parameter.entries()..*end))
+        })
+    }
+
+    /// The parameters whose entries are joined by an equation.
+    pub(crate) fn surfaces(&self) -> impl Iterator<Item = (Surface, Range<usize>)> {
+        self.blocks().filter_map(|(parameter, range)| Some((parameter.surface()?, range)))
+    }
+
+    pub(crate) fn directions(&self) -> impl Iterator<Item = Range<usize>> {
+        self.surfaces()
+            .filter_map(|(surface, range)| matches!(surface, Surface::Sphere).then_some(range))
+    }
+
+    /// The name of each entry.
+    pub(crate) fn names(&self) -> Vec<String> {
+        self.0.iter().flat_map(Parameter::entry_names).collect()
+    }
+
+    /// The scale of each entry.
+    pub(crate) fn scales(&self) -> Vec<Scale> {
+        let mut scales = Vec::with_capacity(self.len());
+        self.0.iter().for_each(|parameter| parameter.push_scales(&mut scales));
+        scales
+    }
+
+    /// For each entry, the distance to a bound, or whatever else limits a small change.
+    pub(crate) fn room(&self, theta: &[f64]) -> Vec<f64> {
+        let mut room = Vec::with_capacity(theta.len());
+        self.blocks().for_each(|(parameter, range)| parameter.push_room(&theta[range], &mut room));
+        room
+    }
+
+    /// `to − from`, the short way round for an angle.
+    pub(crate) fn difference(&self, to: &[f64], from: &[f64]) -> Vec<f64> {
+        let mut change: Vec<f64> = to.iter().zip(from).map(|(to, from)| to - from).collect();
+        for (_, range) in self.blocks().filter(|(parameter, _)| parameter.is_angle()) {
+            change[range.start] = principal(change[range.start]);
+        }
+        change
+    }
+
+    /// The first parameter that breaks its constraint, with its values and what they should be.
+    pub(crate) fn violation<'t>(
+        &self,
+        theta: &'t [f64],
+    ) -> Option<(&str, &'t [f64], Cow<'static, str>)> {
+        self.blocks().find_map(|(parameter, range)| {
+            let values = &theta[range];
+            Some((parameter.name(), values, parameter.requirement(values)?))
+        })
+    }
+
+    pub(crate) fn check(&self, theta: &[f64]) -> Result<()> {
+        if theta.len() != self.len() {
+            return Err(Error::invalid("the number of parameters", theta.len(), self.len()));
+        }
+        match self.violation(theta) {
+            Some((name, values, requirement)) => Err(Error::invalid(
+                format_args!("the parameter `{name}`"),
+                tuple(values),
+                requirement,
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// θ + `change` to first order, inside the constraints unless a number overflows.
+    pub(crate) fn advance(&self, theta: &[f64], change: &[f64]) -> Vec<f64> {
+        let mut moved = theta.to_vec();
+        for (parameter, range) in self.blocks() {
+            parameter.advance(&mut moved[range.clone()], &change[range]);
+        }
+        moved
+    }
+
+    /// Rescales each direction, set of weights and shape matrix to meet its equation.
+    pub(crate) fn normalize_directions(&self, theta: &mut [f64]) {
+        self.surfaces().for_each(|(surface, range)| surface.rescale(&mut theta[range]));
+    }
+}

@@ -1,0 +1,110 @@
+//! An integration rule with the score at each node, which gives the moments under any power of the density.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::{Local, pass::score_block_rows};
+use crate::{Symmetric, family::Moments, numeric::integrate::Rule, parallel, simd};
+
+/// A node with less than this log share of the mass is left out, since its score may overflow.
+const LEAST_LOG_SHARE: f64 = -55.0;
+
+pub(super) struct Scored {
+    pub(super) rule: Rule,
+    size: usize,
+    /// For each block of nodes, one column for each coordinate.
+    blocks: Vec<Vec<f64>>,
+}
+
+impl Scored {
+    pub(super) fn new(local: &Local<'_>, rule: Rule) -> Self {
+        let (size, width) = (local.size, local.spec.width());
+        let rows: Vec<&[f64]> = rule.rows.chunks(score_block_rows(size) * width).collect();
+        let blocks = parallel::map(rows.len(), &|block| {
+            let count = rows[block].len() / width;
+            let mut scores = vec![0.0; count * size];
+            local.kernel.scores(rows[block], &mut vec![0.0; count], &mut scores);
+            scores
+        });
+        Self { rule, size, blocks }
+    }
+
+    /// How many numbers it holds.
+    pub(super) fn numbers(&self) -> usize {
+        self.rule.rows.len() + self.rule.logs.len() * (2 + self.size)
+    }
+
+    /// Weights with the sum 1 that give means under the integrand to this power.
+    ///
+    /// Near an end, the derivatives of a power law are linear in log d. Their means there are
+    /// extrapolated from two nodes, of which the outer may get a negative weight.
+    pub(super) fn shares(&self, power: f64) -> Vec<f64> {
+        let total = self.rule.log_integral(power);
+        let share =
+            |term: f64| if term - total > LEAST_LOG_SHARE { (term - total).exp() } else { 0.0 };
+        let mut shares: Vec<f64> = self.rule.terms(power).map(share).collect();
+        for end in self.rule.ends() {
+            shares[end.node + 1] = shares[end.node] / (end.spacing * end.rate(&self.rule, power));
+            shares[end.node] -= shares[end.node + 1];
+        }
+        shares
+    }
+
+    /// Σ w·u and Σ w·uu′.
+    pub(super) fn sums(&self, weights: &[f64]) -> (DVector<f64>, Symmetric) {
+        let mut first = DVector::zeros(self.size);
+        let mut second = DMatrix::zeros(self.size, self.size);
+        for (scores, weights) in self.blocks.iter().zip(weights.chunks(score_block_rows(self.size)))
+        {
+            let (first, second) = (first.as_mut_slice(), second.as_mut_slice());
+            simd::add_moments(simd::level(), scores, weights, first, second);
+        }
+        (first, Symmetric::from_lower(second))
+    }
+
+    /// The moments under the integrand to this power, with 0 in place of the mean Hessian.
+    pub(super) fn spread(&self, power: f64) -> Moments {
+        let shares = self.shares(power);
+        let (mean, mut covariance) = self.sums(&shares);
+        covariance.add_outer(-1.0, &mean, &mean);
+        for end in self.rule.ends().iter().filter(|end| shares[end.node + 1] != 0.0) {
+            // In steps between the two nodes, log d has this mean and standard deviation. The
+            // two shares alone would give it the variance depth · (1 − depth).
+            let depth = (end.spacing * end.rate(&self.rule, power)).recip();
+            let step = self.score(end.node) - self.score(end.node + 1);
+            covariance.add_outer(shares[end.node + 1] * (2.0 * depth - 1.0), &step, &step);
+        }
+        let log_mass = self.rule.log_integral(power);
+        Moments { log_mass, mean, covariance, hessian: Symmetric::zeros(self.size) }
+    }
+
+    /// Σ w·∇u over as many nodes as there are weights.
+    pub(super) fn hessian_sum(&self, local: &Local<'_>, weights: &[f64]) -> Symmetric {
+        if let Some(hessian) = local.kernel.constant_hessian() {
+            return hessian.scaled(weights.iter().sum());
+        }
+        let width = local.spec.width();
+        let part = |range: std::ops::Range<usize>| {
+            let rows = &self.rule.rows[range.start * width..range.end * width];
+            local.kernel.hessian_sum(rows, &weights[range])
+        };
+        parallel::reduce(
+            0..weights.len(),
+            score_block_rows(self.size) / 2,
+            &part,
+            &|mut sum, more| {
+                sum.add(1.0, &more);
+                sum
+            },
+        )
+    }
+
+    pub(super) fn moments(&self, local: &Local<'_>, power: f64) -> Moments {
+        Moments { hessian: self.hessian_sum(local, &self.shares(power)), ..self.spread(power) }
+    }
+
+    fn score(&self, node: usize) -> DVector<f64> {
+        let block_rows = score_block_rows(self.size);
+        let block = &self.blocks[node / block_rows];
+        DVector::from_fn(self.size, |j, _| block[j * (block.len() / self.size) + node % block_rows])
+    }
+}

@@ -1,0 +1,292 @@
+//! Quadrature and summation in a few dimensions, on a lattice that spreads from the peaks until the
+//! terms no longer matter.
+//!
+//! For a smooth integrand that dies away or is periodic, the error of equal spacing falls
+//! exponentially as the spacing shrinks. Real axes are stretched by sinh, for heavy tails.
+
+use std::{
+    collections::HashSet,
+    f64::consts::{PI, TAU},
+};
+
+use nalgebra::DVector;
+
+use super::{
+    Method, Rule, Task, Trouble,
+    chart::{Axis, Chart},
+    summit::Summit,
+};
+use crate::{data::Geometry, numeric::seeded};
+
+/// The most axes of counts. Continuous ones are fewer.
+pub(super) const MOST_AXES: usize = 6;
+/// The relative error aimed at in up to two dimensions, and in more, where each digit doubles the nodes.
+const TOLERANCES: [f64; 2] = [1e-9, 1e-6];
+/// A lattice of more nodes than this is held to a looser tolerance, which a kink can meet.
+const USUAL_NODES: f64 = 4000.0;
+/// That tolerance is never looser than this, a tenth of a standard error on a million rows.
+const LOOSEST: f64 = 1e-4;
+const MOST_NODES: usize = 400_000;
+/// The nodes for an integrand with a jump, for each axis. They leave an error of about 0.002.
+const FINE_NODES: f64 = 25_000.0;
+/// The share of the largest term at which such a lattice ends, so that small tails are right too.
+const FINE_CUTOFF: f64 = 1e-12;
+/// The first spacing, in widths of the peak, at which a normal density meets each tolerance.
+const SPACINGS: [f64; 2] = [0.45, 0.62];
+const REFINEMENT: f64 = 0.75;
+/// The least distance, in widths of the peak, over which the spacing stays even.
+const LEAST_STRETCH: f64 = 2.0;
+/// How many random points a thorough search looks at, and from how many it climbs.
+const SCAN: usize = 256;
+const CLIMBS: usize = 12;
+/// The log of the share of the main peak's mass below which another peak is ignored.
+const MINOR: f64 = -25.0;
+/// If numbers run out beside a term with this log share of the largest, the integral is not finite.
+const CUT_SHORT: f64 = -9.0;
+
+type Index = [i64; MOST_AXES];
+
+pub(super) fn rule(task: Task<'_>, thorough: bool) -> Result<Rule, Trouble> {
+    let mut lattice = Lattice::new(task, thorough)?;
+    let size = task.support().dimension();
+    let finest = TOLERANCES[usize::from(size > 2)];
+    // The terms left out add up to some ten times the cutoff, and more in a moment of the score.
+    let cutoff = finest / if thorough { 3000.0 } else { 30.0 };
+    let mut before = [f64::NAN; 2];
+    loop {
+        let (rule, indices) = lattice.spread(cutoff)?;
+        let logs = [1.0, task.power].map(|power| rule.log_integral(power));
+        if !logs.iter().all(|log| log.is_finite()) {
+            return Err(if logs[0] < 0.0 { Trouble::NoMass } else { Trouble::Diverges });
+        }
+        let nodes = indices.len() as f64;
+        let tolerance = (finest * (nodes / USUAL_NODES).max(1.0).powi(3)).min(LOOSEST);
+        // Every second node makes a lattice too, whose error is about the root of this one's.
+        let is_resolved = [1.0, task.power]
+            .iter()
+            .all(|&power| lattice.imbalance(&rule, &indices, power).powi(2) < 30.0 * tolerance);
+        // That fails at a kink, so a mass of 1, or agreement with the last lattice, must confirm it.
+        let is_confirmed =
+            logs[0].abs() < tolerance || (0..2).all(|i| (logs[i] - before[i]).abs() < tolerance);
+        let is_exact = (0..size).all(|j| lattice.takes_every_count(j));
+        if is_exact || (is_resolved && is_confirmed) {
+            let method = Method::Lattice(tolerance);
+            if !task.fine {
+                return Ok(Rule { method, ..rule });
+            }
+            let share = nodes / (FINE_NODES * size as f64);
+            lattice.spacing *= share.powf(1.0 / size as f64).min(1.0);
+            let fine = lattice.spread(FINE_CUTOFF).map_or(rule, |(fine, _)| fine);
+            return Ok(Rule { method, ..fine });
+        }
+        // On a spike that no node but the centre meets, the lattice would shrink for ever.
+        if lattice.spacing < f64::EPSILON {
+            return Err(Trouble::Rough);
+        }
+        before = logs;
+        lattice.spacing *= REFINEMENT;
+    }
+}
+
+struct Lattice<'t> {
+    task: Task<'t>,
+    chart: Chart,
+    summit: Summit,
+    /// The places from which the lattice spreads, in the summit's own coordinates.
+    seeds: Vec<DVector<f64>>,
+    /// In widths of the peak, as is `stretch`.
+    spacing: f64,
+    stretch: f64,
+}
+
+impl<'t> Lattice<'t> {
+    fn new(task: Task<'t>, thorough: bool) -> Result<Self, Trouble> {
+        let (support, starts) = (task.support(), starts(task, thorough));
+        let size = support.dimension();
+        let chart = Chart::around(support, starts.first().ok_or(Trouble::NoMass)?);
+        let climbs = if thorough { starts.len().min(CLIMBS) } else { 1 };
+        let mut summits: Vec<_> =
+            starts[..climbs].iter().map(|start| Summit::above(task, &chart, start)).collect();
+        summits.retain(|summit| summit.log_mass().is_finite());
+        summits.sort_by(|a, b| b.log_mass().total_cmp(&a.log_mass()));
+        let summit = summits.first().ok_or(Trouble::Diverges)?.clone();
+        summits.retain(|other| other.log_mass() > summit.log_mass() + MINOR);
+
+        let inverse = summit.basis.clone().try_inverse().ok_or(Trouble::Rough)?;
+        let own = |place: &DVector<f64>| &inverse * (place - &summit.centre);
+        let mut seeds: Vec<_> = summits.iter().map(|other| own(&other.centre)).collect();
+        let narrowest = summits
+            .iter()
+            .zip(&seeds)
+            .filter(|(_, seed)| seed.norm() > 1.0)
+            .map(|(other, _)| ((other.log_volume() - summit.log_volume()) / size as f64).exp())
+            .fold(1.0, f64::min);
+        let mut stretch = seeds.iter().map(|seed| seed.amax()).fold(LEAST_STRETCH, f64::max);
+        if support.geometry() == Geometry::Sphere {
+            // A sphere has no tails. Only the projection's poles are far away.
+            stretch = stretch.max(LEAST_STRETCH / summit.basis[(1, 1)]);
+            // An axial density has a twin peak opposite.
+            let twin = DVector::from_column_slice(&[summit.centre[0] + PI, -summit.centre[1]]);
+            seeds.push(own(&twin));
+        }
+        seeds.extend(starts.iter().map(|start| own(&chart.place(start))));
+        let spacing = narrowest * SPACINGS[usize::from(size > 2)];
+        Ok(Self { task, chart, summit, seeds, spacing, stretch })
+    }
+
+    /// How many nodes go round an angle. It is even, so that every second one does too.
+    fn period(&self, j: usize) -> f64 {
+        2.0 * (PI / (self.spacing * self.summit.basis[(j, j)])).ceil()
+    }
+
+    /// The spacing on one axis, in widths of the peak.
+    fn step(&self, j: usize) -> f64 {
+        let width = self.summit.basis[(j, j)];
+        match self.chart.axis(j) {
+            Axis::Real => self.spacing,
+            Axis::Angle => TAU / self.period(j) / width,
+            Axis::Whole => (self.spacing * width).floor().max(1.0) / width,
+        }
+    }
+
+    fn takes_every_count(&self, j: usize) -> bool {
+        self.chart.axis(j) == Axis::Whole && self.spacing * self.summit.basis[(j, j)] < 2.0
+    }
+
+    fn wrapped(&self, j: usize, index: i64) -> i64 {
+        if self.chart.axis(j) != Axis::Angle {
+            return index;
+        }
+        let half = ((self.period(j) / 2.0) as i64).clamp(1, i64::MAX / 4);
+        (index + half).rem_euclid(2 * half) - half
+    }
+
+    /// The node nearest to a seed, unless it is out of reach.
+    fn nearest(&self, seed: &DVector<f64>) -> Option<Index> {
+        let mut index = Index::default();
+        for (j, &z) in seed.iter().enumerate() {
+            let even = match self.chart.axis(j) {
+                Axis::Real => self.stretch * (z / self.stretch).asinh(),
+                Axis::Angle | Axis::Whole => z,
+            };
+            let steps =
+                Some(even / self.step(j)).filter(|steps| steps.abs() * f64::EPSILON < 1.0)?;
+            index[j] = self.wrapped(j, steps.round() as i64);
+        }
+        Some(index)
+    }
+
+    /// Writes the point at a node, and gives the log of its weight over the volume of a central cell.
+    fn node(&self, index: &Index, steps: &[f64], point: &mut [f64]) -> Option<f64> {
+        let (mut place, mut widening) = ([0.0; MOST_AXES], 1.0);
+        let place = &mut place[..steps.len()];
+        for (j, step) in steps.iter().enumerate() {
+            // A shift keeps the nodes from sharing the density's symmetries, and so its errors.
+            let shifted = (index[j] as f64 + (0.37 * (j + 1) as f64).fract() - 0.5) * step;
+            let z = match self.chart.axis(j) {
+                Axis::Real => {
+                    let sinh = (shifted / self.stretch).sinh();
+                    widening *= sinh.hypot(1.0);
+                    self.stretch * sinh
+                }
+                Axis::Angle => shifted,
+                Axis::Whole => index[j] as f64 * step,
+            };
+            place.iter_mut().zip(&self.summit.basis.column(j)).for_each(|(y, b)| *y += b * z);
+        }
+        place.iter_mut().zip(&self.summit.centre).for_each(|(y, centre)| *y += centre);
+        if self.chart.support.is_discrete() {
+            place.iter_mut().for_each(|y| *y = y.round());
+        }
+        Some(self.chart.point(place, point)? + widening.ln()).filter(|log| log.is_finite())
+    }
+
+    /// The nodes that are joined to a seed by terms above this share of the largest, and their neighbours.
+    fn spread(&self, cutoff: f64) -> Result<(Rule, Vec<Index>), Trouble> {
+        let (task, support) = (self.task, self.chart.support);
+        let steps: Vec<f64> = (0..support.dimension()).map(|j| self.step(j)).collect();
+        let log_cell = self.summit.log_volume() + steps.iter().map(|step| step.ln()).sum::<f64>();
+        let (mut rule, mut indices, mut seen) = (Rule::default(), Vec::new(), HashSet::new());
+        // Each node waits with the terms of the neighbour that led to it.
+        let nothing = [f64::NEG_INFINITY; 2];
+        let seeds = self.seeds.iter().filter_map(|seed| self.nearest(seed));
+        let mut waiting: Vec<_> =
+            seeds.filter(|&index| seen.insert(index)).map(|index| (index, nothing)).collect();
+        let (mut largest, mut cut) = (nothing, nothing);
+        let mut point = vec![0.0; support.width()];
+        while !waiting.is_empty() {
+            let (mut rows, mut log_weights, first) = (Vec::new(), Vec::new(), indices.len());
+            for (index, neighbour) in waiting.drain(..) {
+                if let Some(log_weight) = self.node(&index, &steps, &mut point) {
+                    task.push(&mut rows, &point);
+                    log_weights.push(log_weight + log_cell);
+                    indices.push(index);
+                } else if !support.is_discrete() {
+                    cut = greater(cut, neighbour);
+                }
+            }
+            let layer = task.evaluate(rows, log_weights);
+            let terms = || layer.terms(1.0).zip(layer.terms(task.power)).map(<[f64; 2]>::from);
+            largest = terms().fold(largest, greater);
+            let least = largest.map(|log| log + cutoff.ln());
+            for (index, terms) in indices[first..].iter().zip(terms()) {
+                if terms[0] > least[0] || terms[1] > least[1] {
+                    let neighbours = (0..steps.len()).flat_map(|j| {
+                        [-1, 1].map(|side| {
+                            let mut next = *index;
+                            next[j] = self.wrapped(j, next[j] + side);
+                            next
+                        })
+                    });
+                    waiting
+                        .extend(neighbours.filter(|&next| seen.insert(next)).map(|n| (n, terms)));
+                }
+            }
+            rule.append(layer);
+            if (0..2).any(|i| cut[i] > largest[i] + CUT_SHORT) {
+                return Err(Trouble::Diverges);
+            }
+            if indices.len() + waiting.len() > MOST_NODES {
+                return Err(Trouble::Rough);
+            }
+        }
+        Ok((rule, indices))
+    }
+
+    /// The greatest relative error among the lattices of every second node.
+    fn imbalance(&self, rule: &Rule, indices: &[Index], power: f64) -> f64 {
+        let axes: Vec<usize> =
+            (0..self.summit.centre.len()).filter(|&j| !self.takes_every_count(j)).collect();
+        let (mut shares, total) = (vec![0.0; 1 << axes.len()], rule.log_integral(power));
+        for (index, term) in indices.iter().zip(rule.terms(power)) {
+            let class = axes.iter().fold(0, |class, &j| 2 * class + (index[j] & 1) as usize);
+            shares[class] += (term - total).exp();
+        }
+        shares.iter().map(|share| (share * shares.len() as f64 - 1.0).abs()).fold(0.0, f64::max)
+    }
+}
+
+fn greater(x: [f64; 2], y: [f64; 2]) -> [f64; 2] {
+    [x[0].max(y[0]), x[1].max(y[1])]
+}
+
+/// Points inside the support at which the integrand is positive, the highest first.
+fn starts(task: Task<'_>, thorough: bool) -> Vec<Vec<f64>> {
+    let support = task.support();
+    let mut points: Vec<Vec<f64>> = task.hinted_points().map(<[f64]>::to_vec).collect();
+    if thorough || points.is_empty() {
+        points.push(support.some_point());
+        let (chart, mut rng) = (Chart::around(support, &support.some_point()), seeded(3));
+        points.extend((0..SCAN).filter_map(|_| chart.random_point(&mut rng)));
+    }
+    let height = |point: &[f64]| {
+        let (chart, mut again) = (Chart::around(support, point), point.to_vec());
+        Some(chart.point(chart.place(point).as_slice(), &mut again)? + task.log_at(&again))
+    };
+    let mut starts: Vec<_> = points
+        .into_iter()
+        .filter_map(|point| Some((height(&point).filter(|height| height.is_finite())?, point)))
+        .collect();
+    starts.sort_by(|a, b| b.0.total_cmp(&a.0));
+    starts.into_iter().map(|(_, point)| point).collect()
+}
