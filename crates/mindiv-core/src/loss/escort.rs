@@ -2,26 +2,15 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::{KeptRule, Local, scored::Scored};
+use nalgebra::DVector;
+
+use super::{KeptRule, Local, sampled::FIRST_DRAWS, scored::Scored};
 use crate::{
     Result, Symmetric,
     family::{Moments, Power},
-    numeric::{
-        integrate::{Method, Rule, Task},
-        spectral::eigen,
-    },
+    numeric::integrate::{Method, Rule, Task},
 };
 
-/// The error that Monte Carlo may add to any function of the estimate, in its standard errors.
-const MONTE_CARLO_ERROR: f64 = 0.1;
-/// The draws with which that error is first measured.
-const FIRST_DRAWS: usize = 1 << 12;
-/// More draws are taken than the measured error asks for, so that one more round is enough.
-const SPARE_DRAWS: f64 = 1.25;
-/// The most numbers in the draws and their scores, which then take 0.5 GB.
-const MOST_NUMBERS: usize = 1 << 26;
-/// The mean Hessian moves no estimate, and costs the most, so only one draw in this many is used for it.
-const HESSIAN_THINNING: usize = 8;
 /// A mean score this many standard errors from 0 comes by chance once in 10⁹.
 const SIGNIFICANT: f64 = 6.0;
 /// Without Monte Carlo, a mean score of this many standard deviations is more than a kink explains.
@@ -59,6 +48,8 @@ pub(super) struct Purpose<'p> {
     /// The number of rows, whose standard errors Monte Carlo must stay well within.
     pub(super) rows: Option<f64>,
     pub(super) kept: Option<&'p KeptRule>,
+    /// The gradient of the loss that goes with an h. Where it is large, rough derivatives will do.
+    pub(super) gradient: Option<&'p dyn Fn(Power) -> DVector<f64>>,
 }
 
 impl Local<'_> {
@@ -95,11 +86,19 @@ impl Local<'_> {
         covariates: &[f64],
         purpose: Purpose<'_>,
     ) -> Result<Power> {
-        if let Some(rule) = purpose.kept.and_then(|kept| kept.reweighed(self)) {
-            return Ok(self.controlled_power(&Scored::new(self, rule), a));
+        if let Some(power) = purpose.kept.and_then(|kept| kept.nearby(self)) {
+            return Ok(self.along_constraints(power));
         }
-        let rule = self.rule(a, covariates, purpose.rows.map(|_| FIRST_DRAWS))?;
-        let mut scored = Scored::new(self, rule);
+        if let Some(rule) = purpose.kept.and_then(|kept| kept.reweighed(self)) {
+            if !rule.is_monte_carlo() {
+                return Ok(self.controlled_power(&Scored::new(self, rule), a, usize::MAX));
+            }
+            let first = Scored::new(self, rule.first(FIRST_DRAWS));
+            return Ok(self.sampled_power(rule, &first, a, purpose));
+        }
+        let scored =
+            Scored::new(self, self.rule(a, covariates, purpose.rows.map(|_| FIRST_DRAWS))?);
+        let keep = |rule: &Rule| purpose.kept.into_iter().for_each(|kept| kept.keep(rule.clone()));
         match scored.rule.method {
             Method::Panels if self.shares_coordinates() && has_abrupt_end(&scored, a) => {
                 let h = |theta: &[f64]| {
@@ -110,21 +109,25 @@ impl Local<'_> {
                 self.differenced_power(a, scored.rule.log_integral(1.0 + a), h)
             }
             Method::Sum | Method::Panels => Ok(scored.moments(self, 1.0 + a).power(a)),
-            Method::Lattice(_) | Method::MonteCarlo => {
+            Method::Lattice(_) => {
                 self.check_mean_score(&scored)?;
-                while let Some(draws) = self.more_draws(&scored, a, purpose.rows)? {
-                    scored = Scored::new(self, self.rule(a, covariates, Some(draws))?);
-                    self.check_mean_score(&scored)?;
-                }
-                let power = self.controlled_power(&scored, a);
-                purpose.kept.into_iter().for_each(|kept| kept.keep(scored.rule.clone()));
-                Ok(power)
+                keep(&scored.rule);
+                Ok(self.controlled_power(&scored, a, usize::MAX))
+            }
+            Method::MonteCarlo => {
+                self.check_mean_score(&scored)?;
+                let draws = self.draws_needed(&scored, a, purpose.rows.unwrap_or(0.0))?;
+                let density = self.spec.density(&self.theta);
+                let rule = Task { integrand: &*density, draws, ..self.task(a, covariates) }
+                    .monte_carlo()?;
+                keep(&rule);
+                Ok(self.sampled_power(rule, &scored, a, purpose))
             }
         }
     }
 
     /// A task for f and for f^(1+a).
-    fn task<'t>(&'t self, a: f64, covariates: &'t [f64]) -> Task<'t> {
+    pub(super) fn task<'t>(&'t self, a: f64, covariates: &'t [f64]) -> Task<'t> {
         let task = Task::new(self.spec, &self.theta, &|_, _| ());
         Task { covariates, power: 1.0 + a, hints: self.probes, ..task }
     }
@@ -135,14 +138,13 @@ impl Local<'_> {
         Task { integrand: &density, draws: draws.unwrap_or(task.draws), ..task }.density_rule()
     }
 
-    /// The exact derivatives of log Σ w·f^(1+a) − (1 + a) log Σ w·f, but for the thinning of the draws.
-    fn controlled_power(&self, scored: &Scored, a: f64) -> Power {
+    /// log Σ w·f^(1+a) − (1 + a) log Σ w·f and its derivatives, with ∇u at the first few nodes.
+    pub(super) fn controlled_power(&self, scored: &Scored, a: f64, hessian_nodes: usize) -> Power {
         let plain = scored.spread(1.0);
         let mut escort = controlled(scored.spread(1.0 + a), &plain, a);
-        let thinning = if scored.rule.is_monte_carlo() { HESSIAN_THINNING } else { 1 };
         let [escorted, unweighted] = [1.0 + a, 1.0].map(|power| {
             let mut shares = scored.shares(power);
-            shares.truncate(shares.len() / thinning);
+            shares.truncate(hessian_nodes);
             let total: f64 = shares.iter().sum();
             shares.into_iter().map(move |share| share / total)
         });
@@ -170,22 +172,6 @@ impl Local<'_> {
         }
         Ok(())
     }
-
-    /// How many draws would do for this many `rows`, if these are too few.
-    fn more_draws(&self, scored: &Scored, a: f64, rows: Option<f64>) -> Result<Option<usize>> {
-        let Some(rows) = rows.filter(|_| scored.rule.is_monte_carlo()) else { return Ok(None) };
-        let shortfall = rows * noise_ratio(scored, a).unwrap_or(0.0) / MONTE_CARLO_ERROR.powi(2);
-        if !(shortfall > 1.0) {
-            return Ok(None);
-        }
-        let growth = SPARE_DRAWS * shortfall;
-        if growth * scored.numbers() as f64 > MOST_NUMBERS as f64 {
-            return Err(self.task(a, &[]).unavailable(
-                "Monte Carlo would need too many draws to match the precision of so many rows; add `log_power_integral`, lower the tuning, or fit a subsample",
-            ));
-        }
-        Ok(Some((growth * scored.rule.logs.len() as f64) as usize))
-    }
 }
 
 /// The same nodes should give f a mass of 1 and a mean score of 0. Taking off what they give
@@ -203,25 +189,7 @@ fn is_biased(plain: &Moments, allowed: f64) -> bool {
 
 /// Whether the derivatives of h need more than the derivatives of its integrand.
 fn has_abrupt_end(scored: &Scored, a: f64) -> bool {
-    let mut ends = scored.rule.ends().iter();
+    let mut ends = scored.rule.ends.iter();
     ends.any(|end| end.inside && (1.0 + a) * end.order(&scored.rule) < GENTLE_END)
-        || is_biased(&scored.spread(1.0), BIASED)
-}
-
-/// The variance that the draws give the estimating equation, over that of one row, in the worst direction.
-fn noise_ratio(scored: &Scored, a: f64) -> Option<f64> {
-    let (escorted, count) = (scored.shares(1.0 + a), scored.rule.logs.len() as f64);
-    let centre = scored.sums(&escorted).0;
-    // A draw adds w·(u − centre) − u/count, and a row adds count · w·(u − centre).
-    let square_about = |weights: &[f64], factors: &[f64]| {
-        let products =
-            |x: &[f64], y: &[f64]| x.iter().zip(y).map(|(x, y)| x * y).collect::<Vec<_>>();
-        let mut square = scored.sums(&products(factors, factors)).1;
-        square.add_outer(-2.0, &scored.sums(&products(factors, weights)).0, &centre);
-        square.add_outer(products(weights, weights).iter().sum(), &centre, &centre);
-        square
-    };
-    let gaps: Vec<f64> = escorted.iter().map(|share| share - count.recip()).collect();
-    let row = square_about(&escorted, &escorted).scaled(count).factor()?;
-    Some(eigen(&row.whitened(&square_about(&escorted, &gaps)).to_matrix())?.eigenvalues.max())
+        || (scored.rule.has_jump && is_biased(&scored.spread(1.0), BIASED))
 }

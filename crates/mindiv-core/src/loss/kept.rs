@@ -1,11 +1,14 @@
 //! A costly rule that is kept from one θ to the next, so that the loss is a smooth function.
 
-use std::sync::Mutex;
+use std::sync::{Mutex, PoisonError};
 
-use super::Local;
-use crate::numeric::{
-    integrate::{Method, Rule},
-    log_sum,
+use super::{Local, sampled::Quadratic};
+use crate::{
+    family::Power,
+    numeric::{
+        integrate::{Method, Rule},
+        log_sum,
+    },
 };
 
 /// How far a rule may be strained before it is replaced.
@@ -22,9 +25,19 @@ const USUAL: Limits = Limits { overlap: 0.85, error: 30.0 };
 const AFTER_A_SHORT_STEP: Limits = Limits { overlap: 0.6, error: 300.0 };
 /// A step that leaves this overlap with the last density is short: a tenth of a standard deviation.
 const SHORT_STEP: f64 = 0.99;
+/// The draws that measure an overlap to a few per cent.
+const GLANCE: usize = 1024;
 
 #[derive(Default)]
-pub(crate) struct KeptRule(Mutex<Option<Kept>>);
+pub(crate) struct KeptRule(Mutex<Slots>);
+
+#[derive(Default)]
+struct Slots {
+    latest: Option<Kept>,
+    /// The draws that were last used near a minimum. Other descents then find the very same one.
+    settled: Option<Kept>,
+    quadratic: Option<Quadratic>,
+}
 
 struct Kept {
     rule: Rule,
@@ -33,39 +46,75 @@ struct Kept {
 }
 
 impl KeptRule {
+    /// No lock is held during `work`, in which the family runs and rayon may lend this thread out.
+    fn with<T>(&self, work: impl FnOnce(&mut Slots) -> T) -> T {
+        let lock = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut slots = std::mem::take(&mut *lock());
+        let result = work(&mut slots);
+        *lock() = slots;
+        result
+    }
+
     pub(super) fn is_monte_carlo(&self) -> bool {
-        self.0.lock().is_ok_and(|kept| kept.as_ref().is_some_and(|kept| kept.rule.is_monte_carlo()))
+        self.with(|slots| {
+            slots.latest.iter().chain(&slots.settled).any(|kept| kept.rule.is_monte_carlo())
+        })
     }
 
     pub(super) fn keep(&self, rule: Rule) {
-        self.put(Kept { last: rule.logs.clone(), rule });
+        self.with(|slots| slots.latest = Some(Kept { last: rule.logs.clone(), rule }));
     }
 
-    /// The kept nodes as a rule for this density, unless it has moved too far from them.
+    /// Marks the rule that was just used as one near a minimum, where h is like this `quadratic`.
+    pub(super) fn settle(&self, quadratic: Option<Quadratic>) {
+        self.with(|slots| {
+            slots.settled = slots.latest.take().or(slots.settled.take());
+            slots.quadratic = quadratic;
+        });
+    }
+
+    /// h with its derivatives in the parameters, if θ has hardly moved since the last settling.
+    pub(super) fn nearby(&self, local: &Local<'_>) -> Option<Power> {
+        self.with(|slots| slots.quadratic.as_mut()?.at(local))
+    }
+
+    /// Kept nodes as a rule for this density, unless it has moved too far from them.
     pub(super) fn reweighed(&self, local: &Local<'_>) -> Option<Rule> {
-        // The lock is not held while the family runs.
-        let mut kept = self.0.lock().ok()?.take()?;
-        let mut rule = kept.rule.clone();
-        local.kernel.log_densities(&rule.rows, &mut rule.logs);
-        rule.logs.iter_mut().filter(|log| log.is_nan()).for_each(|log| *log = f64::NEG_INFINITY);
-        let is_short = overlap(&rule, &kept.last) > SHORT_STEP;
+        self.with(|slots| {
+            if let Some(rule) = slots.settled.as_mut().and_then(|kept| kept.reweighed(local)) {
+                slots.latest = None;
+                return Some(rule);
+            }
+            slots.latest.as_mut()?.reweighed(local)
+        })
+    }
+}
+
+impl Kept {
+    fn reweighed(&mut self, local: &Local<'_>) -> Option<Rule> {
+        let density = |rows: &[f64], out: &mut [f64]| local.kernel.log_densities(rows, out);
+        let at_density = |rule: Rule| Rule {
+            logs: local.task(0.0, &[]).in_blocks(&density, &rule.rows),
+            ..rule
+        };
+        // A few of the draws are enough to show that all are out of the question.
+        if self.rule.is_monte_carlo()
+            && overlap(&at_density(self.rule.first(GLANCE)), &self.rule.logs)
+                < AFTER_A_SHORT_STEP.overlap
+        {
+            return None;
+        }
+        let rule = at_density(self.rule.clone());
+        let is_short = overlap(&rule, &self.last) > SHORT_STEP;
         let limits = if is_short { AFTER_A_SHORT_STEP } else { USUAL };
         let is_whole = match rule.method {
             Method::Lattice(error) => rule.log_integral(1.0).abs() < limits.error * error,
             Method::Sum | Method::Panels | Method::MonteCarlo => true,
         };
-        let serves = is_whole && overlap(&rule, &kept.rule.logs) > limits.overlap;
-        if serves {
-            kept.last.clone_from(&rule.logs);
-        }
-        self.put(kept);
-        serves.then_some(rule)
-    }
-
-    fn put(&self, kept: Kept) {
-        if let Ok(mut slot) = self.0.lock() {
-            *slot = Some(kept);
-        }
+        (is_whole && overlap(&rule, &self.rule.logs) > limits.overlap).then(|| {
+            self.last.clone_from(&rule.logs);
+            rule
+        })
     }
 }
 

@@ -171,11 +171,15 @@ impl<'s> Local<'s> {
             }
         };
         let (gradient, hessian) = found.ok_or_else(|| self.divergent(a))?;
-        let power = Power { value, gradient, hessian };
-        Ok(match &self.tangent {
+        Ok(self.along_constraints(Power { value, gradient, hessian }))
+    }
+
+    /// Derivatives in the parameters, as derivatives in local coordinates.
+    pub(super) fn along_constraints(&self, power: Power) -> Power {
+        match &self.tangent {
             Some(tangent) => tangent.power(power),
             None => power,
-        })
+        }
     }
 }
 

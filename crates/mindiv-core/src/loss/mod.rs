@@ -7,12 +7,13 @@ mod kept;
 mod local;
 pub(crate) mod pass;
 mod psi;
+mod sampled;
 mod scored;
 mod slope;
 
 use std::sync::{
     OnceLock,
-    atomic::{AtomicUsize, Ordering},
+    atomic::{AtomicBool, AtomicUsize, Ordering},
 };
 
 use nalgebra::DVector;
@@ -61,6 +62,8 @@ pub(crate) struct Objective<'s> {
     probes: OnceLock<Vec<f64>>,
     kept: KeptRule,
     refusals: AtomicUsize,
+    /// Whether the rows' scores have spanned every direction at some θ.
+    is_identified: AtomicBool,
 }
 
 /// The objective at one θ.
@@ -83,6 +86,7 @@ impl<'s> Objective<'s> {
             probes: Default::default(),
             kept: KeptRule::default(),
             refusals: AtomicUsize::new(0),
+            is_identified: AtomicBool::new(false),
         }
     }
 
@@ -102,6 +106,7 @@ impl<'s> Objective<'s> {
             probes: probes.into(),
             kept: KeptRule::default(),
             refusals: AtomicUsize::new(0),
+            is_identified: AtomicBool::new(false),
         }
     }
 
@@ -148,14 +153,9 @@ impl<'s> Objective<'s> {
             }
             _ => self.shared(local, dense),
         };
-        match slope {
-            Ok(slope) if slope.is_finite() => Ok(slope),
-            Ok(_) => Err(self.faulty_row(local).unwrap_or_else(|| overflow(local))),
-            Err(error @ Error::DivergentIntegral { .. }) => {
-                Err(self.faulty_row(local).unwrap_or(error))
-            }
-            Err(error) => Err(error),
-        }
+        let finite =
+            |slope: Slope| if slope.is_finite() { Ok(slope) } else { Err(overflow(local)) };
+        slope.and_then(finite).map_err(|error| self.faulty_row(local).unwrap_or(error))
     }
 
     /// h at these covariates, and the escort if it came in closed form.
@@ -168,7 +168,7 @@ impl<'s> Objective<'s> {
         if self.a == 0.0 {
             return Ok((Power::zero(local.size), None));
         }
-        let purpose = Purpose { rows: self.rows().map(Data::observations), kept };
+        let purpose = Purpose { rows: self.rows().map(Data::observations), kept, gradient: None };
         Ok(match local.closed_escort(self.a, covariates)? {
             Some(escort) => (escort.power(self.a), Some(escort)),
             None => (local.open_power(self.a, covariates, purpose)?, None),
@@ -176,8 +176,8 @@ impl<'s> Objective<'s> {
     }
 
     fn shared(&self, local: &Local<'_>, dense: bool) -> Result<Slope> {
-        let (power, escort) =
-            self.power(local, &vec![0.0; self.spec.covariates], Some(&self.kept))?;
+        let covariates = vec![0.0; self.spec.covariates];
+        let escort = if self.a > 0.0 { local.closed_escort(self.a, &covariates)? } else { None };
         let wide = !dense
             && local.size > MOST_DENSE
             && self.rows().is_some()
@@ -193,11 +193,22 @@ impl<'s> Objective<'s> {
             }
             Source::Distribution(distribution) => distribution.weighted(local, self.a)?,
         };
-        if local.approximate
-            && weighted.moments.about(&DVector::zeros(local.size)).factor().is_none()
-        {
-            self.check_identified(local, &weighted)?;
-        }
+        self.check_identified(local, &weighted)?;
+        let power = match &escort {
+            Some(escort) => escort.power(self.a),
+            None if self.a == 0.0 => Power::zero(local.size),
+            // Rows that have no finite loss need no integral to show it.
+            None if !weighted.level.is_finite() => return Err(overflow(local)),
+            None => {
+                let gradient = |power| {
+                    Chain::new(self.divergence, self.a, weighted.level, power)
+                        .gradient(&weighted.moments.mean)
+                };
+                let rows = self.rows().map(Data::observations);
+                let purpose = Purpose { rows, kept: Some(&self.kept), gradient: Some(&gradient) };
+                local.open_power(self.a, &covariates, purpose)?
+            }
+        };
         let h = power.value;
         let chain = Chain::new(self.divergence, self.a, weighted.level, power);
         Ok(Slope::new(chain, weighted, h, escort.filter(|_| wide), wide))
@@ -240,21 +251,30 @@ impl<'s> Objective<'s> {
         chain.curvature.apply(v) - (spread * self.a + moments.hessian.apply(v)) * chain.data
     }
 
-    /// Refuses a family with a redundant parameter, once the rows' scores have lacked a direction.
+    /// Refuses a family with a redundant parameter, if the rows' scores have always lacked a direction.
     ///
     /// The fault may lie with the rows, or with one special θ such as a mixture of equal
     /// components. So the family's own information decides, at an ordinary θ nearby.
     fn check_identified(&self, local: &Local<'_>, weighted: &Weighted) -> Result<()> {
-        let is_examined = self.spec.covariates == 0 && weighted.effective > LEAST_EFFECTIVE;
-        let Some(units) = local.difference_units().filter(|_| is_examined) else { return Ok(()) };
-        let is_redundant = {
+        let is_examined = local.approximate
+            && self.spec.covariates == 0
+            && weighted.effective > LEAST_EFFECTIVE
+            && !self.is_identified.load(Ordering::Relaxed);
+        if !is_examined {
+            return Ok(());
+        }
+        if weighted.moments.about(&DVector::zeros(local.size)).factor().is_some() {
+            self.is_identified.store(true, Ordering::Relaxed);
+            return Ok(());
+        }
+        let is_redundant = local.difference_units().is_some_and(|units| {
             let step = units.map_with_location(|j, _, unit| NEARBY * unit * (1.0 + j as f64).sin());
             let nearby = local.advance((step / (local.size as f64).sqrt()).as_slice());
             self.spec.layout.violation(&nearby).is_none()
                 && self.local(nearby).escort(0.0, &[]).is_ok_and(|plain| {
                     plain.covariance.is_finite() && plain.covariance.factor().is_none()
                 })
-        };
+        });
         if is_redundant {
             return Err(Error::degenerate(
                 "some change of them leaves the density as it is; hold one fixed, or constrain them as `Parameter::weights` and `Parameter::shape_matrix` do",

@@ -10,6 +10,11 @@ use crate::{Data, Symmetric, family::Moments, parallel, simd};
 /// Below this tuning, log(mean fᵃ)/a would lose more than five digits without `exp_m1`.
 const SMALL_TUNING: f64 = 1e-5;
 
+/// Second differences cost about size² log densities for each row. This many are worth a thread.
+const DIFFERENCES_IN_A_CHUNK: usize = 1 << 14;
+/// Fewer rows than this would not repay a family's work for each block.
+const LEAST_CHUNK: usize = 128;
+
 /// How much a pass computes.
 #[derive(Clone, Copy)]
 pub(crate) enum Order<'v> {
@@ -196,10 +201,12 @@ fn sweep(
 pub(crate) fn weighted(local: &Local<'_>, data: &Data<'_>, a: f64, order: Order<'_>) -> Weighted {
     let constant_hessian = local.kernel.constant_hessian();
     let part = |range| sweep(local, data, range, a, order, constant_hessian.is_none());
-    let chunk = if matches!(order, Order::Second) {
-        dense_chunk_rows(data, local.size)
-    } else {
-        data.chunk_rows()
+    let chunk = match order {
+        Order::Second if local.approximate => {
+            (DIFFERENCES_IN_A_CHUNK / local.size.pow(2)).max(LEAST_CHUNK)
+        }
+        Order::Second => dense_chunk_rows(data, local.size),
+        Order::First | Order::Product { .. } => data.chunk_rows(),
     };
     let sums = parallel::reduce(0..data.len(), chunk, &part, &|left, right| left.merged(right, a));
     let ([mass, squares], total) = (sums.mass, data.total_weight());

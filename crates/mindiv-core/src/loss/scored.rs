@@ -42,7 +42,7 @@ impl Scored {
         let share =
             |term: f64| if term - total > LEAST_LOG_SHARE { (term - total).exp() } else { 0.0 };
         let mut shares: Vec<f64> = self.rule.terms(power).map(share).collect();
-        for end in self.rule.ends() {
+        for end in &self.rule.ends {
             shares[end.node + 1] = shares[end.node] / (end.spacing * end.rate(&self.rule, power));
             shares[end.node] -= shares[end.node + 1];
         }
@@ -66,7 +66,7 @@ impl Scored {
         let shares = self.shares(power);
         let (mean, mut covariance) = self.sums(&shares);
         covariance.add_outer(-1.0, &mean, &mean);
-        for end in self.rule.ends().iter().filter(|end| shares[end.node + 1] != 0.0) {
+        for end in self.rule.ends.iter().filter(|end| shares[end.node + 1] != 0.0) {
             // In steps between the two nodes, log d has this mean and standard deviation. The
             // two shares alone would give it the variance depth · (1 − depth).
             let depth = (end.spacing * end.rate(&self.rule, power)).recip();

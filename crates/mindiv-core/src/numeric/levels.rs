@@ -8,8 +8,8 @@ use super::integrate::{Method, PANEL_NODES, Rule, legendre};
 const SLACK: f64 = 1e-11;
 /// The cells in a panel. Within one, logarithms are taken as linear, which errs by about 10⁻⁵.
 const CELLS: usize = 32;
-/// How many of the least dense draws give way to a smooth tail. They fix its rate to 6%.
-const TAIL_DRAWS: usize = 256;
+/// How many of the least dense draws set the rate of the tail beyond them, which they do to 12%.
+const TAIL_DRAWS: usize = 64;
 
 pub(super) struct Levels {
     /// Single points in order of density, each with the mass up to and including it.
@@ -39,16 +39,17 @@ impl Levels {
         Self { points: accumulated(points), panels, decay: None }
     }
 
-    /// From the log densities of draws. Beyond the last few, the tail of −ℓ is taken as exponential.
+    /// From the log density and the share of each draw. Beyond the last, the tail of −ℓ is taken as exponential.
     ///
     /// That is its limit for power and for exponential tails alike. Where the density has a least
     /// value, the true tail is lighter.
-    pub(super) fn of_draws(logs: &[f64]) -> Self {
-        let share = (logs.len() as f64).recip();
-        let mut points = accumulated(logs.iter().map(|&log| (log, share)).collect());
-        let count = TAIL_DRAWS.min(points.len() / 2);
-        let mean = points.drain(..count).map(|point| point.0).sum::<f64>() / count as f64;
-        Self { decay: points.first().map(|first| first.0 - mean), points, panels: Vec::new() }
+    pub(super) fn of_draws(draws: Vec<(f64, f64)>) -> Self {
+        let points = accumulated(draws);
+        let decay = points.get(TAIL_DRAWS).map(|border| {
+            points[..TAIL_DRAWS].iter().map(|point| border.0 - point.0).sum::<f64>()
+                / TAIL_DRAWS as f64
+        });
+        Self { points, panels: Vec::new(), decay }
     }
 
     /// The mass at or below this log density.

@@ -41,7 +41,7 @@ pub(crate) fn irregular_end(
             !log[0].is_finite()
         })
     };
-    rule.ends()
+    rule.ends
         .iter()
         .find(|end| end.inside && end.order(&rule) < LEAST_REGULAR_ORDER && moves(end.node))
         .map(|end| IrregularEnd { place: end.place, order: end.order(&rule) })

@@ -3,10 +3,13 @@
 use super::{integrate::Task, levels::Levels, seeded};
 use crate::{Data, Error, Result, parallel, spec::Spec};
 
-/// The draws for each row of the data. About five then fall below the density at which rows are flagged.
-const DRAWS_PER_ROW: f64 = 100.0;
-/// The most draws, which are made a few thousand at a time.
-const MOST_DRAWS: usize = 1 << 20;
+/// The draws for each row of the data. A row that is less dense than them all then has a tail
+/// probability below 0.05/n, and is flagged.
+const DRAWS_PER_ROW: f64 = 32.0;
+/// The most draws, which take some seconds. Smaller tails than they resolve are extrapolated.
+const MOST_DRAWS: usize = 1 << 26;
+/// Of the draws after the first batch, only those in about this least dense share are kept.
+const KEPT_SHARE: f64 = 0.02;
 
 /// For each row, the probability that a draw has a density no greater than the row's.
 #[derive(Clone)]
@@ -53,14 +56,22 @@ fn levels(task: Task<'_>, draws: usize) -> Result<Levels> {
     if !rule.is_monte_carlo() {
         return Ok(Levels::of_rule(&rule));
     }
-    let batches = draws.min(MOST_DRAWS).saturating_sub(1) / task.draws;
-    let more = parallel::map(batches, &|batch| {
+    task.check_draws(&rule.logs)?;
+    let mut first = rule.logs;
+    first.sort_unstable_by(f64::total_cmp);
+    let border = first[(KEPT_SHARE * first.len() as f64) as usize];
+    let batches = draws.clamp(1, MOST_DRAWS).div_ceil(task.draws);
+    let more = parallel::map(batches - 1, &|batch| {
         let rows = task.draw_with(task.draws, &mut seeded(batch as u64)).unwrap_or_default();
-        let mut logs = vec![0.0; rows.len() / task.spec.width()];
-        (task.integrand)(&rows, &mut logs);
-        logs
+        let logs = task.in_blocks(task.integrand, &rows);
+        task.check_draws(&logs).map(|()| logs.into_iter().filter(|&log| log < border).collect())
     });
-    let logs = [rule.logs, more.concat()].concat();
-    task.check_draws(&logs)?;
-    Ok(Levels::of_draws(&logs))
+    let more: Vec<Vec<f64>> = more.into_iter().collect::<Result<_>>()?;
+    let (low, high) = first.split_at(first.partition_point(|&log| log < border));
+    let share = ((batches * task.draws) as f64).recip();
+    let mut points: Vec<_> =
+        low.iter().chain(more.iter().flatten()).map(|&log| (log, share)).collect();
+    let rest = (1.0 - share * points.len() as f64) / high.len() as f64;
+    points.extend(high.iter().map(|&log| (log, rest)));
+    Ok(Levels::of_draws(points))
 }

@@ -18,6 +18,7 @@ use crate::{
     Error, Result, Support,
     data::Geometry,
     error::tuple,
+    parallel,
     spec::{LogIntegrand, Spec},
 };
 use map::Map;
@@ -30,6 +31,9 @@ pub(crate) use rule::{Method, Rule};
 const MOST_DIMENSIONS: usize = 3;
 /// How far from 1 the mass of a density may be, beyond the error of a lattice.
 const MASS_TOLERANCE: f64 = 1e-5;
+
+/// The nodes that a thread evaluates at once.
+const BLOCK_ROWS: usize = 512;
 
 /// Why no rule was found.
 #[derive(Clone, Copy, Debug)]
@@ -120,7 +124,7 @@ impl<'t> Task<'t> {
             | (Geometry::Counts | Geometry::CountsWithTotal(_), ..=lattice::MOST_AXES) => {
                 match lattice::rule(self, thorough) {
                     Err(Trouble::Rough) if self.draw(1).is_some() => {
-                        return monte_carlo::rule(self);
+                        return self.monte_carlo();
                     }
                     rule => rule,
                 }
@@ -133,7 +137,7 @@ impl<'t> Task<'t> {
                 | Geometry::Counts
                 | Geometry::CountsWithTotal(_),
                 _,
-            ) => return monte_carlo::rule(self),
+            ) => return self.monte_carlo(),
         };
         rule.map_err(|trouble| match trouble {
             Trouble::Diverges if self.power == 1.0 => self.unavailable(
@@ -160,20 +164,6 @@ impl<'t> Task<'t> {
             ),
             reason,
         )
-    }
-
-    fn no_sampler(self) -> Error {
-        self.unavailable("there are too many dimensions for quadrature; add `sample` to the family")
-    }
-
-    /// Refuses draws with these log densities, unless all are finite.
-    pub(crate) fn check_draws(self, logs: &[f64]) -> Result<()> {
-        if logs.iter().all(|log| log.is_finite()) {
-            return Ok(());
-        }
-        Err(self.unavailable(
-            "`sample` drew a point whose log density is not finite; check the two against each other",
-        ))
     }
 
     /// Seeded draws from the density at `theta`, if the family can sample.
@@ -203,14 +193,22 @@ impl<'t> Task<'t> {
         rows.extend_from_slice(point);
     }
 
-    /// The rule with these nodes. Far out in a tail a formula may give ∞ − ∞, so NaN counts as no mass.
+    /// The rule with these nodes.
     fn evaluate(self, rows: Vec<f64>, log_weights: Vec<f64>) -> Rule {
-        let mut logs = vec![0.0; log_weights.len()];
+        Rule { logs: self.in_blocks(self.integrand, &rows), rows, log_weights, ..Rule::default() }
+    }
+
+    /// A log integrand at each row. Far out in a tail a formula may give ∞ − ∞, so NaN counts as no mass.
+    pub(crate) fn in_blocks(self, integrand: &LogIntegrand<'_>, rows: &[f64]) -> Vec<f64> {
+        let width = self.spec.width();
+        let mut logs = vec![0.0; rows.len() / width];
         if !logs.is_empty() {
-            (self.integrand)(&rows, &mut logs);
+            parallel::fill(&mut logs, BLOCK_ROWS, &|first, logs| {
+                integrand(&rows[first * width..][..logs.len() * width], logs)
+            });
         }
         logs.iter_mut().filter(|log| log.is_nan()).for_each(|log| *log = f64::NEG_INFINITY);
-        Rule { rows, log_weights, logs, ..Rule::default() }
+        logs
     }
 
     /// The log integrand at one point. A pole has no mass of its own, so +∞ counts as none too.

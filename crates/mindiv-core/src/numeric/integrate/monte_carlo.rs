@@ -19,13 +19,29 @@ const VAGUEST: f64 = 0.1;
 /// The degrees of freedom of the proposal in space.
 const FREEDOM: usize = 5;
 
-pub(super) fn rule(task: Task<'_>) -> Result<Rule> {
-    let rows = task.draw(task.draws).ok_or_else(|| task.no_sampler())?;
-    let mut log_weights = vec![0.0; task.draws];
-    task.spec.density(task.theta)(&rows, &mut log_weights);
-    task.check_draws(&log_weights)?;
-    log_weights.iter_mut().for_each(|log| *log = -*log - (task.draws as f64).ln());
-    Ok(Rule { method: Method::MonteCarlo, ..task.evaluate(rows, log_weights) })
+impl Task<'_> {
+    /// A rule of draws from the density at `theta`, which the integrand must be close to.
+    pub(crate) fn monte_carlo(self) -> Result<Rule> {
+        let rows = self.draw(self.draws).ok_or_else(|| {
+            self.unavailable(
+                "there are too many dimensions for quadrature; add `sample` to the family",
+            )
+        })?;
+        let mut log_weights = self.in_blocks(&*self.spec.density(self.theta), &rows);
+        self.check_draws(&log_weights)?;
+        log_weights.iter_mut().for_each(|log| *log = -*log - (self.draws as f64).ln());
+        Ok(Rule { method: Method::MonteCarlo, ..self.evaluate(rows, log_weights) })
+    }
+
+    /// Refuses draws with these log densities, unless all are finite.
+    pub(crate) fn check_draws(self, logs: &[f64]) -> Result<()> {
+        if logs.iter().all(|log| log.is_finite()) {
+            return Ok(());
+        }
+        Err(self.unavailable(
+            "`sample` drew a point whose log density is not finite; check the two against each other",
+        ))
+    }
 }
 
 /// The integral of a density, as measured by Monte Carlo.

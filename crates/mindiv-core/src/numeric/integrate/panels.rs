@@ -11,6 +11,8 @@ use crate::numeric::log_add;
 /// are kept, and for a smooth integrand they are some six digits better still.
 const TOLERANCE: f64 = 1e-9;
 const MOST_PANELS: usize = 1500;
+/// A kink meets the tolerance in panels of about its square root. Only a jump needs narrower ones.
+const JUMP_WIDTH: f64 = 1e-5;
 /// The log of the share of the integral at which a tail has ended.
 pub(super) const NEGLIGIBLE: f64 = -44.0;
 pub(crate) const PANEL_NODES: usize = 10;
@@ -59,6 +61,7 @@ impl Panels<'_> {
         let (mut queue, mut count) = (std::collections::VecDeque::from(pending), 0);
         while let Some(whole) = queue.pop_front() {
             let middle = (whole.ends.0 + whole.ends.1) / 2.0;
+            let whole_width = (whole.ends.1 - whole.ends.0).abs();
             let halves = [self.panel(whole.ends.0, middle), self.panel(middle, whole.ends.1)];
             let gap = |i: usize| {
                 ((halves[0].logs[i] - totals[i]).exp() + (halves[1].logs[i] - totals[i]).exp()
@@ -72,6 +75,7 @@ impl Panels<'_> {
                 continue;
             }
             unresolved += error;
+            rule.has_jump |= whole_width < JUMP_WIDTH;
             halves.into_iter().for_each(|half| rule.append(half.rule));
         }
         if unresolved < 1e-5 { Ok(rule) } else { Err(Trouble::Rough) }

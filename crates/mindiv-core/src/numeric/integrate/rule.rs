@@ -26,7 +26,9 @@ pub(crate) struct Rule {
     /// The log integrand at each row.
     pub(crate) logs: Vec<f64>,
     pub(crate) method: Method,
-    pub(super) ends: Vec<End>,
+    /// Whether panels had to close in on a point, as they do at a jump.
+    pub(crate) has_jump: bool,
+    pub(crate) ends: Vec<End>,
 }
 
 /// The last stretch before an end of the density, where an `f64` cannot place nodes.
@@ -63,10 +65,6 @@ impl End {
 }
 
 impl Rule {
-    pub(crate) fn ends(&self) -> &[End] {
-        &self.ends
-    }
-
     pub(crate) fn is_monte_carlo(&self) -> bool {
         self.method == Method::MonteCarlo
     }
@@ -95,6 +93,18 @@ impl Rule {
             }
         }
         rows
+    }
+
+    /// The first `count` draws of a Monte Carlo rule, with the weights that they have among all.
+    pub(crate) fn first(&self, count: usize) -> Self {
+        let (count, width) = (count.min(self.logs.len()), self.rows.len() / self.logs.len());
+        Self {
+            rows: self.rows[..count * width].to_vec(),
+            log_weights: self.log_weights[..count].to_vec(),
+            logs: self.logs[..count].to_vec(),
+            method: self.method,
+            ..Self::default()
+        }
     }
 
     pub(super) fn append(&mut self, mut other: Self) {
