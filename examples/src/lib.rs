@@ -1,6 +1,7 @@
 //! What the examples and the tests share: published data, simulated samples and a little plotting.
 
 mod bare;
+pub mod cookbook;
 pub mod data;
 pub mod plot;
 pub mod simulate;

@@ -57,12 +57,12 @@ pub(super) fn check(subject: &Subject<'_>, report: &mut Conformance) -> Result<(
             tolerance,
         );
     }
-    let escort = local.moments(rule, 1.0 + a);
+    let [escort] = local.spreads(rule, [1.0 + a]);
     if let Some(closed) = local.kernel.escort(a, covariates) {
         report.record(
             "Kernel::escort",
             MATCHES,
-            gaps(local.checked(closed, a, local.size), &escort),
+            gaps(local.checked(closed, a, local.size), &local.moments(rule, 1.0 + a)),
             tolerance,
         );
     }
@@ -140,7 +140,7 @@ fn check_tilted(
 /// Checks that ψ has mean 0 under the density.
 pub(super) fn check_consistency(subject: &Subject<'_>, report: &mut Conformance) -> Result<()> {
     let &Subject { spec, a, rows, task, ref rule, ref local, .. } = subject;
-    let [plain, escort] = [1.0, 1.0 + a].map(|power| local.moments(rule, power));
+    let [plain, escort] = local.spreads(rule, [1.0, 1.0 + a]);
     let (units, rows) = (units(&plain), Data::from_slice(rows, spec.width())?);
     let divergences: [(&dyn Divergence, _); 3] = [
         (&KullbackLeibler, "makes maximum likelihood Fisher consistent"),

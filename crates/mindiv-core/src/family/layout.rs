@@ -59,6 +59,11 @@ impl Layout {
         scales
     }
 
+    /// The bounds of each entry, apart from those that a matrix or an equation implies.
+    pub(crate) fn ranges(&self) -> Vec<[f64; 2]> {
+        self.0.iter().flat_map(|p| std::iter::repeat_n(p.range(), p.entries())).collect()
+    }
+
     /// For each entry, the distance to a bound, or whatever else limits a small change.
     pub(crate) fn room(&self, theta: &[f64]) -> Vec<f64> {
         let mut room = Vec::with_capacity(theta.len());

@@ -216,7 +216,7 @@ impl Parameter {
     }
 
     /// The open interval in which each entry lies, for all but a matrix.
-    fn range(&self) -> [f64; 2] {
+    pub(super) fn range(&self) -> [f64; 2] {
         use Constraint::*;
         match self.constraint {
             Positive | PositiveVector(_) | Weights(_) => [0.0, f64::INFINITY],

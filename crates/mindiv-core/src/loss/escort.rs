@@ -48,6 +48,8 @@ pub(super) struct Purpose<'p> {
     /// The number of rows, whose standard errors Monte Carlo must stay well within.
     pub(super) rows: Option<f64>,
     pub(super) kept: Option<&'p KeptRule>,
+    /// Whether other values of θ came before. Inference reads the slope at one θ alone.
+    pub(super) is_descending: bool,
     /// The gradient of the loss that goes with an h. Where it is large, rough derivatives will do.
     pub(super) gradient: Option<&'p dyn Fn(Power) -> DVector<f64>>,
 }
@@ -79,6 +81,12 @@ impl Local<'_> {
         Scored::new(self, rule.clone()).moments(self, power)
     }
 
+    /// The same under each of these powers, without the mean Hessians, which cost the most.
+    pub(crate) fn spreads<const N: usize>(&self, rule: &Rule, powers: [f64; N]) -> [Moments; N] {
+        let scored = Scored::new(self, rule.clone());
+        powers.map(|power| scored.spread(power))
+    }
+
     /// h and its derivatives.
     pub(super) fn integrated_power(
         &self,
@@ -89,7 +97,7 @@ impl Local<'_> {
         if let Some(power) = purpose.kept.and_then(|kept| kept.nearby(self)) {
             return Ok(self.along_constraints(power));
         }
-        if let Some(rule) = purpose.kept.and_then(|kept| kept.reweighed(self)) {
+        if let Some(rule) = purpose.kept.and_then(|kept| kept.reweighed(self, a)) {
             if !rule.is_monte_carlo() {
                 return Ok(self.controlled_power(&Scored::new(self, rule), a, usize::MAX));
             }
@@ -117,9 +125,7 @@ impl Local<'_> {
             Method::MonteCarlo => {
                 self.check_mean_score(&scored)?;
                 let draws = self.draws_needed(&scored, a, purpose.rows.unwrap_or(0.0))?;
-                let density = self.spec.density(&self.theta);
-                let rule = Task { integrand: &*density, draws, ..self.task(a, covariates) }
-                    .monte_carlo()?;
+                let rule = Task { draws, ..self.task(a, covariates) }.sample_of_density()?;
                 keep(&rule);
                 Ok(self.sampled_power(rule, &scored, a, purpose))
             }
@@ -142,13 +148,8 @@ impl Local<'_> {
     pub(super) fn controlled_power(&self, scored: &Scored, a: f64, hessian_nodes: usize) -> Power {
         let plain = scored.spread(1.0);
         let mut escort = controlled(scored.spread(1.0 + a), &plain, a);
-        let [escorted, unweighted] = [1.0 + a, 1.0].map(|power| {
-            let mut shares = scored.shares(power);
-            shares.truncate(hessian_nodes);
-            let total: f64 = shares.iter().sum();
-            shares.into_iter().map(move |share| share / total)
-        });
-        let gaps: Vec<f64> = escorted.zip(unweighted).map(|(x, y)| x - y).collect();
+        let shares = scored.shares(1.0 + a).into_iter().zip(scored.shares(1.0));
+        let gaps = scored.thinned(shares.map(|(x, y)| x - y).collect(), hessian_nodes);
         escort.hessian = scored.hessian_sum(self, &gaps);
         escort.hessian.add(-1.0, &plain.covariance);
         escort.power(a)

@@ -61,6 +61,10 @@ impl KeptRule {
         })
     }
 
+    pub(super) fn is_used(&self) -> bool {
+        self.with(|slots| slots.latest.is_some() || slots.settled.is_some())
+    }
+
     pub(super) fn keep(&self, rule: Rule) {
         self.with(|slots| slots.latest = Some(Kept { last: rule.logs.clone(), rule }));
     }
@@ -79,19 +83,19 @@ impl KeptRule {
     }
 
     /// Kept nodes as a rule for this density, unless it has moved too far from them.
-    pub(super) fn reweighed(&self, local: &Local<'_>) -> Option<Rule> {
+    pub(super) fn reweighed(&self, local: &Local<'_>, a: f64) -> Option<Rule> {
         self.with(|slots| {
-            if let Some(rule) = slots.settled.as_mut().and_then(|kept| kept.reweighed(local)) {
+            if let Some(rule) = slots.settled.as_mut().and_then(|kept| kept.reweighed(local, a)) {
                 slots.latest = None;
                 return Some(rule);
             }
-            slots.latest.as_mut()?.reweighed(local)
+            slots.latest.as_mut()?.reweighed(local, a)
         })
     }
 }
 
 impl Kept {
-    fn reweighed(&mut self, local: &Local<'_>) -> Option<Rule> {
+    fn reweighed(&mut self, local: &Local<'_>, a: f64) -> Option<Rule> {
         let density = |rows: &[f64], out: &mut [f64]| local.kernel.log_densities(rows, out);
         let at_density = |rule: Rule| Rule {
             logs: local.task(0.0, &[]).in_blocks(&density, &rule.rows),
@@ -99,30 +103,34 @@ impl Kept {
         };
         // A few of the draws are enough to show that all are out of the question.
         if self.rule.is_monte_carlo()
-            && overlap(&at_density(self.rule.first(GLANCE)), &self.rule.logs)
+            && overlap(&at_density(self.rule.first(GLANCE)), &self.rule.logs, 1.0)
                 < AFTER_A_SHORT_STEP.overlap
         {
             return None;
         }
         let rule = at_density(self.rule.clone());
-        let is_short = overlap(&rule, &self.last) > SHORT_STEP;
+        let is_short = overlap(&rule, &self.last, 1.0) > SHORT_STEP;
         let limits = if is_short { AFTER_A_SHORT_STEP } else { USUAL };
-        let is_whole = match rule.method {
-            Method::Lattice(error) => rule.log_integral(1.0).abs() < limits.error * error,
-            Method::Sum | Method::Panels | Method::MonteCarlo => true,
+        let overlaps = |power| overlap(&rule, &self.rule.logs, power) > limits.overlap;
+        let serves = match rule.method {
+            // The mass shows that a lattice still holds f. Its power may have spread further.
+            Method::Lattice(error) => {
+                rule.log_integral(1.0).abs() < limits.error * error && overlaps(1.0 + a)
+            }
+            Method::Sum | Method::Panels | Method::MonteCarlo => overlaps(1.0),
         };
-        (is_whole && overlap(&rule, &self.rule.logs) > limits.overlap).then(|| {
+        serves.then(|| {
             self.last.clone_from(&rule.logs);
             rule
         })
     }
 }
 
-/// (∫ f)² / (∫ g · ∫ f²/g), for the rule's density f and the density g with these logs at its nodes.
-fn overlap(rule: &Rule, other: &[f64]) -> f64 {
+/// (∫ f)² / (∫ g · ∫ f²/g), where f and g are this power of the rule's density and of the `other` one.
+fn overlap(rule: &Rule, other: &[f64], power: f64) -> f64 {
     let nodes =
         || rule.log_weights.iter().zip(&rule.logs).zip(other).filter(|(_, g)| g.is_finite());
-    let squares = log_sum(nodes().map(|((weight, f), g)| weight + 2.0 * f - g));
-    let mass = log_sum(nodes().map(|((weight, _), g)| weight + g));
-    (2.0 * rule.log_integral(1.0) - squares - mass).exp()
+    let squares = log_sum(nodes().map(|((weight, f), g)| weight + power * (2.0 * f - g)));
+    let mass = log_sum(nodes().map(|((weight, _), g)| weight + power * g));
+    (2.0 * rule.log_integral(power) - squares - mass).exp()
 }

@@ -168,7 +168,12 @@ impl<'s> Objective<'s> {
         if self.a == 0.0 {
             return Ok((Power::zero(local.size), None));
         }
-        let purpose = Purpose { rows: self.rows().map(Data::observations), kept, gradient: None };
+        let purpose = Purpose {
+            rows: self.rows().map(Data::observations),
+            kept,
+            is_descending: false,
+            gradient: None,
+        };
         Ok(match local.closed_escort(self.a, covariates)? {
             Some(escort) => (escort.power(self.a), Some(escort)),
             None => (local.open_power(self.a, covariates, purpose)?, None),
@@ -205,7 +210,12 @@ impl<'s> Objective<'s> {
                         .gradient(&weighted.moments.mean)
                 };
                 let rows = self.rows().map(Data::observations);
-                let purpose = Purpose { rows, kept: Some(&self.kept), gradient: Some(&gradient) };
+                let purpose = Purpose {
+                    rows,
+                    kept: Some(&self.kept),
+                    is_descending: self.kept.is_used(),
+                    gradient: Some(&gradient),
+                };
                 local.open_power(self.a, &covariates, purpose)?
             }
         };

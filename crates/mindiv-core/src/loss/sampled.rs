@@ -16,12 +16,16 @@ use crate::{
 const ERROR: f64 = 0.1;
 /// The draws with which that error is measured, and a slope is found roughly.
 pub(super) const FIRST_DRAWS: usize = 1 << 12;
+/// With few rows, this many draws still hold the error of a standard error to a few per cent.
+const LEAST_DRAWS: usize = 1 << 14;
 /// More draws are taken than the measured error asks for, since it is itself uncertain.
 const SPARE_DRAWS: f64 = 1.25;
 /// The most numbers in the draws and their scores, which then take 0.5 GB.
 const MOST_NUMBERS: f64 = (1 << 26) as f64;
-/// The mean Hessian moves no estimate, and costs the most, so only one draw in this many is used for it.
+/// The mean Hessian costs the most and moves no estimate. Only one draw in this many is used for it.
 const HESSIAN_THINNING: usize = 8;
+/// In the course of a descent it only guides the steps, and this many draws will do.
+const GUIDING_DRAWS: usize = 512;
 /// A rough gradient will do if it is this many times as long as a mean of the first scores is by chance.
 const CLEAR_SLOPE: f64 = 3.0;
 /// How far the quadratic reaches, in standard errors. Its curvature errs by a tenth at most.
@@ -38,7 +42,8 @@ impl Local<'_> {
                 "Monte Carlo would need too many draws to match the precision of so many rows; add `log_power_integral`, lower the tuning, or fit a subsample",
             ));
         }
-        Ok((growth.max(1.0) * first.rule.logs.len() as f64) as usize)
+        let least = self.task(a, &[]).draws.min(LEAST_DRAWS);
+        Ok(least.max((growth.max(1.0) * first.rule.logs.len() as f64) as usize))
     }
 
     /// h from the draws of `rule`, of which the `first` few have their scores.
@@ -49,16 +54,14 @@ impl Local<'_> {
         a: f64,
         purpose: Purpose<'_>,
     ) -> Power {
-        let count = rule.logs.len();
         let value = rule.log_integral(1.0 + a) - (1.0 + a) * rule.log_integral(1.0);
-        let of = |scored: &Scored| {
-            let hessian_nodes = scored.rule.logs.len() / HESSIAN_THINNING;
-            Power { value, ..self.controlled_power(scored, a, hessian_nodes) }
+        let of = |scored: &Scored, hessian_nodes| Power {
+            value,
+            ..self.controlled_power(scored, a, hessian_nodes)
         };
         let information = first.spread(1.0).covariance;
-        let mut rough = None;
         if let Some(gradient) = purpose.gradient {
-            let power = of(first);
+            let power = of(first, GUIDING_DRAWS);
             let gradient = gradient(power.clone());
             // The square of such a mean is χ², which a few more degrees of freedom make safe.
             let chance = (self.size + 3) as f64 / first.rule.logs.len() as f64;
@@ -66,12 +69,13 @@ impl Local<'_> {
             if square.is_some_and(|square| square > CLEAR_SLOPE.powi(2) * chance) {
                 return power;
             }
-            rough = Some(power);
         }
-        let power = match rough.filter(|_| count == first.rule.logs.len()) {
-            Some(power) => power,
-            None => of(&Scored::new(self, rule)),
+        let hessian_nodes = if purpose.is_descending {
+            2 * GUIDING_DRAWS
+        } else {
+            FIRST_DRAWS.max(rule.logs.len() / HESSIAN_THINNING)
         };
+        let power = of(&Scored::new(self, rule), hessian_nodes);
         if let (Some(kept), Some(rows)) = (purpose.kept, purpose.rows) {
             let to_local = self.inverse_jacobian().transpose();
             kept.settle(self.shares_coordinates().then(|| Quadratic {

@@ -77,6 +77,24 @@ impl Scored {
         Moments { log_mass, mean, covariance, hessian: Symmetric::zeros(self.size) }
     }
 
+    /// Weights for the first `count` draws that give the same Σ w and Σ w·u as these do for all.
+    ///
+    /// They then give the same sum for any function that is linear in the score, as most of ∇u is.
+    pub(super) fn thinned(&self, weights: Vec<f64>, count: usize) -> Vec<f64> {
+        if count >= weights.len() {
+            return weights;
+        }
+        let features = |node: usize| self.score(node).insert_row(0, 1.0);
+        let first = DMatrix::from_columns(&(0..count).map(features).collect::<Vec<_>>());
+        let thin =
+            DVector::from_column_slice(&weights[..count]) * (weights.len() as f64 / count as f64);
+        let missing = self.sums(&weights).0.insert_row(0, weights.iter().sum()) - &first * &thin;
+        match Symmetric::from_lower(&first * first.transpose()).factor() {
+            Some(factor) => (thin + first.tr_mul(&factor.solve(&missing))).data.into(),
+            None => weights,
+        }
+    }
+
     /// Σ w·∇u over as many nodes as there are weights.
     pub(super) fn hessian_sum(&self, local: &Local<'_>, weights: &[f64]) -> Symmetric {
         if let Some(hessian) = local.kernel.constant_hessian() {

@@ -12,7 +12,8 @@ impl<F: Fn(f64) -> f64> CostFunction for Function<F> {
     type Output = f64;
 
     fn cost(&self, x: &f64) -> Result<f64, argmin::core::Error> {
-        Ok((self.0)(*x))
+        // NaN has no sign, and would lead the search to any point at all.
+        Some((self.0)(*x)).filter(|y| !y.is_nan()).ok_or_else(|| argmin::core::Error::msg("NaN"))
     }
 }
 

@@ -132,11 +132,8 @@ impl<'f> Limit<'f> {
 
     /// T(G) less the parameters of the uncontaminated model.
     pub fn bias(&self) -> Vec<f64> {
-        self.theta
-            .iter()
-            .zip(&self.mixture.model().theta)
-            .map(|(limit, truth)| limit - truth)
-            .collect()
+        let model = self.mixture.model();
+        model.spec.layout.difference(&self.theta, &model.theta)
     }
 
     /// The asymptotic covariance of √n (estimate − T(G)).

@@ -29,12 +29,14 @@ pub(super) fn check(
     }
     let (layout, rows) =
         (&objective.spec.layout, objective.rows().map_or(1e6, |data| data.observations()));
-    let bounded =
-        layout.scales().into_iter().enumerate().filter(|&(_, scale)| scale != Scale::Linear);
-    for (entry, scale) in bounded {
+    let (scales, ranges, room) = (layout.scales(), layout.ranges(), layout.room(&local.theta));
+    let is_bounded =
+        |&i: &usize| scales[i] != Scale::Linear || ranges[i].iter().any(|x| x.is_finite());
+    for entry in (0..scales.len()).filter(is_bounded) {
         let value = local.theta[entry];
         let mut change = vec![0.0; local.theta.len()];
-        change[entry] = if scale == Scale::Log { value } else { value * (1.0 - value) };
+        change[entry] =
+            if scales[entry] == Scale::Logit { value * (1.0 - value) } else { room[entry] };
         if !long && slope.metric.norm(&local.to_local(&change)).powi(2) > WEAK {
             continue;
         }

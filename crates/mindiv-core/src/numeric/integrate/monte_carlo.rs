@@ -21,16 +21,23 @@ const FREEDOM: usize = 5;
 
 impl Task<'_> {
     /// A rule of draws from the density at `theta`, which the integrand must be close to.
-    pub(crate) fn monte_carlo(self) -> Result<Rule> {
+    pub(super) fn monte_carlo(self) -> Result<Rule> {
+        let rule = self.sample_of_density()?;
+        Ok(Rule { logs: self.in_blocks(self.integrand, &rule.rows), ..rule })
+    }
+
+    /// The same with the density itself in place of the integrand.
+    pub(crate) fn sample_of_density(self) -> Result<Rule> {
         let rows = self.draw(self.draws).ok_or_else(|| {
             self.unavailable(
                 "there are too many dimensions for quadrature; add `sample` to the family",
             )
         })?;
-        let mut log_weights = self.in_blocks(&*self.spec.density(self.theta), &rows);
-        self.check_draws(&log_weights)?;
-        log_weights.iter_mut().for_each(|log| *log = -*log - (self.draws as f64).ln());
-        Ok(Rule { method: Method::MonteCarlo, ..self.evaluate(rows, log_weights) })
+        let logs = self.in_blocks(&*self.spec.density(self.theta), &rows);
+        self.check_draws(&logs)?;
+        let log_count = (self.draws as f64).ln();
+        let log_weights = logs.iter().map(|log| -log - log_count).collect();
+        Ok(Rule { rows, log_weights, logs, method: Method::MonteCarlo, ..Rule::default() })
     }
 
     /// Refuses draws with these log densities, unless all are finite.
