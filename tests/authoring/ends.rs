@@ -39,7 +39,7 @@ fn quadrature_finds_an_end_with_a_zero_a_jump_or_a_pole() {
         }
     }
     for shape in [-2.0, -1.0, -0.6, -0.25, -0.1, -0.01, 0.0, 0.25, 2.0] {
-        let expected = -0.4 * 3_f64.ln() - (0.4 * (1.0 + shape) as f64).ln_1p();
+        let expected = -0.4 * 3_f64.ln() - f64::ln_1p(0.4 * (1.0 + shape));
         assert_abs_diff_eq!(power(Pareto, &[3.0, shape], 0.4).unwrap(), expected, epsilon = 1e-8);
     }
     assert_refused(power(shifted_weibull(), &[0.25, 1.0, 5.0], 0.4), &["diverges"]);

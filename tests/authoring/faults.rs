@@ -1,4 +1,4 @@
-//! Families that once met a panic, a wrong error or a long wait.
+//! Ordinary families that invite a panic, a wrong error or a long wait.
 
 use std::f64::consts::TAU;
 

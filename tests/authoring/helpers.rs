@@ -10,6 +10,7 @@ use mindiv::{extend::Conformance, rand::Rng};
 pub use crate::common::*;
 
 type LogDensity = dyn Fn(&[f64], &[f64]) -> f64 + Send + Sync;
+type RoughStart = dyn Fn(&Data) -> Vec<f64> + Send + Sync;
 type Sampler = fn(&[f64], &mut dyn Rng, &mut [f64]);
 
 /// A family that counts the calls of its log density, as a measure of cost that no clock affects.
@@ -20,7 +21,7 @@ pub struct Written {
     pub covariates: usize,
     pub varies: bool,
     pub log_density: Arc<LogDensity>,
-    pub start: Arc<dyn Fn(&Data) -> Vec<f64> + Send + Sync>,
+    pub start: Arc<RoughStart>,
     pub h: Option<fn(&[f64], f64) -> f64>,
     /// It draws one row.
     pub sampler: Option<Sampler>,

@@ -31,7 +31,7 @@ fn the_lattice_finds_a_narrow_tilted_peak_far_from_the_origin() {
     ];
     for theta in thetas {
         let family = MultivariateNormal::new(if theta.len() == 5 { 2 } else { 3 }).unwrap();
-        let expected = power(family.clone(), theta, 0.5).unwrap();
+        let expected = power(family, theta, 0.5).unwrap();
         assert_abs_diff_eq!(power(Bare(family), theta, 0.5).unwrap(), expected, epsilon = 2e-6);
     }
 }
@@ -39,8 +39,7 @@ fn the_lattice_finds_a_narrow_tilted_peak_far_from_the_origin() {
 #[test]
 fn the_lattice_copes_with_heavy_tails_a_kink_and_two_peaks() {
     for df in [1.0, 2.5, 30.0] {
-        let expected =
-            (df / ((df + 2.0) * 1.3 - 2.0) as f64).ln() - 0.3 * (TAU * 1.36_f64.sqrt()).ln();
+        let expected = f64::ln(df / ((df + 2.0) * 1.3 - 2.0)) - 0.3 * (TAU * 1.36_f64.sqrt()).ln();
         let found = power(BivariateT, &[1.0, -2.0, 2.0, 0.8, 1.0, df], 0.3).unwrap();
         assert_abs_diff_eq!(found, expected, epsilon = 1e-7);
     }
@@ -108,6 +107,33 @@ fn the_torus_is_integrated_whether_flat_or_concentrated() {
 }
 
 #[test]
+fn spheres_are_integrated_around_a_pole_an_axis_or_a_girdle() {
+    fn check(family: impl Family + Clone, theta: &[f64]) {
+        let expected = power(family.clone(), theta, 0.5).unwrap();
+        assert_abs_diff_eq!(power(Bare(family), theta, 0.5).unwrap(), expected, epsilon = 1e-5);
+    }
+    for kappa in [0.01, 3.0, 50.0, 1e6] {
+        check(vmf(4), &[0.1, -0.7, 0.5, 0.5].map(|x| kappa * x));
+        check(Watson::new(4).unwrap(), &[kappa, 0.1, -0.7, 0.5, 0.5]);
+    }
+    check(Watson::new(3).unwrap(), &[-500.0, 0.48, 0.64, 0.6]);
+    check(Watson::new(4).unwrap(), &[-20.0, 0.1, -0.7, 0.5, 0.5]);
+}
+
+#[test]
+fn a_population_on_the_simplex_has_the_limit_of_a_large_sample() {
+    let case = case("Dirichlet, 3 parts");
+    let population =
+        Population::new(Model::new(Dirichlet(3), case.truth.clone()).unwrap()).unwrap();
+    let population = population.contaminated(0.1, [200.0, 3.0, 3.0]).unwrap();
+    let data = case.sample(9000, 1000, 1).unwrap();
+    for tuning in [0.0, 0.3] {
+        let fit = Estimator::new(Dirichlet(3), beta(tuning)).fit(&data).unwrap();
+        assert_within(&fit, population.limit(beta(tuning)).unwrap().parameters(), 3.0);
+    }
+}
+
+#[test]
 fn vectors_of_counts_are_summed_whatever_their_size() {
     for means in [&[0.2, 3.0][..], &[5e4, 1.5], &[700.0, 2e3, 9e4], &[0.5, 1.0, 2.0, 3.0]] {
         let poissons = vec![Written::like(Poisson::new()); means.len()];
@@ -136,7 +162,7 @@ fn tails_in_the_plane_and_in_space_match_the_chi_square() {
         [&[1.0, -2.0, 2.0, 0.8, 1.0], &[1.0, -1.0, 4.0, 2.0, 0.5, -0.3, 1.0, 0.2, 3.0]];
     for (size, theta) in [2, 3].into_iter().zip(thetas) {
         let family = MultivariateNormal::new(size).unwrap();
-        let closed = Model::new(family.clone(), theta).unwrap();
+        let closed = Model::new(family, theta).unwrap();
         let bare = Model::new(Bare(family), theta).unwrap();
         for offset in [0.7, 2.0, 3.5, 5.0] {
             let x: Vec<f64> = theta[..size].iter().map(|mean| mean + offset).collect();

@@ -186,8 +186,8 @@ fn monte_carlo_comes_within_a_fraction_of_a_standard_error() {
     let (family, data) = normal_in_four_dimensions();
     check(family, &data);
     check(
-        Watson::new(4).unwrap(),
-        &parts(&Watson::new(4).unwrap(), &[(150, &[9.0, 0.1, 0.7, 0.5, 0.5])], 1).unwrap(),
+        Watson::new(5).unwrap(),
+        &parts(&Watson::new(5).unwrap(), &[(150, &[9.0, 0.1, 0.7, 0.5, 0.5, 0.0])], 1).unwrap(),
     );
 }
 

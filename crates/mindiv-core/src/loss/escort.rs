@@ -21,23 +21,30 @@ const GENTLE_END: f64 = 2.5;
 /// The most numbers in the rules that one θ keeps for other tunings.
 const MOST_REMEMBERED: usize = 1 << 22;
 
-/// The rules of one θ, each with its covariates and the greatest power that it is good for.
+/// The rules of one θ, kept because an efficiency is asked for at many tunings.
 #[derive(Default)]
-pub(super) struct Remembered(Mutex<Vec<(Vec<f64>, f64, Arc<Scored>)>>);
+pub(super) struct Remembered(Mutex<Vec<Memory>>);
+
+struct Memory {
+    covariates: Vec<f64>,
+    /// The greatest power of the density that the rule is good for.
+    power: f64,
+    scored: Arc<Scored>,
+}
 
 impl Remembered {
     fn find(&self, covariates: &[f64], power: f64) -> Option<Arc<Scored>> {
         let rules = self.0.lock().ok()?;
-        let found = rules.iter().find(|(own, most, _)| own == covariates && power <= *most)?;
-        Some(found.2.clone())
+        let found = rules.iter().find(|rule| rule.covariates == covariates && power <= rule.power);
+        found.map(|rule| rule.scored.clone())
     }
 
     fn add(&self, covariates: &[f64], power: f64, scored: Arc<Scored>) {
         let Ok(mut rules) = self.0.lock() else { return };
-        rules.retain(|(own, ..)| own != covariates);
-        if rules.iter().map(|(.., scored)| scored.numbers()).sum::<usize>() < MOST_REMEMBERED {
-            let most = if scored.rule.is_monte_carlo() { f64::INFINITY } else { power };
-            rules.push((covariates.to_vec(), most, scored));
+        rules.retain(|rule| rule.covariates != covariates);
+        if rules.iter().map(|rule| rule.scored.numbers()).sum::<usize>() < MOST_REMEMBERED {
+            let power = if scored.rule.is_monte_carlo() { f64::INFINITY } else { power };
+            rules.push(Memory { covariates: covariates.to_vec(), power, scored });
         }
     }
 }
@@ -132,7 +139,7 @@ impl Local<'_> {
         }
     }
 
-    /// A task for f and for f^(1+a).
+    /// A task for f and for f^(1+a). Its integrand is left for the caller to set.
     pub(super) fn task<'t>(&'t self, a: f64, covariates: &'t [f64]) -> Task<'t> {
         let task = Task::new(self.spec, &self.theta, &|_, _| ());
         Task { covariates, power: 1.0 + a, hints: self.probes, ..task }

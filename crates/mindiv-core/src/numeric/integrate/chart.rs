@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use nalgebra::{DVector, Matrix3, Vector3};
+use nalgebra::{DVector, Matrix4, Vector4};
 use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
 
@@ -18,24 +18,26 @@ pub(super) enum Axis {
 }
 
 /// The simplex is charted by the logit of each share of what is left, under which a Dirichlet
-/// density is a product. The ordinary sphere is charted by Mercator's projection.
+/// density is a product. The ordinary sphere is charted by Mercator's projection, and the next by
+/// Hopf's coordinates: the angles in two planes, and the logit of the square of the part in the first.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Chart {
     pub(super) support: Support,
-    /// On the sphere, the rotation from the projection's axes.
-    turn: Matrix3<f64>,
+    /// On a sphere, the orthogonal map from the chart's own axes.
+    turn: Matrix4<f64>,
 }
 
 impl Chart {
-    /// A chart that is not distorted near `point`.
+    /// A chart that is not distorted near `point`. A sphere may have three or four coordinates.
     pub(super) fn around(support: Support, point: &[f64]) -> Self {
-        let turn = if support == Support::Sphere(3) {
-            let centre = Vector3::from_column_slice(point).normalize();
-            let east = centre.cross(&Vector3::ith(centre.iamin(), 1.0)).normalize();
-            Matrix3::from_columns(&[centre, east, centre.cross(&east)])
-        } else {
-            Matrix3::identity()
-        };
+        let mut turn = Matrix4::identity();
+        if support.geometry() == Geometry::Sphere {
+            // A reflection takes the chart's origin to the point or its opposite, which does as well.
+            let origin = on_sphere(&[0.0; 3][..support.dimension()]).0;
+            let centre = padded(point).normalize();
+            let mirror = (origin + centre * origin.dot(&centre).signum()).normalize();
+            turn -= 2.0 * mirror * mirror.transpose();
+        }
         Self { support, turn }
     }
 
@@ -43,7 +45,8 @@ impl Chart {
         match self.support.geometry() {
             Geometry::Flat | Geometry::Simplex => Axis::Real,
             Geometry::Angles => Axis::Angle,
-            Geometry::Sphere => [Axis::Angle, Axis::Real][index],
+            Geometry::Sphere if index + 1 < self.support.dimension() => Axis::Angle,
+            Geometry::Sphere => Axis::Real,
             Geometry::Counts | Geometry::CountsWithTotal(_) => Axis::Whole,
         }
     }
@@ -63,11 +66,9 @@ impl Chart {
             Geometry::Flat => map_each(&|j| Map::onto(self.support.range(j))),
             Geometry::Angles => map_each(&|_| Map::Angle),
             Geometry::Sphere => {
-                let radius = place[1].cosh().recip();
-                let (sin, cos) = place[0].sin_cos();
-                let turned = self.turn * Vector3::new(radius * cos, radius * sin, place[1].tanh());
-                point.copy_from_slice(turned.as_slice());
-                log_slope = 2.0 * radius.ln();
+                let (own, log_area) = on_sphere(place);
+                point.copy_from_slice(&(self.turn * own).as_slice()[..point.len()]);
+                log_slope = log_area;
             }
             Geometry::Simplex => {
                 let mut rest = 1.0;
@@ -97,8 +98,12 @@ impl Chart {
         let coordinate = |j: usize| match self.support.geometry() {
             Geometry::Flat => Map::onto(self.support.range(j)).variable(&point[j..]),
             Geometry::Sphere => {
-                let own = self.turn.tr_mul(&Vector3::from_column_slice(point));
-                [own.y.atan2(own.x), (own.z / own.x.hypot(own.y)).asinh()][j]
+                let own = self.turn.tr_mul(&padded(point));
+                let (angle, radius) = (own.y.atan2(own.x), own.x.hypot(own.y));
+                match point.len() {
+                    3 => [angle, (own.z / radius).asinh()][j],
+                    _ => [angle, own.w.atan2(own.z), 2.0 * (radius / own.z.hypot(own.w)).ln()][j],
+                }
             }
             Geometry::Simplex => (point[j] / point[j + 1..].iter().sum::<f64>()).ln(),
             Geometry::Angles | Geometry::Counts | Geometry::CountsWithTotal(_) => point[j],
@@ -125,4 +130,21 @@ impl Chart {
         let mut point = vec![0.0; self.support.width()];
         self.point(&place, &mut point).map(|_| point)
     }
+}
+
+fn padded(point: &[f64]) -> Vector4<f64> {
+    Vector4::from_fn(|i, _| point.get(i).copied().unwrap_or(0.0))
+}
+
+/// The point of a sphere at two or three coordinates, and the log Jacobian.
+fn on_sphere(place: &[f64]) -> (Vector4<f64>, f64) {
+    let (sin, cos) = place[0].sin_cos();
+    if let [_, height] = place {
+        let radius = height.cosh().recip();
+        return (Vector4::new(radius * cos, radius * sin, height.tanh(), 0.0), 2.0 * radius.ln());
+    }
+    let [first, second] = [-1.0, 1.0].map(|side| (1.0 + (side * place[2]).exp()).sqrt().recip());
+    let (other_sin, other_cos) = place[1].sin_cos();
+    let point = Vector4::new(first * cos, first * sin, second * other_cos, second * other_sin);
+    (point, ((first * second).powi(2) / 2.0).ln())
 }

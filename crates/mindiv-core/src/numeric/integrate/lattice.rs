@@ -26,6 +26,13 @@ const TOLERANCES: [f64; 2] = [1e-9, 1e-6];
 const USUAL_NODES: f64 = 4000.0;
 /// That tolerance is never looser than this, a tenth of a standard error on a million rows.
 const LOOSEST: f64 = 1e-4;
+/// How far below the tolerance terms are cut off, since those left out add up to some ten times the
+/// cutoff. The second is for a thorough rule, which checks moments of the score too.
+const MARGINS: [f64; 2] = [30.0, 3000.0];
+/// The squared imbalance overstates the error by at least this factor, as it adds up every direction.
+const IMBALANCE: f64 = 30.0;
+/// Multiples of this shift each axis, so that the nodes share none of the density's symmetries.
+const SHIFT: f64 = 0.37;
 const MOST_NODES: usize = 400_000;
 /// The nodes for an integrand with a jump, for each axis. They leave an error of about 0.002.
 const FINE_NODES: f64 = 25_000.0;
@@ -50,8 +57,7 @@ pub(super) fn rule(task: Task<'_>, thorough: bool) -> Result<Rule, Trouble> {
     let mut lattice = Lattice::new(task, thorough)?;
     let size = task.support().dimension();
     let finest = TOLERANCES[usize::from(size > 2)];
-    // The terms left out add up to some ten times the cutoff, and more in a moment of the score.
-    let cutoff = finest / if thorough { 3000.0 } else { 30.0 };
+    let cutoff = finest / MARGINS[usize::from(thorough)];
     let mut before = [f64::NAN; 2];
     loop {
         let (rule, indices) = lattice.spread(cutoff)?;
@@ -62,16 +68,16 @@ pub(super) fn rule(task: Task<'_>, thorough: bool) -> Result<Rule, Trouble> {
         let nodes = indices.len() as f64;
         let tolerance = (finest * (nodes / USUAL_NODES).max(1.0).powi(3)).min(LOOSEST);
         // Every second node makes a lattice too, whose error is about the root of this one's.
-        let is_resolved = [1.0, task.power]
-            .iter()
-            .all(|&power| lattice.imbalance(&rule, &indices, power).powi(2) < 30.0 * tolerance);
+        let is_resolved = [1.0, task.power].iter().all(|&power| {
+            lattice.imbalance(&rule, &indices, power).powi(2) < IMBALANCE * tolerance
+        });
         // That fails at a kink, so a mass of 1, or agreement with the last lattice, must confirm it.
         let is_confirmed =
             logs[0].abs() < tolerance || (0..2).all(|i| (logs[i] - before[i]).abs() < tolerance);
         let is_exact = (0..size).all(|j| lattice.takes_every_count(j));
         if is_exact || (is_resolved && is_confirmed) {
             let method = Method::Lattice(tolerance);
-            if !task.fine {
+            if !task.fine || is_exact {
                 return Ok(Rule { method, ..rule });
             }
             let share = nodes / (FINE_NODES * size as f64);
@@ -123,11 +129,12 @@ impl<'t> Lattice<'t> {
             .fold(1.0, f64::min);
         let mut stretch = seeds.iter().map(|seed| seed.amax()).fold(LEAST_STRETCH, f64::max);
         if support.geometry() == Geometry::Sphere {
-            // A sphere has no tails. Only the projection's poles are far away.
-            stretch = stretch.max(LEAST_STRETCH / summit.basis[(1, 1)]);
+            // A sphere has no tails. Only the chart's poles are far away.
+            stretch = stretch.max(LEAST_STRETCH / summit.basis[(size - 1, size - 1)]);
             // An axial density has a twin peak opposite.
-            let twin = DVector::from_column_slice(&[summit.centre[0] + PI, -summit.centre[1]]);
-            seeds.push(own(&twin));
+            let mut peak = DVector::zeros(support.width());
+            chart.point(summit.centre.as_slice(), peak.as_mut_slice());
+            seeds.push(own(&chart.place((-peak).as_slice())));
         }
         seeds.extend(starts.iter().map(|start| own(&chart.place(start))));
         let spacing = narrowest * SPACINGS[usize::from(size > 2)];
@@ -181,8 +188,7 @@ impl<'t> Lattice<'t> {
         let (mut place, mut widening) = ([0.0; MOST_AXES], 1.0);
         let place = &mut place[..steps.len()];
         for (j, step) in steps.iter().enumerate() {
-            // A shift keeps the nodes from sharing the density's symmetries, and so its errors.
-            let shifted = (index[j] as f64 + (0.37 * (j + 1) as f64).fract() - 0.5) * step;
+            let shifted = (index[j] as f64 + (SHIFT * (j + 1) as f64).fract() - 0.5) * step;
             let z = match self.chart.axis(j) {
                 Axis::Real => {
                     let sinh = (shifted / self.stretch).sinh();

@@ -119,8 +119,10 @@ impl<'t> Task<'t> {
             (Geometry::Flat, 1) => line::rule(self, Map::onto(support.bounds()), thorough),
             (Geometry::Angles, 1) => line::rule(self, Map::Angle, thorough),
             (Geometry::Sphere, 1) => line::rule(self, Map::UnitVector, thorough),
-            (Geometry::Sphere, 2)
-            | (Geometry::Flat | Geometry::Angles | Geometry::Simplex, ..=MOST_DIMENSIONS)
+            (
+                Geometry::Flat | Geometry::Angles | Geometry::Sphere | Geometry::Simplex,
+                ..=MOST_DIMENSIONS,
+            )
             | (Geometry::Counts | Geometry::CountsWithTotal(_), ..=lattice::MOST_AXES) => {
                 match lattice::rule(self, thorough) {
                     Err(Trouble::Rough) if self.draw(1).is_some() => {

@@ -14,6 +14,8 @@ use crate::numeric::spectral::eigen;
 const MOST_ROUNDS: usize = 24;
 /// The curvatures that one round trusts, where the axes have been scaled to have about 1.
 const CURVATURES: (f64, f64) = (1e-2, 1e2);
+/// Curvatures in this range are as good as equal for a lattice.
+const ROUND: std::ops::Range<f64> = 0.7..1.4;
 
 /// Near its peak, the log integrand at `centre + basis · z` is about `height − |z|²/2`.
 #[derive(Clone, Debug)]
@@ -97,7 +99,7 @@ impl Summit {
         let correlation = curvature
             .map_with_location(|i, j, x| x / (curvature[(i, i)] * curvature[(j, j)]).sqrt());
         let Some(mut eigen) = eigen(&correlation) else { return true };
-        let is_round = eigen.eigenvalues.iter().all(|value| (0.7..1.4).contains(value));
+        let is_round = eigen.eigenvalues.iter().all(|value| ROUND.contains(value));
         eigen.eigenvalues.apply(|x| *x = x.clamp(CURVATURES.0, CURVATURES.1).sqrt().recip());
         self.basis *= eigen.recompose();
         is_round
