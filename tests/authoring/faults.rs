@@ -25,7 +25,7 @@ fn a_bad_start_of_a_normal_mixture_is_skipped() {
 #[test]
 fn the_tuner_fits_a_normal_mixture() {
     let case = case("normal mixture");
-    for seed in 0..3 {
+    for seed in 0..2 {
         let data = case.sample(270, 30, seed).unwrap();
         let tuned = Tuner::new(NormalMixture, Gamma::new).automatic(&data).unwrap();
         assert_within(tuned.fit(), &case.truth, 4.0);

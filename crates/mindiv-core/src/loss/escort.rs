@@ -18,6 +18,8 @@ const BIASED: f64 = 1e-3;
 /// Where the escort falls to a moving end as dᵏ, its second derivative goes as d^(k−2). Below this
 /// k, too much of that lies within one step of the finite differences from the end.
 const GENTLE_END: f64 = 2.5;
+/// In the course of a descent the Hessian only guides the steps, and this many nodes will do for it.
+pub(super) const GUIDING_NODES: usize = 512;
 /// The most numbers in the rules that one θ keeps for other tunings.
 const MOST_REMEMBERED: usize = 1 << 22;
 
@@ -59,6 +61,13 @@ pub(super) struct Purpose<'p> {
     pub(super) is_descending: bool,
     /// The gradient of the loss that goes with an h. Where it is large, rough derivatives will do.
     pub(super) gradient: Option<&'p dyn Fn(Power) -> DVector<f64>>,
+}
+
+impl Purpose<'_> {
+    /// At how many nodes to take ∇u, which costs the most, where inference would need this many.
+    pub(super) fn hessian_nodes(self, for_inference: usize) -> usize {
+        if self.is_descending { GUIDING_NODES } else { for_inference }
+    }
 }
 
 impl Local<'_> {
@@ -106,7 +115,11 @@ impl Local<'_> {
         }
         if let Some(rule) = purpose.kept.and_then(|kept| kept.reweighed(self, a)) {
             if !rule.is_monte_carlo() {
-                return Ok(self.controlled_power(&Scored::new(self, rule), a, usize::MAX));
+                return Ok(self.controlled_power(
+                    &Scored::new(self, rule),
+                    a,
+                    purpose.hessian_nodes(usize::MAX),
+                ));
             }
             let first = Scored::new(self, rule.first(FIRST_DRAWS));
             return Ok(self.sampled_power(rule, &first, a, purpose));
@@ -127,7 +140,7 @@ impl Local<'_> {
             Method::Lattice(_) => {
                 self.check_mean_score(&scored)?;
                 keep(&scored.rule);
-                Ok(self.controlled_power(&scored, a, usize::MAX))
+                Ok(self.controlled_power(&scored, a, purpose.hessian_nodes(usize::MAX)))
             }
             Method::MonteCarlo => {
                 self.check_mean_score(&scored)?;
@@ -151,13 +164,13 @@ impl Local<'_> {
         Task { integrand: &density, draws: draws.unwrap_or(task.draws), ..task }.density_rule()
     }
 
-    /// log Σ w·f^(1+a) − (1 + a) log Σ w·f and its derivatives, with ∇u at the first few nodes.
+    /// log Σ w·f^(1+a) − (1 + a) log Σ w·f and its derivatives, with ∇u at about so many nodes.
     pub(super) fn controlled_power(&self, scored: &Scored, a: f64, hessian_nodes: usize) -> Power {
         let plain = scored.spread(1.0);
         let mut escort = controlled(scored.spread(1.0 + a), &plain, a);
         let shares = scored.shares(1.0 + a).into_iter().zip(scored.shares(1.0));
-        let gaps = scored.thinned(shares.map(|(x, y)| x - y).collect(), hessian_nodes);
-        escort.hessian = scored.hessian_sum(self, &gaps);
+        let gaps: Vec<f64> = shares.map(|(x, y)| x - y).collect();
+        escort.hessian = scored.hessian_sum(self, &gaps, hessian_nodes);
         escort.hessian.add(-1.0, &plain.covariance);
         escort.power(a)
     }

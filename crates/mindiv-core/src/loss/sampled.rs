@@ -5,7 +5,11 @@
 
 use nalgebra::DVector;
 
-use super::{Local, escort::Purpose, scored::Scored};
+use super::{
+    Local,
+    escort::{GUIDING_NODES, Purpose},
+    scored::Scored,
+};
 use crate::{
     Result, Symmetric,
     family::Power,
@@ -23,9 +27,7 @@ const SPARE_DRAWS: f64 = 1.25;
 /// The most numbers in the draws and their scores, which then take 0.5 GB.
 const MOST_NUMBERS: f64 = (1 << 26) as f64;
 /// The mean Hessian costs the most and moves no estimate. Only one draw in this many is used for it.
-const HESSIAN_THINNING: usize = 8;
-/// In the course of a descent it only guides the steps, and this many draws will do.
-const GUIDING_DRAWS: usize = 512;
+const HESSIAN_THINNING: usize = 16;
 /// A rough gradient will do if it is this many times as long as a mean of the first scores is by chance.
 const CLEAR_SLOPE: f64 = 3.0;
 /// How far the quadratic reaches, in standard errors. Its curvature errs by a tenth at most.
@@ -61,7 +63,7 @@ impl Local<'_> {
         };
         let information = first.spread(1.0).covariance;
         if let Some(gradient) = purpose.gradient {
-            let power = of(first, GUIDING_DRAWS);
+            let power = of(first, GUIDING_NODES / 2);
             let gradient = gradient(power.clone());
             // The square of such a mean is χ², which a few more degrees of freedom make safe.
             let chance = (self.size + 3) as f64 / first.rule.logs.len() as f64;
@@ -70,11 +72,8 @@ impl Local<'_> {
                 return power;
             }
         }
-        let hessian_nodes = if purpose.is_descending {
-            2 * GUIDING_DRAWS
-        } else {
-            FIRST_DRAWS.max(rule.logs.len() / HESSIAN_THINNING)
-        };
+        let hessian_nodes =
+            purpose.hessian_nodes((rule.logs.len() / HESSIAN_THINNING).max(FIRST_DRAWS / 2));
         let power = of(&Scored::new(self, rule), hessian_nodes);
         if let (Some(kept), Some(rows)) = (purpose.kept, purpose.rows) {
             let to_local = self.inverse_jacobian().transpose();

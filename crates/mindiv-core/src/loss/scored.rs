@@ -77,47 +77,72 @@ impl Scored {
         Moments { log_mass, mean, covariance, hessian: Symmetric::zeros(self.size) }
     }
 
-    /// Weights for the first `count` draws that give the same Σ w and Σ w·u as these do for all.
-    ///
-    /// They then give the same sum for any function that is linear in the score, as most of ∇u is.
-    pub(super) fn thinned(&self, weights: Vec<f64>, count: usize) -> Vec<f64> {
-        if count >= weights.len() {
-            return weights;
-        }
-        let features = |node: usize| self.score(node).insert_row(0, 1.0);
-        let first = DMatrix::from_columns(&(0..count).map(features).collect::<Vec<_>>());
-        let thin =
-            DVector::from_column_slice(&weights[..count]) * (weights.len() as f64 / count as f64);
-        let missing = self.sums(&weights).0.insert_row(0, weights.iter().sum()) - &first * &thin;
-        match Symmetric::from_lower(&first * first.transpose()).factor() {
-            Some(factor) => (thin + first.tr_mul(&factor.solve(&missing))).data.into(),
-            None => weights,
-        }
-    }
-
-    /// Σ w·∇u over as many nodes as there are weights.
-    pub(super) fn hessian_sum(&self, local: &Local<'_>, weights: &[f64]) -> Symmetric {
+    /// Σ w·∇u, from about `count` of the nodes if there are many more.
+    pub(super) fn hessian_sum(
+        &self,
+        local: &Local<'_>,
+        weights: &[f64],
+        count: usize,
+    ) -> Symmetric {
         if let Some(hessian) = local.kernel.constant_hessian() {
             return hessian.scaled(weights.iter().sum());
         }
         let width = local.spec.width();
+        let nodes = self.thinned(weights, count).unwrap_or_else(|| {
+            weights.iter().copied().enumerate().filter(|&(_, weight)| weight != 0.0).collect()
+        });
         let part = |range: std::ops::Range<usize>| {
-            let rows = &self.rule.rows[range.start * width..range.end * width];
-            local.kernel.hessian_sum(rows, &weights[range])
+            if range.is_empty() {
+                return Symmetric::zeros(self.size);
+            }
+            let (mut rows, mut weights) = (Vec::new(), Vec::new());
+            for &(node, weight) in &nodes[range] {
+                rows.extend_from_slice(&self.rule.rows[node * width..][..width]);
+                weights.push(weight);
+            }
+            local.kernel.hessian_sum(&rows, &weights)
         };
-        parallel::reduce(
-            0..weights.len(),
-            score_block_rows(self.size) / 2,
-            &part,
-            &|mut sum, more| {
-                sum.add(1.0, &more);
-                sum
-            },
-        )
+        let add = |mut sum: Symmetric, more| {
+            sum.add(1.0, &more);
+            sum
+        };
+        parallel::reduce(0..nodes.len(), score_block_rows(self.size) / 2, &part, &add)
     }
 
     pub(super) fn moments(&self, local: &Local<'_>, power: f64) -> Moments {
-        Moments { hessian: self.hessian_sum(local, &self.shares(power)), ..self.spread(power) }
+        let hessian = self.hessian_sum(local, &self.shares(power), usize::MAX);
+        Moments { hessian, ..self.spread(power) }
+    }
+
+    /// Up to `count` nodes, picked evenly by weight, with weights that give the same Σ w and Σ w·u.
+    ///
+    /// They then give the same sum for any function that is linear in the score, as most of ∇u is.
+    fn thinned(&self, weights: &[f64], count: usize) -> Option<Vec<(usize, f64)>> {
+        if count > weights.len() / 2 {
+            return None;
+        }
+        let stride = weights.iter().map(|weight| weight.abs()).sum::<f64>() / count as f64;
+        let (mut nodes, mut passed) = (Vec::new(), 0.5);
+        for (node, weight) in weights.iter().enumerate() {
+            passed += weight.abs() / stride;
+            if passed >= 1.0 {
+                nodes.push((node, (passed.floor() * stride).copysign(*weight)));
+                passed = passed.fract();
+            }
+        }
+        let features = |node: usize| self.score(node).insert_row(0, 1.0);
+        let mut missing = self.sums(weights).0.insert_row(0, weights.iter().sum());
+        let mut square = Symmetric::zeros(1 + self.size);
+        for &(node, weight) in &nodes {
+            let features = features(node);
+            missing.axpy(-weight, &features, 1.0);
+            square.add_outer(weight.abs(), &features, &features);
+        }
+        let correction = square.factor()?.solve(&missing);
+        for (node, weight) in &mut nodes {
+            *weight += weight.abs() * features(*node).dot(&correction);
+        }
+        Some(nodes)
     }
 
     fn score(&self, node: usize) -> DVector<f64> {

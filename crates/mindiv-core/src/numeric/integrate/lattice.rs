@@ -57,16 +57,18 @@ pub(super) fn rule(task: Task<'_>, thorough: bool) -> Result<Rule, Trouble> {
     let mut lattice = Lattice::new(task, thorough)?;
     let size = task.support().dimension();
     let finest = TOLERANCES[usize::from(size > 2)];
-    let cutoff = finest / MARGINS[usize::from(thorough)];
+    let tolerance =
+        |nodes: usize| (finest * (nodes as f64 / USUAL_NODES).max(1.0).powi(3)).min(LOOSEST);
+    // A lattice that is large for its long tails would lose more by the same cutoff, so that eases later.
+    let cutoff = |nodes: usize| tolerance(nodes / 2) / MARGINS[usize::from(thorough)];
     let mut before = [f64::NAN; 2];
     loop {
-        let (rule, indices) = lattice.spread(cutoff)?;
+        let (rule, indices) = lattice.spread(&cutoff)?;
         let logs = [1.0, task.power].map(|power| rule.log_integral(power));
         if !logs.iter().all(|log| log.is_finite()) {
             return Err(if logs[0] < 0.0 { Trouble::NoMass } else { Trouble::Diverges });
         }
-        let nodes = indices.len() as f64;
-        let tolerance = (finest * (nodes / USUAL_NODES).max(1.0).powi(3)).min(LOOSEST);
+        let tolerance = tolerance(indices.len());
         // Every second node makes a lattice too, whose error is about the root of this one's.
         let is_resolved = [1.0, task.power].iter().all(|&power| {
             lattice.imbalance(&rule, &indices, power).powi(2) < IMBALANCE * tolerance
@@ -80,9 +82,9 @@ pub(super) fn rule(task: Task<'_>, thorough: bool) -> Result<Rule, Trouble> {
             if !task.fine || is_exact {
                 return Ok(Rule { method, ..rule });
             }
-            let share = nodes / (FINE_NODES * size as f64);
+            let share = indices.len() as f64 / (FINE_NODES * size as f64);
             lattice.spacing *= share.powf(1.0 / size as f64).min(1.0);
-            let fine = lattice.spread(FINE_CUTOFF).map_or(rule, |(fine, _)| fine);
+            let fine = lattice.spread(&|_| FINE_CUTOFF).map_or(rule, |(fine, _)| fine);
             return Ok(Rule { method, ..fine });
         }
         // On a spike that no node but the centre meets, the lattice would shrink for ever.
@@ -207,17 +209,25 @@ impl<'t> Lattice<'t> {
         Some(self.chart.point(place, point)? + widening.ln()).filter(|log| log.is_finite())
     }
 
-    /// The nodes that are joined to a seed by terms above this share of the largest, and their neighbours.
-    fn spread(&self, cutoff: f64) -> Result<(Rule, Vec<Index>), Trouble> {
+    /// The nodes that are joined to a seed by terms above a share of the largest, and their
+    /// neighbours. The share may depend on the number of nodes so far.
+    fn spread(&self, cutoff: &dyn Fn(usize) -> f64) -> Result<(Rule, Vec<Index>), Trouble> {
         let (task, support) = (self.task, self.chart.support);
         let steps: Vec<f64> = (0..support.dimension()).map(|j| self.step(j)).collect();
         let log_cell = self.summit.log_volume() + steps.iter().map(|step| step.ln()).sum::<f64>();
         let (mut rule, mut indices, mut seen) = (Rule::default(), Vec::new(), HashSet::new());
+        // Hashing takes most of the time, so an index is packed, with at least 21 bits for each axis.
+        let bits = (u128::BITS / steps.len() as u32).min(i64::BITS);
+        let key = |index: &Index| {
+            index[..steps.len()]
+                .iter()
+                .fold(0, |key: i128, &i| (key << bits).wrapping_add(i.into()))
+        };
         // Each node waits with the terms of the neighbour that led to it.
         let nothing = [f64::NEG_INFINITY; 2];
         let seeds = self.seeds.iter().filter_map(|seed| self.nearest(seed));
         let mut waiting: Vec<_> =
-            seeds.filter(|&index| seen.insert(index)).map(|index| (index, nothing)).collect();
+            seeds.filter(|&index| seen.insert(key(&index))).map(|index| (index, nothing)).collect();
         let (mut largest, mut cut) = (nothing, nothing);
         let mut point = vec![0.0; support.width()];
         while !waiting.is_empty() {
@@ -234,7 +244,7 @@ impl<'t> Lattice<'t> {
             let layer = task.evaluate(rows, log_weights);
             let terms = || layer.terms(1.0).zip(layer.terms(task.power)).map(<[f64; 2]>::from);
             largest = terms().fold(largest, greater);
-            let least = largest.map(|log| log + cutoff.ln());
+            let least = largest.map(|log| log + cutoff(indices.len()).ln());
             for (index, terms) in indices[first..].iter().zip(terms()) {
                 if terms[0] > least[0] || terms[1] > least[1] {
                     let neighbours = (0..steps.len()).flat_map(|j| {
@@ -244,8 +254,9 @@ impl<'t> Lattice<'t> {
                             next
                         })
                     });
-                    waiting
-                        .extend(neighbours.filter(|&next| seen.insert(next)).map(|n| (n, terms)));
+                    waiting.extend(
+                        neighbours.filter(|&next| seen.insert(key(&next))).map(|n| (n, terms)),
+                    );
                 }
             }
             rule.append(layer);
