@@ -119,6 +119,7 @@ impl Local<'_> {
                     &Scored::new(self, rule),
                     a,
                     purpose.hessian_nodes(usize::MAX),
+                    1.0,
                 ));
             }
             let first = Scored::new(self, rule.first(FIRST_DRAWS));
@@ -140,7 +141,7 @@ impl Local<'_> {
             Method::Lattice(_) => {
                 self.check_mean_score(&scored)?;
                 keep(&scored.rule);
-                Ok(self.controlled_power(&scored, a, purpose.hessian_nodes(usize::MAX)))
+                Ok(self.controlled_power(&scored, a, purpose.hessian_nodes(usize::MAX), 1.0))
             }
             Method::MonteCarlo => {
                 self.check_mean_score(&scored)?;
@@ -165,13 +166,22 @@ impl Local<'_> {
     }
 
     /// log Σ w·f^(1+a) − (1 + a) log Σ w·f and its derivatives, with ∇u at about so many nodes.
-    pub(super) fn controlled_power(&self, scored: &Scored, a: f64, hessian_nodes: usize) -> Power {
+    ///
+    /// Under f, ∇u + uu′ has the mean 0. The exact Hessian takes off all that the nodes give instead,
+    /// which is a `control` of 1.
+    pub(super) fn controlled_power(
+        &self,
+        scored: &Scored,
+        a: f64,
+        hessian_nodes: usize,
+        control: f64,
+    ) -> Power {
         let plain = scored.spread(1.0);
         let mut escort = controlled(scored.spread(1.0 + a), &plain, a);
         let shares = scored.shares(1.0 + a).into_iter().zip(scored.shares(1.0));
-        let gaps: Vec<f64> = shares.map(|(x, y)| x - y).collect();
+        let gaps: Vec<f64> = shares.map(|(x, y)| x - control * y).collect();
         escort.hessian = scored.hessian_sum(self, &gaps, hessian_nodes);
-        escort.hessian.add(-1.0, &plain.covariance);
+        escort.hessian.add(-control, &plain.covariance);
         escort.power(a)
     }
 

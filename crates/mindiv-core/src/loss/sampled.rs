@@ -57,13 +57,13 @@ impl Local<'_> {
         purpose: Purpose<'_>,
     ) -> Power {
         let value = rule.log_integral(1.0 + a) - (1.0 + a) * rule.log_integral(1.0);
-        let of = |scored: &Scored, hessian_nodes| Power {
+        let of = |scored: &Scored, hessian_nodes, control| Power {
             value,
-            ..self.controlled_power(scored, a, hessian_nodes)
+            ..self.controlled_power(scored, a, hessian_nodes, control)
         };
         let information = first.spread(1.0).covariance;
         if let Some(gradient) = purpose.gradient {
-            let power = of(first, GUIDING_NODES / 2);
+            let power = of(first, GUIDING_NODES / 2, 1.0);
             let gradient = gradient(power.clone());
             // The square of such a mean is χ², which a few more degrees of freedom make safe.
             let chance = (self.size + 3) as f64 / first.rule.logs.len() as f64;
@@ -74,7 +74,10 @@ impl Local<'_> {
         }
         let hessian_nodes =
             purpose.hessian_nodes((rule.logs.len() / HESSIAN_THINNING).max(FIRST_DRAWS / 2));
-        let power = of(&Scored::new(self, rule), hessian_nodes);
+        // A descent needs the Hessian of the sampled loss, and inference that of the true one.
+        let control =
+            if purpose.is_descending { 1.0 } else { best_control(first, a, &information) };
+        let power = of(&Scored::new(self, rule), hessian_nodes, control);
         if let (Some(kept), Some(rows)) = (purpose.kept, purpose.rows) {
             let to_local = self.inverse_jacobian().transpose();
             kept.settle(self.shares_coordinates().then(|| Quadratic {
@@ -119,6 +122,22 @@ impl Quadratic {
         self.last = change;
         Some(Power { value, gradient: gradient + bend, hessian: hessian.clone() })
     }
+}
+
+/// The share of the draws' error in the mean of uu′ that is also in the escort's, by least squares.
+///
+/// That error comes from the largest scores, to which the escort gives less weight.
+fn best_control(scored: &Scored, a: f64, information: &Symmetric) -> f64 {
+    let Some(factor) = information.factor() else { return 1.0 };
+    let (mut escorted, mut plain) = (0.0, 0.0);
+    let shares = scored.shares(1.0 + a);
+    for (node, share) in shares.iter().enumerate() {
+        let score = scored.score(node);
+        let size = factor.solve(&score).dot(&score).powi(2);
+        escorted += (1.0 + a) * share * size;
+        plain += size / shares.len() as f64;
+    }
+    (escorted / plain).min(1.0)
 }
 
 /// The variance that the draws give the estimating equation, over that of one row, in the worst direction.

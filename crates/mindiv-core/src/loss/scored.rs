@@ -145,7 +145,7 @@ impl Scored {
         Some(nodes)
     }
 
-    fn score(&self, node: usize) -> DVector<f64> {
+    pub(super) fn score(&self, node: usize) -> DVector<f64> {
         let block_rows = score_block_rows(self.size);
         let block = &self.blocks[node / block_rows];
         DVector::from_fn(self.size, |j, _| block[j * (block.len() / self.size) + node % block_rows])

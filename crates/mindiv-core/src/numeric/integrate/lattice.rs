@@ -38,6 +38,9 @@ const MOST_NODES: usize = 400_000;
 const FINE_NODES: f64 = 25_000.0;
 /// The share of the largest term at which such a lattice ends, so that small tails are right too.
 const FINE_CUTOFF: f64 = 1e-12;
+/// Its lines are shifted by the reciprocal of the plastic number, whose powers have evenly
+/// spread multiples, so that no jump runs along a row of nodes.
+const FINE_SHEAR: f64 = 0.754_877_666_246_692_7;
 /// The first spacing, in widths of the peak, at which a normal density meets each tolerance.
 const SPACINGS: [f64; 2] = [0.45, 0.62];
 const REFINEMENT: f64 = 0.75;
@@ -84,6 +87,7 @@ pub(super) fn rule(task: Task<'_>, thorough: bool) -> Result<Rule, Trouble> {
             }
             let share = indices.len() as f64 / (FINE_NODES * size as f64);
             lattice.spacing *= share.powf(1.0 / size as f64).min(1.0);
+            lattice.shear = FINE_SHEAR;
             let fine = lattice.spread(&|_| FINE_CUTOFF).map_or(rule, |(fine, _)| fine);
             return Ok(Rule { method, ..fine });
         }
@@ -105,13 +109,23 @@ struct Lattice<'t> {
     /// In widths of the peak, as is `stretch`.
     spacing: f64,
     stretch: f64,
+    /// The share of a step by which each line of nodes is shifted from the last.
+    shear: f64,
 }
 
 impl<'t> Lattice<'t> {
     fn new(task: Task<'t>, thorough: bool) -> Result<Self, Trouble> {
-        let (support, starts) = (task.support(), starts(task, thorough));
+        let support = task.support();
+        let mut starts = starts(task, thorough);
         let size = support.dimension();
-        let chart = Chart::around(support, starts.first().ok_or(Trouble::NoMass)?);
+        let mut chart = Chart::around(support, starts.first().ok_or(Trouble::NoMass)?);
+        if support.geometry() == Geometry::Sphere {
+            // The best start may be far from the peak, which must not lie at a pole of the chart.
+            let mut peak = starts[0].clone();
+            chart.point(Summit::above(task, &chart, &peak).centre.as_slice(), &mut peak);
+            chart = Chart::around(support, &peak);
+            starts.insert(0, peak);
+        }
         let climbs = if thorough { starts.len().min(CLIMBS) } else { 1 };
         let mut summits: Vec<_> =
             starts[..climbs].iter().map(|start| Summit::above(task, &chart, start)).collect();
@@ -140,7 +154,7 @@ impl<'t> Lattice<'t> {
         }
         seeds.extend(starts.iter().map(|start| own(&chart.place(start))));
         let spacing = narrowest * SPACINGS[usize::from(size > 2)];
-        Ok(Self { task, chart, summit, seeds, spacing, stretch })
+        Ok(Self { task, chart, summit, seeds, spacing, stretch, shear: 0.0 })
     }
 
     /// How many nodes go round an angle. It is even, so that every second one does too.
@@ -190,7 +204,10 @@ impl<'t> Lattice<'t> {
         let (mut place, mut widening) = ([0.0; MOST_AXES], 1.0);
         let place = &mut place[..steps.len()];
         for (j, step) in steps.iter().enumerate() {
-            let shifted = (index[j] as f64 + (SHIFT * (j + 1) as f64).fract() - 0.5) * step;
+            let line: f64 =
+                index[j + 1..].iter().zip(1..).map(|(&i, k)| i as f64 * self.shear.powi(k)).sum();
+            let shift = (SHIFT * (j + 1) as f64 + line).rem_euclid(1.0);
+            let shifted = (index[j] as f64 + shift - 0.5) * step;
             let z = match self.chart.axis(j) {
                 Axis::Real => {
                     let sinh = (shifted / self.stretch).sinh();
