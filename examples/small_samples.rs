@@ -30,7 +30,8 @@ fn main() -> Outcome {
         (Scenario::poisson(4.0), &[10, 50]),
         (Scenario::multivariate(3)?, &[20, 50]),
     ];
-    let titles = ["Model", "Rows", "Intervals cover, %", "Cone, %", "Any flag, %", "Any warning, %"];
+    let titles =
+        ["Model", "Rows", "Intervals cover, %", "Cone, %", "Any flag, %", "Any warning, %"];
     let mut table = vec![titles.map(String::from).into()];
     for (scenario, sizes) in &settings {
         for &rows in *sizes {

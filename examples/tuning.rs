@@ -18,8 +18,10 @@ struct Case {
     scenario: Scenario,
     samples: u64,
     draw: Box<dyn Fn(u64) -> Result<Data<'static>> + Sync>,
-    error: Box<dyn Fn(&[f64]) -> f64 + Sync>,
+    error: SquaredError,
 }
+
+type SquaredError = Box<dyn Fn(&[f64]) -> f64 + Sync>;
 
 /// A `share` of the rows moved up by so many standard deviations. The error is in the metric of the information.
 fn shifted(scenario: &Scenario, rows: usize, share: f64, deviations: f64) -> Result<Case> {
@@ -38,16 +40,25 @@ fn shifted(scenario: &Scenario, rows: usize, share: f64, deviations: f64) -> Res
         name: format!("{scenario:?}, {rows} rows, {}% at {deviations} sd", 100.0 * share),
         scenario: scenario.clone(),
         samples: if rows <= 100 { 600 } else { 120 },
-        draw: Box::new(move |seed| own.shifted(rows, (share * rows as f64).round() as usize, &shift, seed)),
+        draw: Box::new(move |seed| {
+            own.shifted(rows, (share * rows as f64).round() as usize, &shift, seed)
+        }),
         error: Box::new(error),
     })
 }
 
 /// Every scenario at every size, clean and with each of the shares at each of the distances.
-fn grid(scenarios: &[Scenario], sizes: &[usize], shares: &[f64], distances: &[f64]) -> Result<Vec<Case>> {
+fn grid(
+    scenarios: &[Scenario],
+    sizes: &[usize],
+    shares: &[f64],
+    distances: &[f64],
+) -> Result<Vec<Case>> {
     let outliers = distances.iter().flat_map(|&far| shares.iter().map(move |&share| (share, far)));
     let mut cases = Vec::new();
-    for (scenario, &rows) in scenarios.iter().flat_map(|own| sizes.iter().map(move |rows| (own, rows))) {
+    for (scenario, &rows) in
+        scenarios.iter().flat_map(|own| sizes.iter().map(move |rows| (own, rows)))
+    {
         for (share, far) in outliers.clone().chain([(0.0, 0.0)]) {
             cases.push(shifted(scenario, rows, share, far)?);
         }
@@ -109,9 +120,15 @@ fn main() -> Outcome {
         Scenario::multivariate(3)?,
     ];
     let groups = [
-        ("Five families, 5 and 10 sd", grid(&main, &[30, 100, 1000], &[0.05, 0.1, 0.2], &[5.0, 10.0])?),
+        (
+            "Five families, 5 and 10 sd",
+            grid(&main, &[30, 100, 1000], &[0.05, 0.1, 0.2], &[5.0, 10.0])?,
+        ),
         ("Kato and Eguchi's", paper()?),
-        ("Unseen: other models and sizes, 6 and 20 sd", grid(&others, &[50, 300], &[0.03, 0.15], &[6.0, 20.0])?),
+        (
+            "Unseen: other models and sizes, 6 and 20 sd",
+            grid(&others, &[50, 300], &[0.03, 0.15], &[6.0, 20.0])?,
+        ),
         ("Unseen: 3 sd, which overlaps the bulk", grid(&main, &[60], &[0.05, 0.15], &[3.0])?),
         ("Unseen: 30% at 6 and 12 sd", grid(&main, &[200], &[0.3], &[6.0, 12.0])?),
     ];
@@ -128,7 +145,12 @@ fn main() -> Outcome {
             let worst = own.fold(0.0, f64::max);
             format!("{mean:.2} ({worst:.*})", if worst < 10.0 { 2 } else { 0 })
         };
-        table.push([(*name).into(), cases.len().to_string()].into_iter().chain((0..3).map(summary)).collect());
+        table.push(
+            [(*name).into(), cases.len().to_string()]
+                .into_iter()
+                .chain((0..3).map(summary))
+                .collect(),
+        );
     }
     println!("{}", markdown(&table));
     publish("tuning.md", &markdown(&table))

@@ -29,6 +29,11 @@ pub fn table(name: &str) -> Result<Data<'static>> {
         .iter()
         .find(|table| table.0 == name)
         .ok_or_else(|| Error::invalid("the table", name, "one in examples/data"))?;
+    parse(text)
+}
+
+/// The rows of a table of numbers with commas and a header.
+pub fn parse(text: &str) -> Result<Data<'static>> {
     Data::from_rows(text.lines().skip(1).map(|line| {
         line.split(',').map(|cell| cell.trim().parse().unwrap_or(f64::NAN)).collect::<Vec<f64>>()
     }))

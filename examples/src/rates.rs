@@ -8,9 +8,14 @@ use rayon::prelude::*;
 use crate::scenario::Scenario;
 
 /// For each event that `events` lists, the share of the seeds at which it happens.
-pub fn shares(seeds: Range<u64>, events: impl Fn(u64) -> Result<Vec<bool>> + Sync) -> Result<Vec<f64>> {
+pub fn shares(
+    seeds: Range<u64>,
+    events: impl Fn(u64) -> Result<Vec<bool>> + Sync,
+) -> Result<Vec<f64>> {
     let outcomes = seeds.into_par_iter().map(&events).collect::<Result<Vec<_>>>()?;
-    let share = |i: usize| outcomes.iter().filter(|events| events[i]).count() as f64 / outcomes.len() as f64;
+    let share = |i: usize| {
+        outcomes.iter().filter(|events| events[i]).count() as f64 / outcomes.len() as f64
+    };
     Ok((0..outcomes.first().map_or(0, Vec::len)).map(share).collect())
 }
 
@@ -31,7 +36,8 @@ impl Clean {
     /// The rates in samples of this many rows. A scenario on a sphere must be a von Mises–Fisher one.
     pub fn measure(scenario: &Scenario, rows: usize, seeds: Range<u64>) -> Result<Self> {
         let derived = scenario.model()?.derived();
-        let truths = [scenario.truth.clone(), derived.iter().map(|own| own.value()).collect()].concat();
+        let truths =
+            [scenario.truth.clone(), derived.iter().map(|own| own.value()).collect()].concat();
         let on_sphere = matches!(scenario.family.support(), Support::Sphere(_));
         let mut rates = shares(seeds, |seed| {
             let data = scenario.sample(rows, seed)?;
@@ -44,7 +50,9 @@ impl Clean {
             events.extend([!fit.outliers()?.is_empty(), !fit.warnings().is_empty()]);
             if on_sphere {
                 let typed = Estimator::new(VonMisesFisher::new(data.width())?, *fit.divergence());
-                let found = DirectionEstimate::new(&typed.start(Start::At(fit.estimate().into())).fit(&data)?)?;
+                let found = DirectionEstimate::new(
+                    &typed.start(Start::At(fit.estimate().into())).fit(&data)?,
+                )?;
                 events.push(found.direction()[0].acos() <= found.cone(0.95)?);
             }
             Ok(events)
@@ -55,7 +63,9 @@ impl Clean {
 
     /// The least and the greatest coverage of an interval.
     pub fn coverage(&self) -> (f64, f64) {
-        self.covered.iter().fold((1.0, 0.0), |(least, most), &rate| (rate.min(least), rate.max(most)))
+        self.covered
+            .iter()
+            .fold((1.0, 0.0), |(least, most), &rate| (rate.min(least), rate.max(most)))
     }
 }
 
@@ -114,8 +124,13 @@ impl Masked {
             };
             let efficient = tuner.for_efficiency(&data, 0.95)?.into_fit();
             let held = is_recovered(efficient.outliers()?);
-            let is_warned = || efficient.warnings().iter().any(|own| own.kind() == WarningKind::Breakdown);
-            Ok(vec![is_recovered(tuner.automatic(&data)?.fit().outliers()?), held, held || is_warned()])
+            let is_warned =
+                || efficient.warnings().iter().any(|own| own.kind() == WarningKind::Breakdown);
+            Ok(vec![
+                is_recovered(tuner.automatic(&data)?.fit().outliers()?),
+                held,
+                held || is_warned(),
+            ])
         })?;
         Ok([rates[0], rates[1], rates[2]])
     }

@@ -62,7 +62,11 @@ impl Scenario {
     pub fn multivariate(dimension: usize) -> Result<Self> {
         let identity = (0..dimension).flat_map(|i| (i..dimension).map(move |j| f64::from(i == j)));
         let truth = [vec![0.0; dimension], identity.collect()].concat();
-        Ok(Self::new(format!("Normal, d = {dimension}"), MultivariateNormal::new(dimension)?, &truth))
+        Ok(Self::new(
+            format!("Normal, d = {dimension}"),
+            MultivariateNormal::new(dimension)?,
+            &truth,
+        ))
     }
 
     /// The true distribution.
@@ -82,7 +86,13 @@ impl Scenario {
     }
 
     /// A sample in which `shift` has been added to each of the first `outliers` rows.
-    pub fn shifted(&self, rows: usize, outliers: usize, shift: &[f64], seed: u64) -> Result<Data<'static>> {
+    pub fn shifted(
+        &self,
+        rows: usize,
+        outliers: usize,
+        shift: &[f64],
+        seed: u64,
+    ) -> Result<Data<'static>> {
         let mut values = self.sample(rows, seed)?.to_vec();
         let moved = values.iter_mut().zip(shift.iter().cycle()).take(outliers * shift.len());
         moved.for_each(|(value, shift)| *value += shift);
@@ -105,7 +115,8 @@ impl Scenario {
 
     /// The Fisher information of one row.
     pub fn information(&self) -> Result<DMatrix<f64>> {
-        let fit = Estimator::new(self.family.clone(), KullbackLeibler).fit(&self.sample(MANY, 0)?)?;
+        let fit =
+            Estimator::new(self.family.clone(), KullbackLeibler).fit(&self.sample(MANY, 0)?)?;
         let covariance = fit.model_inference().covariance()? * MANY as f64;
         covariance.try_inverse().ok_or_else(|| Error::degenerate("the information is singular"))
     }

@@ -1,7 +1,7 @@
 //! Helpers that several test modules share.
 
 pub use mindiv::{nalgebra::DMatrix, prelude::*};
-pub use mindiv_examples::{Bare, data, simulate::*};
+pub use mindiv_examples::{Bare, data, scenario::Scenario, simulate::*};
 use rayon::prelude::*;
 use serde_json::Value;
 
@@ -30,6 +30,19 @@ pub fn assert_refused<T: std::fmt::Debug>(result: Result<T>, words: &[&str]) -> 
         "`{error}` lacks one of {words:?}"
     );
     error
+}
+
+/// The fit's warning of this kind, which it must have.
+#[track_caller]
+pub fn warning<'f, F, D>(fit: &'f Fit<'_, F, D>, kind: WarningKind) -> &'f mindiv::Warning {
+    let found = fit.warnings().iter().find(|warning| warning.kind() == kind);
+    found.unwrap_or_else(|| panic!("no {kind:?} among {:?}", fit.warnings()))
+}
+
+/// The rows of a file in `data/faults`.
+pub fn fault(name: &str) -> Data<'static> {
+    let path = format!("{}/data/faults/{name}.csv", env!("CARGO_MANIFEST_DIR"));
+    data::parse(&std::fs::read_to_string(path).unwrap()).unwrap()
 }
 
 pub fn norm(vector: &[f64]) -> f64 {

@@ -43,7 +43,8 @@ fn a_majority_of_ties_collapses_the_scale() {
         assert_refused(Estimator::new(Normal::new(), gamma(0.5)).fit(&data), &words);
         assert_refused(Estimator::new(Normal::new(), beta(0.5)).fit(&data), &words);
         assert_refused(Estimator::new(Bare(Normal::new()), gamma(0.5)).fit(&data), &words);
-        assert_refused(Tuner::new(Normal::new(), Gamma::new).automatic(&data), &words);
+        let lowered = Tuner::new(Normal::new(), Gamma::new).automatic(&data).unwrap();
+        assert!(warning(lowered.fit(), WarningKind::Ties).message().contains("7 of 10"));
     }
     let angles = Directions::from_degrees(&[30, 30, 30, 30, 30, 30, 30, 50, 75, 10]).unwrap();
     assert_refused(Estimator::new(vmf(2), gamma(0.5)).fit(&angles), &["ties", "7 of 10"]);
@@ -161,13 +162,9 @@ fn a_divergent_power_integral_is_stepped_back_from_or_named() {
             Estimator::new(family.clone(), gamma(0.5)).start(Start::At(vec![0.3, 1.0])).fit(&data),
             &["diverges", "lower the tuning"],
         );
-        match Estimator::new(family, beta(0.5)).fit(&data) {
-            Ok(fit) => assert!(fit.estimate()[0] > 1.0 / 3.0),
-            Err(error) => assert!(
-                matches!(error, Error::DivergentIntegral { .. }) || error.is_collapse(),
-                "{error}"
-            ),
-        }
+        // The true shape is below the third at which the integral ends, and the fit stops short of that.
+        let shape = Estimator::new(family, beta(0.5)).fit(&data).unwrap().estimate()[0];
+        assert!((1.0 / 3.0..0.6).contains(&shape), "{shape}");
     }
     check(GammaDistribution::new());
     check(Bare(GammaDistribution::new()));
@@ -176,7 +173,12 @@ fn a_divergent_power_integral_is_stepped_back_from_or_named() {
 
 #[test]
 fn a_change_of_units_transforms_the_fit() {
-    fn check(family: impl Family + Clone, divergence: impl Divergence + Clone, tolerance: f64) {
+    fn check(
+        family: impl Family + Clone,
+        divergence: impl Divergence + Clone,
+        tolerance: f64,
+        flagged: &[usize],
+    ) {
         let (estimator, data) =
             (Estimator::new(family, divergence), data::table("newcomb").unwrap());
         let plain = estimator.fit(&data).unwrap();
@@ -192,19 +194,14 @@ fn a_change_of_units_transforms_the_fit() {
                 plain.covariance().unwrap().as_slice(),
                 100.0 * tolerance,
             );
-            assert_eq!(
-                fit.outliers().unwrap(),
-                [1, 53]
-                    .into_iter()
-                    .filter(|row| plain.outliers().unwrap().contains(row))
-                    .collect::<Vec<_>>()
-            );
+            assert_eq!(fit.outliers().unwrap(), flagged);
         }
     }
-    check(Normal::new(), KullbackLeibler, 1e-8);
-    check(Normal::new(), beta(0.5), 1e-8);
-    check(Normal::new(), gamma(0.5), 1e-8);
-    check(Bare(Normal::new()), gamma(0.5), 1e-6);
+    // Newcomb's −44 hides his −2 from the likelihood.
+    check(Normal::new(), KullbackLeibler, 1e-8, &[1]);
+    check(Normal::new(), beta(0.5), 1e-8, &[1, 53]);
+    check(Normal::new(), gamma(0.5), 1e-8, &[1, 53]);
+    check(Bare(Normal::new()), gamma(0.5), 1e-6, &[1, 53]);
 }
 
 #[test]

@@ -116,20 +116,19 @@ fn the_delta_method_and_the_wald_test_follow_from_the_reference_covariance() {
         &[mean + 2.0 * sd, a + 4.0 * b + 4.0 * c],
         1e-8,
     );
-    let test = fit.inference().wald_test(|t| vec![t[0] - 27.0, t[1] - 4.0]).unwrap();
-    let (x, y) = (mean - 27.0, sd - 4.0);
-    let statistic = (c * x * x - 2.0 * b * x * y + a * y * y) / (a * c - b * b);
+    // The small-sample correction fades: with each row seen a million times, the formulas are Wald's.
+    let many = fit.data().clone().with_frequencies(vec![1e6; 66]).unwrap();
+    let many = Estimator::new(Normal::new(), gamma(0.5)).fit(&many).unwrap();
+    let (x, y) = (1e-3 * (mean - 27.0), 1e-3 * (sd - 4.0));
+    let test = many.inference().wald_test(|t| vec![t[0] - mean + x, t[1] - sd + y]).unwrap();
+    let statistic = 1e6 * (c * x * x - 2.0 * b * x * y + a * y * y) / (a * c - b * b);
     assert_each_close(
         &[test.statistic(), test.p_value()],
         &[statistic, (-statistic / 2.0).exp()],
-        1e-8,
+        1e-3,
     );
-    let (low, high) = fit.quantity("sd").unwrap().interval(0.95).unwrap();
-    assert_each_close(
-        &[low, high],
-        &[-1.0, 1.0].map(|side| sd * (side * 1.959963984540054 * f64::sqrt(c) / sd).exp()),
-        1e-8,
-    );
+    let (low, high) = many.quantity("sd").unwrap().interval(0.95).unwrap();
+    assert_each_close(&[sd - low, high - sd], &[1.959964e-3 * f64::sqrt(c); 2], 1e-3);
 
     assert_refused(fit.inference().wald_test(|t| vec![t[0], 2.0 * t[0]]), &["singular"]);
     assert_refused(fit.inference().wald_test(|_| Vec::new()), &["restriction"]);
@@ -171,12 +170,16 @@ fn the_bootstrap_is_seeded_and_matches_the_exact_one_for_a_mean() {
         assert_eq!(bootstrap, fit.bootstrap(4000, 7).unwrap());
         assert_ne!(bootstrap, fit.bootstrap(4000, 8).unwrap());
     }
-    let stars = Estimator::new(vmf(2), gamma(0.48))
-        .fit(&data::directions("sea_stars").unwrap())
-        .unwrap()
-        .bootstrap(500, 1)
-        .unwrap();
-    assert_eq!(stars.replicates().len() + stars.failures(), 500);
-    let (low, high) = stars.interval(0.9, norm).unwrap();
-    assert!(low < 5.98 && 5.98 < high);
+}
+
+#[test]
+fn the_bootstrap_counts_the_resamples_that_have_no_fit() {
+    // A resample of three rows is all one row, and has no spread, with probability 1/9.
+    let fit =
+        Estimator::new(Normal::new(), KullbackLeibler).fit(&Data::from_iter([1, 2, 6])).unwrap();
+    let bootstrap = fit.bootstrap(2700, 1).unwrap();
+    assert!((250..350).contains(&bootstrap.failures()), "{}", bootstrap.failures());
+    // The other resamples have means from 4/3 to 14/3, each end with probability 1/8.
+    let (low, high) = bootstrap.interval(0.9, |theta| theta[0]).unwrap();
+    assert_each_close(&[low, high], &[4.0 / 3.0, 14.0 / 3.0], 1e-9);
 }

@@ -1,5 +1,6 @@
 //! The library's tests, in one binary so that it is linked once.
 
+mod breakdown;
 mod common;
 mod conformance;
 mod coverage;
@@ -14,6 +15,9 @@ mod properties;
 mod reference;
 mod regression;
 mod saved;
+mod small_samples;
 mod solver;
+mod sweeps;
 mod tuning;
 mod vmf_distribution;
+mod warnings;

@@ -195,9 +195,9 @@ fn one_fixed_point_step_is_the_step_printed_in_the_paper() {
 
 #[test]
 fn wild_rows_give_a_finite_fit_or_an_error() {
-    fn check(family: impl Family + Clone, data: &Data<'static>, tuning: f64) {
+    fn check(family: impl Family + Clone, data: &Data<'static>, tuning: f64) -> bool {
         let finite = |values: &[f64]| values.iter().all(|x| x.is_finite());
-        let Ok(fit) = Estimator::new(family, gamma(tuning)).fit(data) else { return };
+        let Ok(fit) = Estimator::new(family, gamma(tuning)).fit(data) else { return false };
         assert!(
             finite(fit.estimate()) && finite(&fit.row_weights()) && !fit.loss().is_nan(),
             "{fit:?} {:?}",
@@ -214,6 +214,7 @@ fn wild_rows_give_a_finite_fit_or_an_error() {
                 .ok()
                 .is_none_or(|points| points.iter().all(|point| point.observed.is_finite()))
         );
+        true
     }
     let wild = [
         0.0,
@@ -233,7 +234,7 @@ fn wild_rows_give_a_finite_fit_or_an_error() {
         -1.0,
         -1e300,
     ];
-    rates(300, |seed| {
+    let fitted = rates(300, |seed| {
         let mut rng = rng(seed);
         let (pool, count, tuning) = (
             rng.random_range(3..=wild.len()),
@@ -243,18 +244,21 @@ fn wild_rows_give_a_finite_fit_or_an_error() {
         let values: Vec<f64> = (0..count).map(|_| wild[rng.random_range(0..pool)]).collect();
         let [one, two, three] =
             [1, 2, 3].map(|width| Data::from_vec(values.clone(), width).unwrap());
-        check(Normal::new(), &one, tuning);
-        check(Bare(Normal::new()), &one, tuning);
-        check(Exponential::new(), &one, tuning);
-        check(Poisson::new(), &one, tuning);
-        check(GammaDistribution::new(), &one, tuning);
-        check(Weibull::new(), &one, tuning);
-        check(LinearRegression::new(1), &two, tuning);
-        check(MultivariateNormal::new(2).unwrap(), &two, tuning);
-        check(vmf(2), &two.clone().normalized(), tuning);
-        check(JonesPewsey::new(), &two.normalized(), tuning);
-        check(Watson::new(3).unwrap(), &three.clone().normalized(), tuning);
-        check(Kent::new(), &three.normalized(), tuning);
-        []
+        [
+            check(Normal::new(), &one, tuning),
+            check(Bare(Normal::new()), &one, tuning),
+            check(Exponential::new(), &one, tuning),
+            check(Poisson::new(), &one, tuning),
+            check(GammaDistribution::new(), &one, tuning),
+            check(Weibull::new(), &one, tuning),
+            check(LinearRegression::new(1), &two, tuning),
+            check(MultivariateNormal::new(2).unwrap(), &two, tuning),
+            check(vmf(2), &two.clone().normalized(), tuning),
+            check(JonesPewsey::new(), &two.normalized(), tuning),
+            check(Watson::new(3).unwrap(), &three.clone().normalized(), tuning),
+            check(Kent::new(), &three.normalized(), tuning),
+        ]
     });
+    // Refusing everything would prove nothing.
+    assert!(fitted.iter().all(|&share| share >= 0.02), "{fitted:?}");
 }

@@ -1,4 +1,4 @@
-//! Saving and loading, and the fits that format version 1 must open for good.
+//! Saving and loading, and the fits of each format version, which must open for good.
 
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::Value;
@@ -45,10 +45,10 @@ fn a_loss_that_overflows_is_saved_too() {
 
 #[test]
 fn a_newer_version_is_refused_whatever_its_layout() {
-    let text = r#"{"format_version": 2, "family": 7}"#;
+    let text = r#"{"format_version": 3, "family": 7}"#;
     assert!(matches!(
-        assert_refused(Fit::<Normal, Beta>::from_json(text), &["version 2", "upgrade"]),
-        Error::NewerFormat { found: 2, supported: 1, .. }
+        assert_refused(Fit::<Normal, Beta>::from_json(text), &["version 3", "upgrade"]),
+        Error::NewerFormat { found: 3, supported: 2, .. }
     ));
     assert!(
         serde_json::from_str::<Fit<Normal, Beta>>(text)
@@ -131,4 +131,15 @@ fn format_version_1_opens_for_every_family() {
     open::<GammaDistribution, Beta>("gamma");
     open::<Weibull, Gamma>("weibull");
     open::<LinearRegression, Gamma>("linear");
+}
+
+#[test]
+fn format_version_2_keeps_the_warnings_of_a_tuning_rule() {
+    let text = include_str!("../data/format-2/vmf.json");
+    let fit = Fit::<VonMisesFisher, Gamma>::from_json(text).unwrap();
+    assert!(warning(&fit, WarningKind::Efficiency).message().contains("efficiency of 0.3"));
+    let fresh = Tuner::new(vmf(2), Gamma::new).for_efficiency(fit.data(), 0.3).unwrap().into_fit();
+    assert_close(fit.estimate(), fresh.estimate(), 1e-7);
+    let again = Fit::<VonMisesFisher, Gamma>::from_json(&fresh.to_json().unwrap()).unwrap();
+    assert_eq!(again.warnings(), fresh.warnings());
 }

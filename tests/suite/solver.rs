@@ -29,7 +29,7 @@ fn robust_starts_find_the_root_that_the_mle_misses() {
 }
 
 #[test]
-fn the_default_start_does_as_well_as_a_start_at_any_cluster() {
+fn the_robust_start_does_as_well_as_a_start_at_any_cluster() {
     let modes = [[60.0, 0.0, 0.0], [0.0, 60.0, 0.0], [0.0, -36.0, 48.0]];
     for seed in 0..60 {
         let data = parts(
@@ -38,7 +38,7 @@ fn the_default_start_does_as_well_as_a_start_at_any_cluster() {
             seed as u64,
         )
         .unwrap();
-        let estimator = Estimator::new(vmf(3), gamma(0.6));
+        let estimator = Estimator::new(vmf(3), gamma(0.6)).start(Start::Robust);
         let best = modes
             .map(|mode| estimator.clone().start(Start::At(mode.into())).fit(&data).unwrap().loss())
             .into_iter()

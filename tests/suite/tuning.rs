@@ -23,7 +23,7 @@ fn a_target_efficiency_is_met_at_the_fit_itself() {
     check(vmf(2), &data::directions("sea_stars").unwrap());
     check(Bare(Poisson::new()), &data::table("adverse_events").unwrap());
     check(Weibull::new(), &data::table("hospital_stay").unwrap());
-    check(LinearRegression::new(1), &data::table("stars").unwrap());
+    check(LinearRegression::new(1), &data::table("phone_calls").unwrap());
     assert_refused(
         Tuner::new(Normal::new(), Gamma::new)
             .for_efficiency(&data::table("newcomb").unwrap(), 95.0),
@@ -111,8 +111,9 @@ fn the_automatic_rule_does_not_depend_on_units() {
 #[test]
 fn the_automatic_rule_follows_the_majority_past_a_tight_cluster() {
     let data = parts(&vmf(3), &[(70, &[4.0, 0.0, 0.0]), (30, &[-2000.0, 0.0, 0.0])], 1).unwrap();
-    let lowest = Estimator::new(vmf(3), gamma(0.5)).fit(&data).unwrap();
+    let lowest = Estimator::new(vmf(3), gamma(0.5)).start(Start::Robust).fit(&data).unwrap();
     assert!(lowest.estimate()[0] < -1000.0 && lowest.to_string().contains("accounts for only"));
+    assert!(Estimator::new(vmf(3), gamma(0.5)).fit(&data).unwrap().estimate()[0] > 0.0);
     assert!(Tuner::new(vmf(3), Gamma::new).automatic(&data).unwrap().fit().estimate()[0] > 0.0);
 }
 
@@ -138,4 +139,41 @@ fn a_fit_at_the_chosen_tuning_repeats_the_automatic_one() {
         assert_close(tuned.fit().estimate(), again.estimate(), 1e-7);
         assert_eq!(tuned.fit().outliers().unwrap()[..].last(), Some(&29));
     }
+}
+
+#[test]
+fn cross_validation_gives_a_table_the_result_of_its_rows() {
+    let rows = parts(&Poisson::new(), &[(930, &[4.0]), (70, &[15.0])], 1).unwrap();
+    let counts: Vec<f64> = (0..40)
+        .map(|k| (1000.0 * rows.mean_of(|x| f64::from(x[0] == f64::from(k)))).round())
+        .collect();
+    let table = Data::from_iter(0..40).with_frequencies(counts).unwrap();
+    assert_eq!(table.observations(), 1000.0);
+    let [rows, table] = [rows, table].map(|data| {
+        Tuner::new(Poisson::new(), Gamma::new)
+            .cross_validate(&data, &CrossValidation::new())
+            .unwrap()
+    });
+    assert_relative_eq!(rows.tuning(), table.tuning(), max_relative = 1e-6);
+    let scores = |path: &[mindiv::PathPoint]| {
+        path.iter().map(|point| point.criterion().unwrap()).collect::<Vec<_>>()
+    };
+    assert_each_close(&scores(rows.path()), &scores(table.path()), 1e-6);
+}
+
+#[test]
+fn the_automatic_rule_is_near_the_best_fixed_tuning_for_near_outliers() {
+    // With a fifth of 1000 rows at 5 sd, a tuning of 0.5 still leaves several times the least error.
+    let error = |theta: &[f64]| theta[0].powi(2) + 2.0 * theta[1].ln().powi(2);
+    let mut sums = [0.0; 4];
+    for seed in 0..30 {
+        let data = parts(&Normal::new(), &[(800, &[0.0, 1.0]), (200, &[5.0, 1.0])], seed).unwrap();
+        sums[0] +=
+            error(Tuner::new(Normal::new(), Gamma::new).automatic(&data).unwrap().fit().estimate());
+        for (sum, tuning) in sums[1..].iter_mut().zip([0.5, 0.75, 1.0]) {
+            *sum +=
+                error(Estimator::new(Normal::new(), gamma(tuning)).fit(&data).unwrap().estimate());
+        }
+    }
+    assert!(sums[0] < 1.3 * sums[2].min(sums[3]) && sums[1] > 2.0 * sums[0], "{sums:?}");
 }

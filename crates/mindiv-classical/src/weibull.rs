@@ -12,7 +12,10 @@ use statrs::{
     function::gamma::{digamma, ln_gamma},
 };
 
-use crate::{rough, special::{tail_by_height, trigamma}};
+use crate::{
+    rough,
+    special::{tail_by_height, trigamma},
+};
 
 crate::plain_family! {
     /// f(x) = (k/x) z exp(−z) for x > 0, where z = (x/s)ᵏ. The parameters are `shape` and `scale`.

@@ -277,3 +277,11 @@ pub(crate) fn doubt(divergence: &dyn Divergence, h: Option<f64>) -> Option<Warni
         ),
     ))
 }
+
+/// The solver's error or, if the truth may be no minimum of this loss, one that says so.
+pub(crate) fn blame(divergence: &dyn Divergence, error: Error) -> Error {
+    match (&error, doubt(divergence, None)) {
+        (Error::BadRow { .. } | Error::InvalidArgument { .. }, _) | (_, None) => error,
+        (_, Some(doubt)) => Error::unavailable("a fit", doubt),
+    }
+}

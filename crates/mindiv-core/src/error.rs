@@ -187,6 +187,10 @@ pub enum Error {
         /// The cause.
         reason: String,
     },
+
+    /// The progress callback asked for the work to stop.
+    #[error("the work was cancelled by its progress callback; run it again for a result")]
+    Cancelled,
 }
 
 /// Constructors for the errors that a family or a divergence may need to give.
@@ -255,8 +259,9 @@ pub(crate) fn tuple(values: &[f64]) -> String {
 /// Values beside their names, to this many digits, with the rounding noise of an exact fit taken off.
 pub(crate) fn named(names: &[String], values: &[f64], digits: usize) -> String {
     let noise = 1e-10 * values.iter().fold(0.0, |most: f64, v| most.max(v.abs()));
-    let clean =
-        |v: f64| if v.abs() < noise { 0.0 } else { format!("{v:.*e}", digits - 1).parse().unwrap_or(v) };
+    let clean = |v: f64| {
+        if v.abs() < noise { 0.0 } else { format!("{v:.*e}", digits - 1).parse().unwrap_or(v) }
+    };
     let pairs = names
         .iter()
         .zip(values)

@@ -1,10 +1,12 @@
 //! The settings of a fit.
 
-use std::{fmt, sync::Arc};
+use std::{fmt, ops::ControlFlow, sync::Arc};
 
 use crate::{
-    Algorithm, Data, Divergence, Error, Family, Fit, Result, divergence,
+    Algorithm, Data, Divergence, Error, Family, Fit, Progress, Result, divergence,
+    fit::Outcome,
     loss::Objective,
+    progress::Callback,
     solver::{self, Basins, Settings},
     spec::Spec,
 };
@@ -45,6 +47,7 @@ pub struct Estimator<F, D> {
     divergence: Arc<D>,
     start: Option<Start>,
     settings: Settings,
+    callback: Option<Callback>,
 }
 
 impl<F: Family, D: Divergence> Estimator<F, D> {
@@ -55,6 +58,7 @@ impl<F: Family, D: Divergence> Estimator<F, D> {
             divergence: Arc::new(divergence),
             start: None,
             settings: Settings::default(),
+            callback: None,
         }
     }
 
@@ -90,6 +94,30 @@ impl<F: Family, D: Divergence> Estimator<F, D> {
         self
     }
 
+    /// Sets a callback that is told of every evaluation, in a fit and in any [bootstrap](Fit::bootstrap) of it.
+    ///
+    /// It may be called from several threads, and thousands of times a second. If it breaks, the work
+    /// ends with [`Error::Cancelled`].
+    ///
+    /// ```
+    /// use std::ops::ControlFlow;
+    /// use mindiv::prelude::*;
+    ///
+    /// let impatient = Estimator::new(Weibull::new(), Gamma::new(0.3)?).on_progress(|progress| {
+    ///     if progress.evaluations() < 3 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    /// });
+    /// let data = Data::column(&[61.0, 74.0, 83.0, 88.0, 95.0, 99.0, 107.0, 118.0, 900.0]);
+    /// assert_eq!(impatient.fit(&data).unwrap_err(), Error::Cancelled);
+    /// # Ok::<(), Error>(())
+    /// ```
+    #[must_use]
+    pub fn on_progress(
+        self,
+        callback: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
+        Self { callback: Some(Callback::new(callback)), ..self }
+    }
+
     /// Fits the family to `data`. The fit shares the rows and does not copy them.
     ///
     /// # Errors
@@ -100,9 +128,12 @@ impl<F: Family, D: Divergence> Estimator<F, D> {
         F: 'a,
         D: 'a,
     {
-        let (spec, data) = (Spec::new(self.family.clone())?, data.as_ref());
-        let root = solve(&spec, &*self.divergence, data, self.start.as_ref(), self.settings)?;
-        Ok(Fit::new(self.family.clone(), self.divergence.clone(), data.clone(), (&root).into()))
+        let data = data.as_ref();
+        let spec = Spec::new(self.family.clone())?.watched(self.callback.as_ref());
+        let root = solve(&spec, &*self.divergence, data, self.start.as_ref(), self.settings);
+        let mut outcome = Outcome::from(&spec.watch.unless_cancelled(root)?);
+        outcome.callback = self.callback.clone();
+        Ok(Fit::new(self.family.clone(), self.divergence.clone(), data.clone(), outcome))
     }
 
     /// The mean loss on `data` at any parameters. See [`Fit::loss`].
@@ -145,7 +176,7 @@ fn solve(
     } else {
         &Start::Bulk
     };
-    match start.unwrap_or(default) {
+    let root = match start.unwrap_or(default) {
         Start::Bulk if divergence::power(divergence) > 0.0 => {
             solver::root_from(spec, divergence, data, Basins::find(spec, data).starts(), settings)
         }
@@ -154,7 +185,8 @@ fn solve(
         Start::At(theta) => {
             solver::descend(&Objective::new(spec, divergence, data), theta.clone(), settings)
         }
-    }
+    };
+    root.map_err(|error| divergence::blame(divergence, error))
 }
 
 impl<F, D> Clone for Estimator<F, D> {
@@ -164,6 +196,7 @@ impl<F, D> Clone for Estimator<F, D> {
             divergence: self.divergence.clone(),
             start: self.start.clone(),
             settings: self.settings,
+            callback: self.callback.clone(),
         }
     }
 }
@@ -175,6 +208,6 @@ impl<F: Family, D: Divergence> fmt::Debug for Estimator<F, D> {
             .field("divergence", &(self.divergence.name(), self.divergence.tuning()))
             .field("start", &self.start)
             .field("settings", &self.settings)
-            .finish()
+            .finish_non_exhaustive()
     }
 }

@@ -15,12 +15,12 @@ mod error;
 mod estimator;
 mod family;
 mod fit;
-mod freedom;
 mod loss;
 mod model;
 mod numeric;
 mod parallel;
 mod population;
+mod progress;
 mod sandwich;
 mod simd;
 mod solver;
@@ -38,6 +38,7 @@ pub use family::{Family, Parameter};
 pub use fit::{Bootstrap, Estimate, Fit, Inference, JointEstimate, QqPoint, WaldTest};
 pub use model::Model;
 pub use population::{Limit, Population};
+pub use progress::Progress;
 pub use solver::{Algorithm, Stop};
 pub use tuning::{CrossValidation, PathPoint, Tuned, Tuner};
 pub use warning::{Warning, WarningKind};
@@ -47,7 +48,7 @@ use symmetric::Symmetric;
 /// What the author of a family or a divergence needs beyond the two traits.
 pub mod extend {
     pub use crate::{
-        adapters::{ExponentialFamily, FromExponential, FromStatrs},
+        adapters::{ExponentialFamily, Fixed, FromExponential, FromStatrs},
         conformance::{Check, Conformance},
         divergence::Term,
         family::{Frame, Kernel, Moments, Quantity},

@@ -34,6 +34,8 @@ pub enum WarningKind {
     Efficiency,
     /// The divergence's loss need not have a minimum at the true parameters.
     Divergence,
+    /// The density has an end that moves with the parameters, and is too abrupt there for the usual theory.
+    Irregular,
     /// A doubt of a family's own.
     Other,
 }
@@ -52,6 +54,7 @@ impl WarningKind {
             Self::CandidatesFailed => "candidates_failed",
             Self::Efficiency => "efficiency",
             Self::Divergence => "divergence",
+            Self::Irregular => "irregular",
             Self::Other => "other",
         }
     }

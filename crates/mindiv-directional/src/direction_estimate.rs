@@ -109,8 +109,8 @@ impl DirectionEstimate {
         let shares = &self.covariance / total;
         let (second, third) = (shares.norm_squared(), (&shares * &shares).dot(&shares));
         let freedom = second.powi(3) / third.powi(2);
-        let [known, estimated] =
-            [f64::INFINITY, self.residual_freedom].map(|residual| quantile(freedom, residual, level));
+        let [known, estimated] = [f64::INFINITY, self.residual_freedom]
+            .map(|residual| quantile(freedom, residual, level));
         let (known, estimated) = (known?, estimated?);
         let widening = if known > 0.0 { estimated / known } else { 1.0 };
         let sin_squared = widening * total * (1.0 + (known - freedom) * third / second).max(0.0);
@@ -229,5 +229,7 @@ fn quantile(freedom: f64, residual: f64, level: f64) -> Result<f64> {
     } else {
         ChiSquared::new(freedom).ok().map(|square| square.inverse_cdf(level))
     };
-    found.ok_or_else(|| Error::unavailable("the region", "the direction has no variance; add rows that differ"))
+    found.ok_or_else(|| {
+        Error::unavailable("the region", "the direction has no variance; add rows that differ")
+    })
 }

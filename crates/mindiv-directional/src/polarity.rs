@@ -21,8 +21,10 @@ pub(crate) fn opposite_clusters(sample: &Data<'_>) -> Option<Warning> {
         let sides = sample.map_rows(|x| dot(x, axis));
         [1.0, -1.0].into_iter().all(|end| {
             let members = (0..sample.len()).filter(|&row| sides[row] * end > 0.0 && is_member(row));
-            let share = members.clone().map(|row| sample.weights().map_or(1.0, |weights| weights[row]));
-            let total = sample.weights().map_or(sample.len() as f64, |weights| weights.iter().sum());
+            let share =
+                members.clone().map(|row| sample.weights().map_or(1.0, |weights| weights[row]));
+            let total =
+                sample.weights().map_or(sample.len() as f64, |weights| weights.iter().sum());
             members.count() >= LEAST_CLUSTER.0 && share.sum::<f64>() >= LEAST_CLUSTER.1 * total
         })
     };

@@ -100,7 +100,8 @@ pub fn run(
 ) -> Result<Analysis> {
     let data = group.data.as_ref().map_err(Error::clone)?;
     let width = data.width();
-    let weighted = options.leverage.then(|| data.clone().with_weights(leverage_weights(data, width - 1)?));
+    let weighted =
+        options.leverage.then(|| data.clone().with_weights(leverage_weights(data, width - 1)?));
     let weighted = weighted.transpose()?;
     let job = Job { dataset, data: weighted.as_ref().unwrap_or(data), rows: &group.rows, options };
     let prefix = group

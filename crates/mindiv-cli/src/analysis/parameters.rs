@@ -58,18 +58,12 @@ pub struct Parameters {
 }
 
 impl Parameters {
-    pub(super) fn new<F: Fittable, D>(
-        fit: &Fit<'_, F, D>,
-        job: &Job<'_>,
-        in_full: bool,
-    ) -> Self {
+    pub(super) fn new<F: Fittable, D>(fit: &Fit<'_, F, D>, job: &Job<'_>, in_full: bool) -> Self {
         let (mut trouble, mut lines) = (None, Vec::new());
         let derived = fit.family().derived(fit.estimate());
         let mut value = |name: &str, plain: f64| {
             let estimate = fit.quantity(name).map_err(|error| _ = trouble.get_or_insert(error));
-            estimate
-                .as_ref()
-                .map_or(Value::bare(plain), Value::from)
+            estimate.as_ref().map_or(Value::bare(plain), Value::from)
         };
         for quantity in &derived {
             lines.push(line(job, quantity.name(), value(quantity.name(), quantity.value())));
@@ -106,7 +100,8 @@ impl Parameters {
         let uncertainty = (in_full || job.data.width() <= 3).then(|| F::uncertainty(fit)).flatten();
         let cone = uncertainty.as_ref().and_then(|uncertainty| uncertainty.cone(LEVEL).ok());
         let estimates = in_full.then(|| fit.inference().quantities());
-        let estimates = estimates.and_then(|found| found.map_err(|error| _ = trouble.get_or_insert(error)).ok());
+        let estimates = estimates
+            .and_then(|found| found.map_err(|error| _ = trouble.get_or_insert(error)).ok());
         let entries: Vec<Value> = match estimates {
             Some(estimates) => estimates.iter().map(Value::from).collect(),
             None => fit.estimate().iter().map(|&value| Value::bare(value)).collect(),
@@ -125,15 +120,7 @@ impl Parameters {
         let coordinates = uncertainty.filter(|_| in_full).and_then(|own| own.intervals(LEVEL).ok());
         let std_error = object(|entry| json!(entry.std_error), None);
         let interval = object(|entry| json!(entry.interval), Some(json!(coordinates)));
-        Self {
-            lines,
-            direction,
-            cone,
-            estimate,
-            std_error,
-            interval,
-            trouble,
-        }
+        Self { lines, direction, cone, estimate, std_error, interval, trouble }
     }
 }
 

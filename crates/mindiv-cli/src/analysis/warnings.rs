@@ -26,13 +26,16 @@ impl Doubt {
             format!("data row{plural} {}", listed(rows.iter().map(u32::to_string), MOST_LISTED))
         });
         let flag = match warning.kind() {
-            WarningKind::Breakdown if options.tuning() != Tuning::Automatic => Some("--tuning auto"),
+            WarningKind::Breakdown if options.tuning() != Tuning::Automatic => {
+                Some("--tuning auto")
+            }
             WarningKind::Misfit if options.flags == FlagRule::Model => Some("--flags spread"),
             WarningKind::FewRows if !options.leverage => Some("--leverage"),
             WarningKind::OppositeClusters => Some("--family watson"),
             _ => None,
         };
-        let notes: Vec<String> = named.into_iter().chain(flag.map(|flag| format!("see {flag}"))).collect();
+        let notes: Vec<String> =
+            named.into_iter().chain(flag.map(|flag| format!("see {flag}"))).collect();
         let message = if notes.is_empty() {
             warning.message().into()
         } else {

@@ -48,14 +48,20 @@ impl Bootstrap {
         }
         let mut rng = seeded(seed);
         let seeds: Vec<u64> = (0..count).map(|_| rng.random()).collect();
+        let spec = solution.spec.clone().watched(solution.outcome.callback.as_ref());
+        let estimate = &solution.outcome.estimate;
         let refit = |i: usize| {
+            spec.watch.unless_cancelled(Ok(()))?;
             let data = resample(&solution.data, seeds[i]);
-            let objective = Objective::new(&solution.spec, &*solution.divergence, &data);
-            descend(&objective, solution.outcome.estimate.clone(), Settings::default())
-                .map(|root| root.theta)
+            let objective = Objective::new(&spec, &*solution.divergence, &data);
+            let root =
+                spec.watch.step(descend(&objective, estimate.clone(), Settings::default()))?;
+            Ok(spec.layout.unwound(root.theta, estimate))
         };
-        let (fitted, failed): (Vec<_>, Vec<_>) =
-            parallel::map(count, &refit).into_iter().partition(Result::is_ok);
+        spec.watch.plan(count);
+        let replicates: Vec<Result<Vec<f64>>> =
+            spec.watch.unless_cancelled(Ok(parallel::map(count, &refit)))?;
+        let (fitted, failed): (Vec<_>, Vec<_>) = replicates.into_iter().partition(Result::is_ok);
         if let (Some(Err(first)), true) = (failed.first(), 5 * failed.len() > count) {
             return Err(Error::unavailable(
                 "the bootstrap",
@@ -68,7 +74,7 @@ impl Bootstrap {
         Ok(Self { replicates: fitted.into_iter().flatten().collect(), failures: failed.len() })
     }
 
-    /// The estimate on each resample that had a proper fit.
+    /// The estimate on each resample that had a proper fit. An angle lies within half a turn of the fit's own.
     pub fn replicates(&self) -> &[Vec<f64>] {
         &self.replicates
     }

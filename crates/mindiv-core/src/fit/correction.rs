@@ -28,20 +28,24 @@ impl Correction<'_> {
         let proportional = self.spread().map_or(&[][..], |spread| &spread.proportional);
         let says = self.says(gradients, 1);
         let modelled = self.modelled(&says).map(|model| model.variances(gradients));
-        let estimate = |(i, Quantity { name, value, scale, range, entry, .. }): (usize, Quantity)| {
-            let own = variances[i].max(0.0);
-            let blended = modelled.as_ref().map_or(own, |model| own + says[i] * (model[i] - own));
-            Estimate {
-                is_proportional: entry.is_some_and(|entry| proportional.iter().any(|block| block.contains(&entry))),
-                name,
-                value,
-                std_error: own.sqrt(),
-                scale,
-                range,
-                steadied: blended.max(own).sqrt(),
-                pivot: self.pivot(Some(gradients.column(i).into_owned())),
-            }
-        };
+        let estimate =
+            |(i, Quantity { name, value, scale, range, entry, .. }): (usize, Quantity)| {
+                let own = variances[i].max(0.0);
+                let blended =
+                    modelled.as_ref().map_or(own, |model| own + says[i] * (model[i] - own));
+                Estimate {
+                    is_proportional: entry.is_some_and(|entry| {
+                        proportional.iter().any(|block| block.contains(&entry))
+                    }),
+                    name,
+                    value,
+                    std_error: own.sqrt(),
+                    scale,
+                    range,
+                    steadied: blended.max(own).sqrt(),
+                    pivot: self.pivot(Some(gradients.column(i).into_owned())),
+                }
+            };
         quantities.into_iter().enumerate().map(estimate).collect()
     }
 
@@ -76,9 +80,11 @@ impl Correction<'_> {
     ) -> Result<WaldTest> {
         let JointEstimate { values, covariance, residual_freedom } =
             self.joint(values, gradients, sandwich);
-        let mut test = WaldTest::new(&values, &covariance)?.with_residual_freedom(residual_freedom)?;
+        let mut test =
+            WaldTest::new(&values, &covariance)?.with_residual_freedom(residual_freedom)?;
         // The part of the statistic that goes with the spread is skewed, and is put on the scale of the rest.
-        if let Some(combination) = self.spread().and_then(|own| own.nearest_combination(gradients)) {
+        if let Some(combination) = self.spread().and_then(|own| own.nearest_combination(gradients))
+        {
             let pivot = self.pivot(Some(gradients * &combination));
             let variance = (&covariance * &combination).dot(&combination) / pivot.inflation();
             let error = combination.dot(&DVector::from(values)) / variance.sqrt();

@@ -4,7 +4,7 @@ use super::{Fit, small_sample, solution::Solution};
 use crate::{
     Data, Warning, WarningKind, divergence,
     error::{named, tuple},
-    numeric::tails::tails,
+    numeric::{regularity::irregular_end, tails::tails},
     solver::{Basins, Bulk, FLAG_LEVEL},
     spec::Spec,
 };
@@ -47,6 +47,7 @@ pub(super) fn find(solution: &Solution<'_>) -> Vec<Warning> {
     warnings.extend(outcome.warnings.iter().cloned());
     warnings.extend(spec.family.warnings(&outcome.estimate, &sample));
     warnings.extend(shape);
+    warnings.extend(irregular(solution));
     warnings.extend(minority(solution));
     warnings.extend(few_rows(solution));
     warnings.extend(divergence::doubt(&*solution.divergence, solution.log_power_integral()));
@@ -99,15 +100,18 @@ fn ties(Solution { spec, data, .. }: &Solution<'_>) -> Option<Warning> {
 
 /// Compares the tail probabilities of the rows that are not far out with the uniform distribution.
 fn misfit(spec: &Spec<'_>, theta: &[f64], sample: &Data<'_>) -> Option<Warning> {
-    let tails = tails(spec, theta, sample).ok()?.probabilities;
+    let tails = tails(spec, theta, sample).ok()?;
     let cut = FLAG_LEVEL / tails.len() as f64;
     let bulk: Vec<usize> = (0..tails.len()).filter(|&row| tails[row] >= cut).collect();
     let bulk_tails = Data::column(&tails).reweighted(sample.weighting().cloned()).pick(&bulk);
     let rows = bulk_tails.variance_of_mean().recip();
     let is_off = |&(expected, found): &(f64, f64)| {
-        let part = |found: f64, expected: f64| if found > 0.0 { found * (found / expected).ln() } else { 0.0 };
+        let part = |found: f64, expected: f64| {
+            if found > 0.0 { found * (found / expected).ln() } else { 0.0 }
+        };
         // The tail probabilities of counts are larger than uniform ones, so only an excess of small ones counts.
-        let gap = if spec.support.is_discrete() { found - expected } else { (found - expected).abs() };
+        let gap =
+            if spec.support.is_discrete() { found - expected } else { (found - expected).abs() };
         gap > MATERIAL_GAP
             && rows * (part(found, expected) + part(1.0 - found, 1.0 - expected)) > SIGNIFICANT_GAP
     };
@@ -119,10 +123,27 @@ fn misfit(spec: &Spec<'_>, theta: &[f64], sample: &Data<'_>) -> Option<Warning> 
         format_args!(
             "the bulk of the rows {}: {:.0}% of it, not {:.0}%, lies outside the fit's {:.0}% region; choose a \
              more flexible family, or flag the outliers by the rows' own spread",
-            if is_dispersed { "is more dispersed than the family allows" } else { "does not follow the family" },
+            if is_dispersed {
+                "is more dispersed than the family allows"
+            } else {
+                "does not follow the family"
+            },
             100.0 * found,
             100.0 * expected,
             100.0 * (1.0 - expected),
+        ),
+    ))
+}
+
+fn irregular(Solution { spec, data, outcome, .. }: &Solution<'_>) -> Option<Warning> {
+    let end = irregular_end(spec, &outcome.estimate, &spec.probes(data))?;
+    Some(Warning::new(
+        WarningKind::Irregular,
+        format_args!(
+            "the density ends at {:.4e}, which moves with the parameters, and falls to it only as the distance to \
+             the power {:.2}; the information is then infinite, so efficiencies, standard errors and the choice \
+             of the tuning may be wrong; set the tuning, and hold the end fixed if it is known",
+            end.place, end.order
         ),
     ))
 }
@@ -146,7 +167,11 @@ fn few_rows(solution: &Solution<'_>) -> Vec<Warning> {
         return Vec::new();
     }
     let counts = solution.with_psi(|psi| {
-        Ok(small_sample::rows_behind(psi, &solution.data, &small_sample::entry_gradients(psi.local)))
+        Ok(small_sample::rows_behind(
+            psi,
+            &solution.data,
+            &small_sample::entry_gradients(psi.local),
+        ))
     });
     let (least, share) = FEW_OF_SMALL_SAMPLE;
     let few = FEW_ROWS.min(least + share * solution.data.observations());

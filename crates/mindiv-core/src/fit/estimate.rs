@@ -68,7 +68,9 @@ impl Estimate {
         let deviate = normal_deviate((1.0 - check_probability("the level", level)?) / 2.0);
         let [low, high] = [deviate, -deviate].map(|deviate| match self.scale {
             _ if self.steadied == 0.0 => self.value,
-            Scale::Linear if self.is_proportional && self.value != 0.0 => self.end_of_product(deviate),
+            Scale::Linear if self.is_proportional && self.value != 0.0 => {
+                self.end_of_product(deviate)
+            }
             _ => self.end(-self.steadied * self.pivot.error_at(deviate)),
         });
         Ok((low.max(self.range.0), high.min(self.range.1)))
@@ -96,7 +98,8 @@ impl Estimate {
         // An end on the far side of 0 grows with the spread's factor, as the outer end does.
         let side = if is_outwards || fixed > 1.0 { -1.0 } else { 1.0 };
         let spread = Pivot { correlation: (correlation * sign).signum(), ..self.pivot };
-        let log_factor = correlation.abs() * self.steadied / size * spread.error_at(side * deviate.abs());
+        let log_factor =
+            correlation.abs() * self.steadied / size * spread.error_at(side * deviate.abs());
         let varying = log_factor.exp_m1().powi(2);
         // The ends x, as multiples of the value, solve (x − 1)² = fixed + varying·x².
         let sum = 1.0 + (varying + fixed * (1.0 - varying)).sqrt();

@@ -1,8 +1,8 @@
 //! Covariances, and the standard errors and tests that rest on them.
 
-use std::sync::OnceLock;
+use std::{f64::consts::PI, sync::OnceLock};
 
-use nalgebra::{DMatrix};
+use nalgebra::DMatrix;
 
 use super::{
     Estimate, JointEstimate, WaldTest,
@@ -114,7 +114,11 @@ impl<'f> Inference<'f> {
         let variances = self.covariance()?.diagonal();
         let entries = self.solution.with_psi(|psi| {
             let gradients = small_sample::entry_gradients(psi.local);
-            Ok(self.correction(psi).estimates(entries(self.solution), &gradients, variances.as_slice()))
+            Ok(self.correction(psi).estimates(
+                entries(self.solution),
+                &gradients,
+                variances.as_slice(),
+            ))
         })?;
         Ok([entries, self.derived()?].concat())
     }
@@ -137,7 +141,10 @@ impl<'f> Inference<'f> {
     pub fn delta(&self, function: impl Fn(&[f64]) -> f64) -> Result<Estimate> {
         self.linearised(&|theta| vec![function(theta)], |psi, values, gradients, covariance| {
             let quantity = Quantity::real("value", values[0], []);
-            Ok(self.correction(psi).estimates(vec![quantity], gradients, covariance.as_slice()).swap_remove(0))
+            Ok(self
+                .correction(psi)
+                .estimates(vec![quantity], gradients, covariance.as_slice())
+                .swap_remove(0))
         })
     }
 
@@ -182,7 +189,8 @@ impl<'f> Inference<'f> {
     ) -> Result<T> {
         self.solution.with_psi(|psi| {
             let values = functions(&psi.local.theta);
-            let gradients = delta::gradients(psi, functions, &values, self.solution.data.observations())?;
+            let gradients =
+                delta::gradients(psi, functions, &values, self.solution.data.observations())?;
             work(psi, values, &gradients, self.covariance_along(psi, &gradients)?)
         })
     }
@@ -300,11 +308,23 @@ impl<'f> Inference<'f> {
 
 /// Each entry of the estimate, without its gradient.
 fn entries(Solution { spec, outcome, .. }: &Solution<'_>) -> Vec<Quantity> {
-    let described = spec.layout.names().into_iter().zip(spec.layout.scales()).zip(&outcome.estimate);
+    let described =
+        spec.layout.names().into_iter().zip(spec.layout.scales()).zip(&outcome.estimate);
     let mut entries: Vec<Quantity> = described
         .enumerate()
-        .map(|(entry, ((name, scale), &value))| Quantity { scale, entry: Some(entry), ..Quantity::real(name, value, []) })
+        .map(|(entry, ((name, scale), &value))| Quantity {
+            scale,
+            entry: Some(entry),
+            ..Quantity::real(name, value, [])
+        })
         .collect();
+    for (entry, [low, high]) in entries.iter_mut().zip(spec.layout.ranges()) {
+        entry.range = (low, high);
+    }
+    for (_, angle) in spec.layout.blocks().filter(|(parameter, _)| parameter.is_angle()) {
+        let value = outcome.estimate[angle.start];
+        entries[angle.start].range = (value - PI, value + PI);
+    }
     spec.layout.directions().flatten().for_each(|entry| entries[entry].range = (-1.0, 1.0));
     entries
 }

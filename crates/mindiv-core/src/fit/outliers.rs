@@ -8,7 +8,7 @@ use super::{
 use crate::{
     Data, Error, Result,
     error::check_probability,
-    numeric::tails::{Tails, tails},
+    numeric::tails::tails,
     solver::{FLAG_LEVEL, flagged},
     special::normal_deviate,
 };
@@ -32,16 +32,13 @@ pub struct QqPoint {
 }
 
 impl<F, D> Fit<'_, F, D> {
-    fn tails(&self) -> Result<&Tails> {
-        kept(&self.solution.tails, || tails(&self.solution.spec, self.estimate(), self.data()))
-    }
-
     /// For each row, the probability under the fit of a draw whose density is no greater than the row's.
     ///
     /// # Errors
     /// If the density cannot be integrated.
     pub fn tail_probabilities(&self) -> Result<&[f64]> {
-        Ok(&self.tails()?.probabilities)
+        let Solution { spec, data, .. } = &self.solution;
+        kept(&self.solution.tails, || tails(spec, self.estimate(), data)).map(Vec::as_slice)
     }
 
     /// The indices of the outlying rows: [`Fit::outliers_at`] a level of 0.05.
@@ -59,17 +56,16 @@ impl<F, D> Fit<'_, F, D> {
     /// that a clean sample has any flag.
     ///
     /// # Errors
-    /// If `alpha` is not between 0 and 1, or the tail probabilities come from Monte Carlo and are too coarse.
+    /// If `alpha` is not between 0 and 1, or the density cannot be integrated.
     pub fn outliers_at(&self, alpha: f64) -> Result<Vec<usize>> {
-        let (threshold, tails) =
-            (check_probability("alpha", alpha)? / self.data().observations(), self.tails()?);
-        if threshold < 4.0 * tails.resolution {
-            let reason = format!(
-                "Monte Carlo cannot resolve a tail of {threshold:.1e}; raise alpha, or add `tail_probabilities` to the family"
-            );
-            return Err(Error::unavailable("the outliers", reason));
-        }
-        Ok(flagged(&self.solution.spec, self.data(), self.estimate(), &tails.probabilities, alpha))
+        check_probability("alpha", alpha)?;
+        Ok(flagged(
+            &self.solution.spec,
+            self.data(),
+            self.estimate(),
+            self.tail_probabilities()?,
+            alpha,
+        ))
     }
 
     /// The indices of the rows whose log density is far below those of the other rows, whatever the family expects.

@@ -134,6 +134,7 @@ impl<F: Family, D: Divergence> Saved<F, D> {
             iterations: self.iterations,
             stop: self.stop,
             warnings: self.warnings,
+            callback: None,
         };
         let mut fit = Fit::new(family, divergence, data, outcome);
         let slope = &fit.solution.slope().map_err(damaged)?.0;

@@ -58,9 +58,11 @@ impl Spread {
         // Where the model's integrals fail, the family is taken to be like a normal one.
         let design = at_model::Design::new(psi.local, Some(data)).ok();
         let raw = design.as_ref().and_then(entropy_gradient);
-        let proportional = raw.as_ref().map(|(information, raw)| multiplied(psi.local, &information.solve(raw)));
+        let proportional =
+            raw.as_ref().map(|(information, raw)| multiplied(psi.local, &information.solve(raw)));
         let gradient = raw.map(|(information, raw)| {
-            let whitened = information.half_solve(DMatrix::from_columns(&[raw])).column(0).into_owned();
+            let whitened =
+                information.half_solve(DMatrix::from_columns(&[raw])).column(0).into_owned();
             (information, whitened)
         });
         let efficiency = design.and_then(|design| design.efficiency(psi.objective.divergence).ok());
@@ -68,14 +70,17 @@ impl Spread {
         let freeness = gradient.as_ref().map_or(1.0, |(_, whitened)| {
             (2.0 * whitened.norm_squared() / spec.dimension()).min(MOST_FREENESS)
         });
-        let nominal = (rows * spec.dimension() * efficiency.unwrap_or(1.0) / freeness).min(MOST_FREEDOM);
+        let nominal =
+            (rows * spec.dimension() * efficiency.unwrap_or(1.0) / freeness).min(MOST_FREEDOM);
         // Each parameter but the spread itself takes one degree of freedom, and one is always left.
         let freedom = (nominal - (spec.size() - 1.0)).max(1.0);
         Self {
             rows,
             proportional: proportional.unwrap_or_default(),
             pivot: Pivot { nominal: nominal.max(freedom), freedom, correlation: 0.0 },
-            gradient: gradient.and_then(|(information, whitened)| Some((information, whitened.try_normalize(0.0)?))),
+            gradient: gradient.and_then(|(information, whitened)| {
+                Some((information, whitened.try_normalize(0.0)?))
+            }),
         }
     }
 
@@ -117,7 +122,10 @@ impl Spread {
         if psi.local.spec.covariates == 0 {
             return vec![say(self.rows); gradients.ncols()];
         }
-        rows_behind(psi, data, gradients).into_iter().map(|rows| say(NORMAL_KURTOSIS * rows)).collect()
+        rows_behind(psi, data, gradients)
+            .into_iter()
+            .map(|rows| say(NORMAL_KURTOSIS * rows))
+            .collect()
     }
 
     /// The covariance at the model, of the rows that the fit accounts for.
@@ -127,7 +135,8 @@ impl Spread {
             data.pick(&ordinary(psi, data, &logs).collect::<Vec<_>>())
         });
         let variance = design.as_ref().map_or(1.0, Data::variance_of_mean);
-        let covariance = at_model::covariance(psi.local, psi.objective.divergence, design.as_ref())?;
+        let covariance =
+            at_model::covariance(psi.local, psi.objective.divergence, design.as_ref())?;
         Ok(covariance.scaled((self.rows * variance).recip()))
     }
 }
@@ -144,12 +153,10 @@ fn entropy_gradient(design: &at_model::Design<'_>) -> Option<(Factor, DVector<f6
 /// The entries of each parameter of several entries that a step in this local direction only multiplies.
 fn multiplied(local: &Local<'_>, direction: &DVector<f64>) -> Vec<Range<usize>> {
     let change = local.to_parameters(direction.as_slice());
-    let blocks = local.spec.family.parameters().into_iter().scan(0, |end, parameter| {
-        *end += parameter.entries();
-        Some(*end - parameter.entries()..*end)
-    });
+    let blocks = local.spec.layout.blocks().map(|(_, block)| block);
     let is_multiplied = |block: &Range<usize>| {
-        let [own, change] = [&local.theta, &change].map(|all| DVector::from_column_slice(&all[block.clone()]));
+        let [own, change] =
+            [&local.theta, &change].map(|all| DVector::from_column_slice(&all[block.clone()]));
         block.len() > 1 && own.dot(&change).abs() > PARALLEL * own.norm() * change.norm()
     };
     blocks.filter(is_multiplied).collect()
@@ -180,11 +187,15 @@ pub(super) fn rows_behind(psi: Psi<'_>, data: &Data<'_>, gradients: &DMatrix<f64
         if [&above, &below].iter().any(|theta| local.spec.layout.violation(theta).is_some()) {
             return f64::INFINITY;
         }
-        let [above, below] = [above, below].map(|theta| data.map_blocks(&*local.spec.density(&theta)));
+        let [above, below] =
+            [above, below].map(|theta| data.map_blocks(&*local.spec.density(&theta)));
         let (sum, squares) = rows.iter().fold((0.0, 0.0), |(sum, squares), &row| {
             let curvature = 2.0 * centre[row] - above[row] - below[row];
             let curvature = if curvature.is_finite() { curvature.max(0.0) } else { 0.0 };
-            (sum + data.weight(row) * curvature, squares + data.variance_factor(row) * curvature * curvature)
+            (
+                sum + data.weight(row) * curvature,
+                squares + data.variance_factor(row) * curvature * curvature,
+            )
         });
         if squares > 0.0 { sum * sum / squares } else { f64::INFINITY }
     };

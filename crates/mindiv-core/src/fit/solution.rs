@@ -11,7 +11,7 @@ use super::{doubts, small_sample::Spread};
 use crate::{
     Data, Divergence, Error, Result, Stop, Warning,
     loss::{Local, Objective, Psi, STEP, Slope},
-    numeric::tails::Tails,
+    progress::Callback,
     sandwich::Sandwich,
     solver::{Root, solve_wide},
     spec::Spec,
@@ -30,6 +30,8 @@ pub(crate) struct Outcome {
     pub(super) stop: Stop,
     /// What a tuning rule met on the way, which the rows and the estimate cannot show.
     pub(crate) warnings: Vec<Warning>,
+    /// Who watched the fit, and so watches a bootstrap.
+    pub(crate) callback: Option<Callback>,
 }
 
 impl From<&Root> for Outcome {
@@ -40,6 +42,7 @@ impl From<&Root> for Outcome {
             iterations: root.iterations,
             stop: root.stop,
             warnings: Vec::new(),
+            callback: None,
         }
     }
 }
@@ -54,7 +57,7 @@ pub(super) struct Solution<'a> {
     slope: OnceLock<Result<(Slope, bool)>>,
     bread: OnceLock<Result<Factor>>,
     pub(super) empirical: OnceLock<Result<Sandwich>>,
-    pub(super) tails: OnceLock<Result<Tails>>,
+    pub(super) tails: OnceLock<Result<Vec<f64>>>,
     spread: OnceLock<Spread>,
     /// The covariance at the model that the small-sample correction leans on.
     pub(super) modelled: OnceLock<Result<Sandwich>>,

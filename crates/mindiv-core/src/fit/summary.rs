@@ -53,7 +53,7 @@ fn write_summary(solution: &Solution<'_>, f: &mut fmt::Formatter<'_>) -> fmt::Re
     if let Ok((_, true)) = solution.slope() {
         writeln!(
             f,
-            "The power integral came from Monte Carlo, whose error the standard errors leave out."
+            "The power integral came from Monte Carlo, whose error is about a tenth of a standard error or less."
         )?;
     }
     solution.warnings().iter().try_for_each(|warning| writeln!(f, "Warning: {warning}."))?;

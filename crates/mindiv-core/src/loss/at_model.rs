@@ -83,7 +83,8 @@ impl<'d> Design<'d> {
     /// k / tr(V_MLE⁻¹ V).
     pub(crate) fn efficiency(&self, divergence: &dyn Divergence) -> Result<f64> {
         let size = self.local.size as f64 * self.rows.as_ref().map_or(1.0, Data::variance_of_mean);
-        Ok(size / covariance(self.local, divergence, self.rows.as_ref())?.trace_with(&self.information))
+        Ok(size
+            / covariance(self.local, divergence, self.rows.as_ref())?.trace_with(&self.information))
     }
 
     /// The mean of the score under the escort of order `a`, of the density in a variable that has no bounds.
@@ -92,20 +93,24 @@ impl<'d> Design<'d> {
     pub(crate) fn free_mean_score(&self, a: f64) -> Result<DVector<f64>> {
         let Self { local, .. } = self;
         let (support, width) = (local.spec.support, local.spec.width());
-        let bounds = Some(support.bounds())
-            .filter(|bounds| support.width() == 1 && !support.is_discrete() && bounds.0.is_finite());
+        let bounds = Some(support.bounds()).filter(|bounds| {
+            support.width() == 1 && !support.is_discrete() && bounds.0.is_finite()
+        });
         let mut mean = DVector::zeros(local.size);
         for_each_design(local, self.rows.as_ref(), |covariates, weight, _| {
             let escort = match bounds {
                 None => local.escort(a, covariates)?,
                 Some((low, high)) => {
-                    let mut rule = local.rule(a, covariates)?;
-                    for (log_weight, row) in rule.log_weights.iter_mut().zip(rule.rows.chunks_exact(width)) {
+                    let mut rule = local.rule(a, covariates, None)?;
+                    for (log_weight, row) in
+                        rule.log_weights.iter_mut().zip(rule.rows.chunks_exact(width))
+                    {
                         let x = row[width - 1];
                         let rest = if high.is_finite() { high - x } else { 1.0 };
                         *log_weight += a * ((x - low).ln() + rest.ln());
                     }
-                    local.moments(&rule, 1.0 + a)?
+                    let [escort] = local.spreads(&rule, [1.0 + a]);
+                    escort
                 }
             };
             mean.axpy(weight, &escort.mean, 1.0);
@@ -113,15 +118,6 @@ impl<'d> Design<'d> {
         })?;
         Ok(mean)
     }
-}
-
-/// [`Design::efficiency`] as a function of the divergence.
-pub(crate) fn efficiency<'e>(
-    local: &'e Local<'_>,
-    data: Option<&Data<'_>>,
-) -> Result<impl Fn(&dyn Divergence) -> Result<f64> + 'e> {
-    let design = Design::new(local, data)?;
-    Ok(move |divergence: &dyn Divergence| design.efficiency(divergence))
 }
 
 /// About `count` of the rows, with their weights as frequencies, and without gross outliers, whose covariates could swamp the rest.

@@ -2,14 +2,18 @@
 
 pub(crate) mod at_model;
 mod chain;
+mod escort;
+mod kept;
 mod local;
 pub(crate) mod pass;
 mod psi;
+mod sampled;
+mod scored;
 mod slope;
 
 use std::sync::{
     OnceLock,
-    atomic::{AtomicUsize, Ordering},
+    atomic::{AtomicBool, AtomicUsize, Ordering},
 };
 
 use nalgebra::DVector;
@@ -22,13 +26,19 @@ use crate::{
     spec::Spec,
 };
 pub(crate) use chain::{Chain, Loss};
-pub(crate) use local::{Draws, Local, STEP};
+use escort::Purpose;
+use kept::KeptRule;
+pub(crate) use local::{Local, STEP};
 use pass::{Order, Weighted};
 pub(crate) use psi::Psi;
 pub(crate) use slope::Slope;
 
 /// With more local coordinates than this, square matrices are avoided where the family allows it.
 const MOST_DENSE: usize = 24;
+/// Weights that rest on a smaller share of the rows than this say little about the family.
+const LEAST_EFFECTIVE: f64 = 0.1;
+/// The distance, in units of the log density, at which a θ is no longer special.
+const NEARBY: f64 = 0.5;
 
 /// A distribution that is known by its moments, in place of rows.
 pub(crate) trait Distribution: Sync {
@@ -50,8 +60,10 @@ pub(crate) struct Objective<'s> {
     pub(crate) source: Source<'s>,
     pub(crate) a: f64,
     probes: OnceLock<Vec<f64>>,
-    draws: Draws,
+    kept: KeptRule,
     refusals: AtomicUsize,
+    /// Whether the rows' scores have spanned every direction at some θ.
+    is_identified: AtomicBool,
 }
 
 /// The objective at one θ.
@@ -72,8 +84,9 @@ impl<'s> Objective<'s> {
             source: Source::Rows(data),
             a: divergence::power(divergence),
             probes: Default::default(),
-            draws: Draws::default(),
+            kept: KeptRule::default(),
             refusals: AtomicUsize::new(0),
+            is_identified: AtomicBool::new(false),
         }
     }
 
@@ -91,8 +104,9 @@ impl<'s> Objective<'s> {
             source,
             a: divergence::power(divergence),
             probes: probes.into(),
-            draws: Draws::default(),
+            kept: KeptRule::default(),
             refusals: AtomicUsize::new(0),
+            is_identified: AtomicBool::new(false),
         }
     }
 
@@ -114,10 +128,11 @@ impl<'s> Objective<'s> {
 
     /// Whether h has had to be found by Monte Carlo.
     pub(crate) fn used_monte_carlo(&self) -> bool {
-        self.draws.lock().is_ok_and(|draws| draws.is_some())
+        self.kept.is_monte_carlo()
     }
 
     pub(crate) fn at(&self, theta: Vec<f64>) -> Result<Point<'_>> {
+        self.spec.watch.tick()?;
         self.spec.layout.check(&theta)?;
         let local = self.local(theta);
         let slope = self
@@ -135,11 +150,13 @@ impl<'s> Objective<'s> {
     pub(crate) fn slope(&self, local: &Local<'_>, dense: bool) -> Result<Slope> {
         let slope = match self.source {
             Source::Rows(data) if self.a > 0.0 && self.spec.family.power_integral_varies() => {
-                self.row_by_row(local, data)?
+                self.row_by_row(local, data)
             }
-            _ => self.shared(local, dense)?,
+            _ => self.shared(local, dense),
         };
-        if slope.is_finite() { Ok(slope) } else { Err(self.not_finite(local)) }
+        let finite =
+            |slope: Slope| if slope.is_finite() { Ok(slope) } else { Err(overflow(local)) };
+        slope.and_then(finite).map_err(|error| self.faulty_row(local).unwrap_or(error))
     }
 
     /// h at these covariates, and the escort if it came in closed form.
@@ -147,20 +164,26 @@ impl<'s> Objective<'s> {
         &self,
         local: &Local<'_>,
         covariates: &[f64],
-        draws: Option<&Draws>,
+        kept: Option<&KeptRule>,
     ) -> Result<(Power, Option<Moments>)> {
         if self.a == 0.0 {
             return Ok((Power::zero(local.size), None));
         }
+        let purpose = Purpose {
+            rows: self.rows().map(Data::observations),
+            kept,
+            is_descending: false,
+            gradient: None,
+        };
         Ok(match local.closed_escort(self.a, covariates)? {
             Some(escort) => (escort.power(self.a), Some(escort)),
-            None => (local.open_power(self.a, covariates, draws)?, None),
+            None => (local.open_power(self.a, covariates, purpose)?, None),
         })
     }
 
     fn shared(&self, local: &Local<'_>, dense: bool) -> Result<Slope> {
-        let (power, escort) =
-            self.power(local, &vec![0.0; self.spec.covariates], Some(&self.draws))?;
+        let covariates = vec![0.0; self.spec.covariates];
+        let escort = if self.a > 0.0 { local.closed_escort(self.a, &covariates)? } else { None };
         let wide = !dense
             && local.size > MOST_DENSE
             && self.rows().is_some()
@@ -175,6 +198,27 @@ impl<'s> Objective<'s> {
                 pass::weighted(local, data, self.a, if wide { Order::First } else { Order::Second })
             }
             Source::Distribution(distribution) => distribution.weighted(local, self.a)?,
+        };
+        self.check_identified(local, &weighted)?;
+        let power = match &escort {
+            Some(escort) => escort.power(self.a),
+            None if self.a == 0.0 => Power::zero(local.size),
+            // Rows that have no finite loss need no integral to show it.
+            None if !weighted.level.is_finite() => return Err(overflow(local)),
+            None => {
+                let gradient = |power| {
+                    Chain::new(self.divergence, self.a, weighted.level, power)
+                        .gradient(&weighted.moments.mean)
+                };
+                let rows = self.rows().map(Data::observations);
+                let purpose = Purpose {
+                    rows,
+                    kept: Some(&self.kept),
+                    is_descending: self.kept.is_used(),
+                    gradient: Some(&gradient),
+                };
+                local.open_power(self.a, &covariates, purpose)?
+            }
         };
         let h = power.value;
         let chain = Chain::new(self.divergence, self.a, weighted.level, power);
@@ -218,28 +262,59 @@ impl<'s> Objective<'s> {
         chain.curvature.apply(v) - (spread * self.a + moments.hessian.apply(v)) * chain.data
     }
 
-    /// Names the row that makes the loss infinite, if one does.
-    fn not_finite(&self, local: &Local<'_>) -> Error {
-        let place = tuple(&local.theta);
-        let culprit = self.rows().and_then(|data| {
-            let logs = data.map_blocks(|rows, out| local.kernel.log_densities(rows, out));
-            let harmless = |log: f64| log.is_finite() || (self.a > 0.0 && log == f64::NEG_INFINITY);
-            let row = (0..data.len()).find(|&i| data.weight(i) > 0.0 && !harmless(logs[i]))?;
-            let advice = if logs[row] == f64::NEG_INFINITY {
-                "leave it out or use a robust divergence"
-            } else {
-                "leave it out or check the family"
-            };
-            Some(Error::bad_row(
-                row,
-                format_args!("has a log density of {} at {place}; {advice}", logs[row]),
-            ))
+    /// Refuses a family with a redundant parameter, if the rows' scores have always lacked a direction.
+    ///
+    /// The fault may lie with the rows, or with one special θ such as a mixture of equal
+    /// components. So the family's own information decides, at an ordinary θ nearby.
+    fn check_identified(&self, local: &Local<'_>, weighted: &Weighted) -> Result<()> {
+        let is_examined = local.approximate
+            && self.spec.covariates == 0
+            && weighted.effective > LEAST_EFFECTIVE
+            && !self.is_identified.load(Ordering::Relaxed);
+        if !is_examined {
+            return Ok(());
+        }
+        if weighted.moments.about(&DVector::zeros(local.size)).factor().is_some() {
+            self.is_identified.store(true, Ordering::Relaxed);
+            return Ok(());
+        }
+        let is_redundant = local.difference_units().is_some_and(|units| {
+            let step = units.map_with_location(|j, _, unit| NEARBY * unit * (1.0 + j as f64).sin());
+            let nearby = local.advance((step / (local.size as f64).sqrt()).as_slice());
+            self.spec.layout.violation(&nearby).is_none()
+                && self.local(nearby).escort(0.0, &[]).is_ok_and(|plain| {
+                    plain.covariance.is_finite() && plain.covariance.factor().is_none()
+                })
         });
-        culprit.unwrap_or_else(|| {
-            Error::unavailable(
-                format_args!("the loss at {place}"),
-                "it or its derivatives overflow; rescale the data, or start elsewhere",
-            )
-        })
+        if is_redundant {
+            return Err(Error::degenerate(
+                "some change of them leaves the density as it is; hold one fixed, or constrain them as `Parameter::weights` and `Parameter::shape_matrix` do",
+            ));
+        }
+        Ok(())
     }
+
+    /// Names the row that makes the loss infinite, if one does.
+    fn faulty_row(&self, local: &Local<'_>) -> Option<Error> {
+        let data = self.rows()?;
+        let logs = data.map_blocks(|rows, out| local.kernel.log_densities(rows, out));
+        let harmless = |log: f64| log.is_finite() || (self.a > 0.0 && log == f64::NEG_INFINITY);
+        let row = (0..data.len()).find(|&i| data.weight(i) > 0.0 && !harmless(logs[i]))?;
+        let (fault, advice) = match logs[row] {
+            f64::INFINITY => ("an infinite density", "leave it out, or move it off the pole"),
+            f64::NEG_INFINITY => {
+                ("a log density of -inf", "leave it out or use a robust divergence")
+            }
+            _ => ("a log density of NaN", "leave it out or check the family"),
+        };
+        let place = tuple(&local.theta);
+        Some(Error::bad_row(row, format_args!("has {fault} at {place}; {advice}")))
+    }
+}
+
+fn overflow(local: &Local<'_>) -> Error {
+    Error::unavailable(
+        format_args!("the loss at {}", tuple(&local.theta)),
+        "it or its derivatives overflow; rescale the data, or start elsewhere",
+    )
 }

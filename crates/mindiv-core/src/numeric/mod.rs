@@ -2,8 +2,11 @@
 
 pub(crate) mod differences;
 pub(crate) mod integrate;
+mod levels;
+pub(crate) mod regularity;
 pub(crate) mod root;
 pub(crate) mod row_kernel;
+pub(crate) mod spectral;
 pub(crate) mod tails;
 pub(crate) mod tangent;
 

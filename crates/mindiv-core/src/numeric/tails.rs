@@ -1,25 +1,22 @@
 //! Tail probabilities for a family that has no closed form for them.
 
-use super::integrate::{Rule, Task};
+use super::{integrate::Task, levels::Levels, seeded};
 use crate::{Data, Error, Result, parallel, spec::Spec};
 
-/// For each row, the probability that a draw has a density no greater than the row's.
-#[derive(Clone)]
-pub(crate) struct Tails {
-    pub(crate) probabilities: Vec<f64>,
-    /// The smallest probability that the method tells from 0.
-    pub(crate) resolution: f64,
-}
+/// The draws for each row of the data. A row that is less dense than them all then has a tail
+/// probability below 0.05/n, and is flagged.
+const DRAWS_PER_ROW: f64 = 32.0;
+/// The most draws, which take some seconds. Smaller tails than they resolve are extrapolated.
+const MOST_DRAWS: usize = 1 << 26;
+/// Of the draws after the first batch, only those in about this least dense share are kept.
+const KEPT_SHARE: f64 = 0.02;
 
-pub(crate) fn tails(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Result<Tails> {
-    let tails = match spec.family.tail_probabilities(theta, data) {
-        Some(probabilities) => Tails { probabilities, resolution: 0.0 },
-        None => numerical_tails(spec, theta, data)?,
-    };
-    if tails.probabilities.len() == data.len()
-        && tails.probabilities.iter().all(|p| (0.0..=1.0).contains(p))
-    {
-        return Ok(tails);
+/// For each row, the probability that a draw has a density no greater than the row's.
+pub(crate) fn tails(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Result<Vec<f64>> {
+    let closed = spec.family.tail_probabilities(theta, data);
+    let probabilities = closed.map_or_else(|| numerical_tails(spec, theta, data), Ok)?;
+    if probabilities.len() == data.len() && probabilities.iter().all(|p| (0.0..=1.0).contains(p)) {
+        return Ok(probabilities);
     }
     Err(Error::unavailable(
         "the tail probabilities",
@@ -27,55 +24,47 @@ pub(crate) fn tails(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Result<T
     ))
 }
 
-pub(crate) fn numerical_tails(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Result<Tails> {
+pub(crate) fn numerical_tails(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Result<Vec<f64>> {
     let density = spec.density(theta);
     let (logs, probes) = (data.map_blocks(&*density), spec.probes(data));
-    let table = |covariates: &[f64]| {
-        let task =
-            Task { covariates, hints: &probes, fine: true, ..Task::new(spec, theta, &*density) };
-        task.density_rule().map(|rule| Table::new(&rule))
-    };
+    let task = Task { hints: &probes, fine: true, ..Task::new(spec, theta, &*density) };
     if spec.covariates == 0 {
-        let table = table(&[])?;
-        return Ok(Tails {
-            probabilities: logs.iter().map(|&log| table.tail(log)).collect(),
-            resolution: table.resolution,
-        });
+        let levels = levels(task, (DRAWS_PER_ROW * data.observations()) as usize)?;
+        return Ok(logs.iter().map(|&log| levels.tail(log)).collect());
     }
-    let rows = parallel::map(data.len(), &|i| {
-        let table = table(&data.read(i..i + 1, &mut Vec::new())[..spec.covariates])?;
-        Ok((table.tail(logs[i]), table.resolution))
+    let tails = parallel::map(data.len(), &|i| {
+        let mut scratch = Vec::new();
+        let row = data.read(i..i + 1, &mut scratch);
+        // The row's own response is the best hint of where its density lies.
+        let task =
+            Task { covariates: &row[..spec.covariates], hints: &[row, &probes].concat(), ..task };
+        Ok(levels(task, 0)?.tail(logs[i]))
     });
-    let rows = rows.into_iter().collect::<Result<Vec<_>>>()?;
-    Ok(Tails {
-        resolution: rows.first().map_or(0.0, |row| row.1),
-        probabilities: rows.into_iter().map(|row| row.0).collect(),
-    })
+    tails.into_iter().collect()
 }
 
-/// The nodes of a rule in order of density, each with the mass up to and including it.
-struct Table {
-    nodes: Vec<(f64, f64)>,
-    resolution: f64,
-}
-
-impl Table {
-    fn new(rule: &Rule) -> Self {
-        let total = rule.log_integral(1.0);
-        let mut nodes: Vec<(f64, f64)> = rule
-            .logs
-            .iter()
-            .zip(rule.terms(1.0))
-            .map(|(&log, term)| (log, (term - total).exp()))
-            .collect();
-        nodes.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        (1..nodes.len()).for_each(|i| nodes[i].1 += nodes[i - 1].1);
-        Self { resolution: if rule.monte_carlo { 1.0 / nodes.len() as f64 } else { 0.0 }, nodes }
+/// The levels of the task's density, from at least this many `draws` if there is no quadrature.
+fn levels(task: Task<'_>, draws: usize) -> Result<Levels> {
+    let rule = task.density_rule()?;
+    if !rule.is_monte_carlo() {
+        return Ok(Levels::of_rule(&rule));
     }
-
-    fn tail(&self, log_density: f64) -> f64 {
-        // The slack keeps two counts of equal probability together, whatever their rounding.
-        let below = self.nodes.partition_point(|node| node.0 <= log_density + 1e-11);
-        below.checked_sub(1).map_or(0.0, |i| self.nodes[i].1).clamp(self.resolution, 1.0)
-    }
+    task.check_draws(&rule.logs)?;
+    let mut first = rule.logs;
+    first.sort_unstable_by(f64::total_cmp);
+    let border = first[(KEPT_SHARE * first.len() as f64) as usize];
+    let batches = draws.clamp(1, MOST_DRAWS).div_ceil(task.draws);
+    let more = parallel::map(batches - 1, &|batch| {
+        let rows = task.draw_with(task.draws, &mut seeded(batch as u64)).unwrap_or_default();
+        let logs = task.in_blocks(task.integrand, &rows);
+        task.check_draws(&logs).map(|()| logs.into_iter().filter(|&log| log < border).collect())
+    });
+    let more: Vec<Vec<f64>> = more.into_iter().collect::<Result<_>>()?;
+    let (low, high) = first.split_at(first.partition_point(|&log| log < border));
+    let share = ((batches * task.draws) as f64).recip();
+    let mut points: Vec<_> =
+        low.iter().chain(more.iter().flatten()).map(|&log| (log, share)).collect();
+    let rest = (1.0 - share * points.len() as f64) / high.len() as f64;
+    points.extend(high.iter().map(|&log| (log, rest)));
+    Ok(Levels::of_draws(points))
 }

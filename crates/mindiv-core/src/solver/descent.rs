@@ -57,7 +57,11 @@ struct Descent<'d> {
 impl<'d> Descent<'d> {
     fn run(mut self, known: &[Root]) -> Result<Root, Failure> {
         let fixed_point = self.settings.algorithm == Algorithm::FixedPoint;
-        let limit = self.settings.max_iterations.unwrap_or(if fixed_point { FIXED_POINT_LIMIT } else { NEWTON_LIMIT });
+        let limit = self.settings.max_iterations.unwrap_or(if fixed_point {
+            FIXED_POINT_LIMIT
+        } else {
+            NEWTON_LIMIT
+        });
         let (mut region, mut progress) = (Region::default(), Progress::default());
         loop {
             let step = newton::step(self.objective, &self.point, progress.is_slow())

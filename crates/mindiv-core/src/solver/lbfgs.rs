@@ -16,14 +16,27 @@ use crate::loss::{Objective, Point};
 
 /// The evaluations in one call, after which the coordinates are measured afresh.
 const BUDGET: usize = 60;
+/// The past steps that shape the next, the share of the predicted gain that a step must make, and the
+/// factor by which it shrinks until it does. They are the usual textbook values.
+const MEMORY: usize = 8;
+const SUFFICIENT_GAIN: f64 = 1e-4;
+const SHRINK: f64 = 0.3;
+/// Beyond this many standard deviations, the coordinates that were measured at the start no longer hold.
+const REACH: f64 = 2.0;
+/// A smaller gain is rounding.
+const LEAST_GAIN: f64 = 1e-14;
 
 /// A point with a lower loss than `from`, if L-BFGS finds one.
 pub(super) fn improve<'s>(objective: &'s Objective<'s>, from: &Point<'_>) -> Option<Point<'s>> {
     let size = from.local.size;
     let units = DVector::from_fn(size, |i, _| from.slope.metric.diagonal_entry(i).sqrt().recip());
     let problem = Problem { objective, from, units, best: RefCell::new(None), spent: Cell::new(0) };
-    let solver =
-        LBFGS::new(BacktrackingLineSearch::new(ArmijoCondition::new(1e-4).ok()?).rho(0.3).ok()?, 8);
+    let solver = LBFGS::new(
+        BacktrackingLineSearch::new(ArmijoCondition::new(SUFFICIENT_GAIN).ok()?)
+            .rho(SHRINK)
+            .ok()?,
+        MEMORY,
+    );
     // However the run ends, by its budget or by a step that it cannot use, the best point stands.
     let _ = Executor::new(&problem, solver)
         .configure(|state| state.param(Vector(DVector::zeros(size))).max_iters(BUDGET as u64))
@@ -46,12 +59,12 @@ impl<'s> Problem<'s, '_> {
             return Err(Error::msg("the budget is spent"));
         }
         let step = place.0.component_mul(&self.units);
-        if !(self.from.slope.length(&step) < 2.0) {
+        if !(self.from.slope.length(&step) < REACH) {
             return Ok(None);
         }
         let mut theta = self.from.local.to_parameters(step.as_slice());
         theta.iter_mut().zip(&self.from.local.theta).for_each(|(change, from)| *change += from);
-        self.objective.spec.layout.normalize_directions(&mut theta);
+        self.objective.spec.layout.rescale(&mut theta);
         Ok(self.objective.at(theta).ok())
     }
 }
@@ -68,7 +81,7 @@ impl CostFunction for &Problem<'_, '_> {
             .slope
             .loss
             .above(best.as_ref().map_or(self.from.slope.loss, |best| best.slope.loss))
-            < -1e-14
+            < -LEAST_GAIN
         {
             *best = Some(point);
         }

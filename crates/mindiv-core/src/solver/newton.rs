@@ -73,8 +73,9 @@ pub(super) fn step(objective: &Objective<'_>, point: &Point<'_>, slow: bool) -> 
         hessian.add(damping, &slope.metric);
         hessian.factor()
     };
-    let enough =
-        (0..MOST_DAMPINGS).map(|i| LEAST_DAMPING * RETRY.powi(i)).find(|&damping| damped(damping).is_some())?;
+    let enough = (0..MOST_DAMPINGS)
+        .map(|i| LEAST_DAMPING * RETRY.powi(i))
+        .find(|&damping| damped(damping).is_some())?;
     finish(damped(DAMPING_MARGIN * enough)?.solve(&descent), false)
 }
 

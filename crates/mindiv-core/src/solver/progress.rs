@@ -55,9 +55,14 @@ impl Progress {
         settings: Settings,
         resolution: f64,
     ) -> Verdict {
-        let noise = if point.local.approximate { DIFFERENCE_NOISE } else { EXACT_NOISE } + ROUNDING_NOISE * resolution;
+        let noise = if point.local.approximate { DIFFERENCE_NOISE } else { EXACT_NOISE }
+            + ROUNDING_NOISE * resolution;
         if !step.convex {
-            return if step.length < NO_GRADIENT * noise { Verdict::Flat } else { Verdict::Continue };
+            return if step.length < NO_GRADIENT * noise {
+                Verdict::Flat
+            } else {
+                Verdict::Continue
+            };
         }
         let (ratio, whole) = self
             .previous

@@ -74,7 +74,11 @@ pub(crate) fn lowest_root(
         Round::run(&Objective::new(spec, divergence, data), starts, settings)
     });
     let round = sampled.filter(Round::is_conclusive).unwrap_or_else(|| {
-        Round::search(&objective, !is_large || starts::can_search(data.len(), data.width()), settings)
+        Round::search(
+            &objective,
+            !is_large || starts::can_search(data.len(), data.width()),
+            settings,
+        )
     });
     round.conclude().map_err(|error| explain(spec, data, error))
 }
@@ -161,7 +165,9 @@ impl Round {
     /// Descends from the plain start, and perhaps from the `robust` ones.
     fn search(objective: &Objective<'_>, robust: bool, settings: Settings) -> Self {
         let spec = objective.spec;
-        let Some(data) = objective.rows() else { return Self::run(objective, Vec::new(), settings) };
+        let Some(data) = objective.rows() else {
+            return Self::run(objective, Vec::new(), settings);
+        };
         let present = data.thinned(data.len());
         let plain = starts::plain_start(spec, &present);
         let mut starts = Vec::from_iter(plain.clone());
@@ -169,7 +175,7 @@ impl Round {
             let subsets = Subsets::new(spec, &present, plain.as_deref().ok());
             let others = subsets.starts();
             let is_dear = spec.family.power_integral_varies()
-                || (spec.support.needs_monte_carlo()
+                || (spec.support.is_costly()
                     && others.first().is_some_and(|theta| spec.family.kernel(theta).is_none()));
             starts.extend(if is_dear { subsets.best(others, MOST_DEAR_STARTS) } else { others });
         }

@@ -2,7 +2,7 @@
 
 use rand::seq::index;
 
-use crate::{Data, Error, Result, Support, family::Scale, numeric::seeded, spec::Spec};
+use crate::{Data, Error, Result, data::Geometry, family::Scale, numeric::seeded, spec::Spec};
 
 /// The rows that are searched: enough to tell the basins apart, and no fewer even when rows are long.
 const SEARCHED_ROWS: std::ops::RangeInclusive<usize> = 128..=400;
@@ -70,7 +70,7 @@ pub(super) fn usable(
             spec.layout.len(),
         ));
     }
-    spec.layout.normalize_directions(&mut theta);
+    spec.layout.rescale(&mut theta);
     if spec.layout.violation(&theta).is_some() {
         let largest = theta.iter().fold(0.0, |most: f64, x| most.max(x.abs()));
         let usual = |i: usize| {
@@ -138,7 +138,8 @@ impl<'s> Subsets<'s> {
             // The half that the plain start fits best, and the other half, where a second cluster would be.
             let logs = self.logs(plain);
             let reversed = logs.iter().map(|log| -log).collect();
-            let halves = [logs, reversed].into_iter().filter_map(|keys| self.fit_highest(&keys, HALF));
+            let halves =
+                [logs, reversed].into_iter().filter_map(|keys| self.fit_highest(&keys, HALF));
             starts.extend(halves.filter_map(|theta| self.concentrated(&theta, HALF)));
         }
         starts.extend(self.neighbourhoods());
@@ -214,7 +215,7 @@ impl<'s> Subsets<'s> {
                 .filter(|&spread| spread > 0.0)
                 .unwrap_or(1.0)
         };
-        let isotropic = sample.width() == 1 || matches!(self.spec.support, Support::Sphere(_));
+        let isotropic = sample.width() == 1 || self.spec.support.geometry() == Geometry::Sphere;
         let scales: Vec<f64> =
             (0..sample.width()).map(|j| if isotropic { 1.0 } else { spread(j).recip() }).collect();
         let share = if sample.len() >= QUARTERS_FROM * self.few { HALF / 2.0 } else { HALF };

@@ -12,6 +12,7 @@ use crate::{
     Error, Result, Symmetric,
     family::Scale,
     loss::{Local, at_model::Design},
+    solver::Root,
 };
 
 /// The efficiency of the strongest candidate in a large sample, which a tuning of 1 has on the sphere.
@@ -54,12 +55,13 @@ struct Candidate<'c> {
 impl Candidate<'_> {
     /// The distance to `other` in standard deviations of a row, with positive parameters in logarithms.
     fn distance_to(&self, other: &Self) -> f64 {
-        let entries = self.local.theta.iter().zip(&other.local.theta);
-        let change = |((from, to), scale): ((&f64, &f64), Scale)| match scale {
-            Scale::Log => from * (to / from).ln(),
-            _ => to - from,
-        };
-        let changes: Vec<f64> = entries.zip(self.local.spec.layout.scales()).map(change).collect();
+        let Local { spec, theta, .. } = &self.local;
+        let mut changes = spec.layout.difference(&other.local.theta, theta);
+        for (i, _) in
+            spec.layout.scales().into_iter().enumerate().filter(|entry| entry.1 == Scale::Log)
+        {
+            changes[i] = theta[i] * (other.local.theta[i] / theta[i]).ln();
+        }
         self.information.norm(&self.local.to_local(&changes))
     }
 }
@@ -74,10 +76,12 @@ pub(super) fn choose(search: &Search<'_>) -> Result<Choice> {
     let strength = (1.0 + (HALF_STRENGTH / rows_per_parameter).powi(2)).recip();
     let least = MILD_EFFICIENCY.min(1.0 - strength * (1.0 - LEAST_EFFICIENCY));
     let strongest = search.tuning_for(&model, least, LARGEST_TUNING);
-    let grid = (0..=STEPS).map(|step| f64::from(step) / f64::from(STEPS) * strongest);
+    let grid: Vec<f64> =
+        (0..=STEPS).map(|step| f64::from(step) / f64::from(STEPS) * strongest).collect();
+    spec.watch.plan(grid.len());
 
-    let candidate = |tuning: f64| {
-        let root = search.candidate(tuning)?;
+    let candidate = |(&tuning, root): (&f64, Result<Root>)| {
+        let root = root?;
         let local = Local::new(spec, root.theta, &probes);
         Ok(Candidate {
             information: Design::new(&local, Some(data))?.information,
@@ -86,7 +90,8 @@ pub(super) fn choose(search: &Search<'_>) -> Result<Choice> {
             local,
         })
     };
-    let candidates: Vec<Result<Candidate>> = grid.clone().map(candidate).collect();
+    let candidates: Vec<Result<Candidate>> =
+        grid.iter().zip(search.candidates(&grid)).map(candidate).collect();
     let usual = USUAL_SHARE.max(basins.rejected_share() + SHARE_SLACK);
     let squared_bias = |own: &Candidate, stronger: &Candidate| {
         let strength = (stronger.inefficiency - 1.0).powi(2);
@@ -109,7 +114,7 @@ pub(super) fn choose(search: &Search<'_>) -> Result<Choice> {
         let own = candidates[i].as_ref().map_err(Error::clone);
         PathPoint { tuning, outcome: own.and_then(|own| score(own, &candidates[i + 1..])) }
     };
-    let path: Vec<PathPoint> = grid.enumerate().map(point).collect();
+    let path: Vec<PathPoint> = grid.iter().copied().enumerate().map(point).collect();
     let mut ranking: Vec<usize> = (0..path.len()).collect();
     let criterion = |i: usize| path[i].criterion().unwrap_or(f64::INFINITY);
     ranking.sort_by(|&i, &j| criterion(i).total_cmp(&criterion(j)));

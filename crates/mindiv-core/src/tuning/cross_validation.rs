@@ -107,7 +107,9 @@ impl CrossValidation {
         grid.iter().try_for_each(|&tuning| check_tuning(tuning).map(drop))?;
         grid.sort_by(f64::total_cmp);
         grid.dedup();
-        let roots: Vec<Result<Root>> = grid.iter().map(|&tuning| search.candidate(tuning)).collect();
+        let watch = &search.spec.watch;
+        watch.plan(grid.len() * (1 + self.folds * self.repeats));
+        let roots = search.candidates(&grid);
 
         let table = Table::new(search.data);
         let mut rng = seeded(self.seed);
@@ -122,7 +124,10 @@ impl CrossValidation {
                     training.near(tuning, &root.as_ref().map_err(Error::clone)?.theta)?.theta;
                 Ok((held_out.total_weight(), score.at(theta)?.slope.loss))
             };
-            grid.iter().zip(&roots).map(loss).collect::<Vec<Result<(f64, Loss)>>>()
+            grid.iter()
+                .zip(&roots)
+                .map(|candidate| watch.step(loss(candidate)))
+                .collect::<Vec<Result<(f64, Loss)>>>()
         };
         let folds = parallel::map(self.folds * self.repeats, &one_fold);
         let mean = |i: usize| {
@@ -140,8 +145,9 @@ impl CrossValidation {
         };
         let mut ranking: Vec<usize> = (0..grid.len()).collect();
         ranking.sort_by(|&i, &j| excess(i).total_cmp(&excess(j)));
-        let point = |((tuning, root), loss): ((f64, Result<Root>), Result<Loss>)| {
-            PathPoint { tuning, outcome: root.and_then(|root| Ok((root.theta, loss?.value()))) }
+        let point = |((tuning, root), loss): ((f64, Result<Root>), Result<Loss>)| PathPoint {
+            tuning,
+            outcome: root.and_then(|root| Ok((root.theta, loss?.value()))),
         };
         search.conclude(grid.into_iter().zip(roots).zip(losses).map(point).collect(), ranking)
     }

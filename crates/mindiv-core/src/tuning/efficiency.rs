@@ -54,7 +54,10 @@ fn settle(search: &Search<'_>, target: f64, path: &mut Vec<PathPoint>) -> Result
     let retune = |theta: &[f64], tuning: f64| {
         let local = Local::new(search.spec, theta.to_vec(), &probes);
         let model = Design::new(&local, Some(search.data))?;
-        Ok::<_, Error>((search.tuning_for(&model, target, LARGEST_TUNING), search.efficiency(&model, tuning)))
+        Ok::<_, Error>((
+            search.tuning_for(&model, target, LARGEST_TUNING),
+            search.efficiency(&model, tuning),
+        ))
     };
     let mut tuning = if target == 1.0 { 0.0 } else { retune(&search.reference()?, 0.0)?.0 };
     let (mut floor, mut ceiling) = (0.0, f64::INFINITY);

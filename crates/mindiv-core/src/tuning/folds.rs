@@ -27,12 +27,20 @@ impl<'t> Table<'t> {
     }
 
     /// The training rows and the held-out rows for one of `folds` folds. One stream of `rng` gives one split.
-    pub(super) fn split(&self, fold: usize, folds: usize, rng: &mut impl Rng) -> [Data<'static>; 2] {
+    pub(super) fn split(
+        &self,
+        fold: usize,
+        folds: usize,
+        rng: &mut impl Rng,
+    ) -> [Data<'static>; 2] {
         let total = self.counts.iter().copied().fold(0, u64::saturating_add);
         let parts = folds as u64;
-        let mut room: Vec<u64> = (0..parts).map(|i| total / parts + u64::from(i < total % parts)).collect();
-        let held: Vec<u64> = self.counts.iter().map(|&count| deal(count, &mut room, fold, rng)).collect();
-        let kept: Vec<u64> = self.counts.iter().zip(&held).map(|(count, held)| count - held).collect();
+        let mut room: Vec<u64> =
+            (0..parts).map(|i| total / parts + u64::from(i < total % parts)).collect();
+        let held: Vec<u64> =
+            self.counts.iter().map(|&count| deal(count, &mut room, fold, rng)).collect();
+        let kept: Vec<u64> =
+            self.counts.iter().zip(&held).map(|(count, held)| count - held).collect();
         [kept, held].map(|counts| {
             let (rows, counts): (Vec<usize>, Vec<f64>) = std::iter::zip(&self.rows, counts)
                 .filter(|&(_, count)| count > 0)
@@ -42,7 +50,9 @@ impl<'t> Table<'t> {
             if self.is_weighted {
                 return picked;
             }
-            picked.reweighted(counts.iter().any(|&count| count > 1.0).then(|| Weights::trusted(counts, true)))
+            picked.reweighted(
+                counts.iter().any(|&count| count > 1.0).then(|| Weights::trusted(counts, true)),
+            )
         })
     }
 }
@@ -54,7 +64,8 @@ fn deal(mut count: u64, room: &mut [u64], fold: usize, rng: &mut impl Rng) -> u6
         if count == 0 || later == 0 {
             break;
         }
-        let drawn = Binomial::new(count, *room as f64 / later as f64).map_or(0, |law| rng.sample(law));
+        let drawn =
+            Binomial::new(count, *room as f64 / later as f64).map_or(0, |law| rng.sample(law));
         later -= *room;
         let dealt = drawn.max(count.saturating_sub(later)).min(*room);
         *room -= dealt;

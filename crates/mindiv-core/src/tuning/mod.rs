@@ -6,19 +6,24 @@ mod efficiency;
 mod folds;
 mod path;
 
-use std::{fmt, sync::Arc};
+use std::{fmt, ops::ControlFlow, sync::Arc};
 
-use crate::{Data, Divergence, Error, Family, Fit, Result, fit::Outcome, solver::Basins, spec::Spec};
+use crate::{
+    Data, Divergence, Error, Family, Fit, Progress, Result, fit::Outcome, progress::Callback,
+    solver::Basins, spec::Spec,
+};
 pub use cross_validation::CrossValidation;
 use path::{Choice, Search};
 
 /// A family and a kind of divergence whose tuning the data are to choose.
 ///
 /// Each rule returns the chosen fit and the whole path of candidates. Tunings run from 0 to 1, on
-/// grids that are set by efficiency and so suit any dimension. Candidates that collapse are passed
-/// over. Where there are several roots, the rules follow one that accounts for most of the rows.
+/// grids that are set by efficiency and so suit any dimension. Each candidate is the fit that an
+/// [`Estimator`](crate::Estimator) gives at its tuning. Those that collapse are passed over, and so are
+/// those that have [broken down](crate::WarningKind::Breakdown), if any has not.
 ///
-/// Standard errors and intervals of the chosen fit do not account for the choice.
+/// Standard errors and intervals take the tuning as fixed. Simulations of the automatic rule show that
+/// they cover all the same.
 ///
 /// ```
 /// use mindiv::prelude::*;
@@ -32,22 +37,32 @@ use path::{Choice, Search};
 pub struct Tuner<F, D> {
     family: Arc<F>,
     divergence: Arc<dyn Fn(f64) -> Result<D> + Send + Sync>,
+    callback: Option<Callback>,
 }
 
 impl<F: Family, D: Divergence + 'static> Tuner<F, D> {
     /// `divergence` makes the divergence for a tuning, as `Gamma::new` and `Beta::new` do.
     pub fn new(family: F, divergence: impl Fn(f64) -> Result<D> + Send + Sync + 'static) -> Self {
-        Self { family: Arc::new(family), divergence: Arc::new(divergence) }
+        Self { family: Arc::new(family), divergence: Arc::new(divergence), callback: None }
+    }
+
+    /// Sets a callback that is told of the progress of a rule, and may cancel it. See [`Estimator::on_progress`](crate::Estimator::on_progress).
+    #[must_use]
+    pub fn on_progress(
+        self,
+        callback: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
+        Self { callback: Some(Callback::new(callback)), ..self }
     }
 
     /// The recommended rule: the tuning with the least estimated mean squared error.
     ///
-    /// It refines the rule of Warwick and Jones (2005). A pilot fit at 75% efficiency, or more in a
-    /// small sample, stands in for the truth. The criterion is ¾ of a candidate's squared distance
-    /// from the pilot, plus its variance under the pilot's model, both in the metric of the information.
+    /// The criterion is a candidate's variance at the model of the bulk, plus its squared bias, both in
+    /// the metric of the information. The bias is judged by how far the stronger candidates lie from it,
+    /// beyond what chance would give. A small sample has only mild candidates.
     ///
     /// # Errors
-    /// If the data are invalid, or no robust pilot fit exists.
+    /// If the data are invalid, most rows are fitted exactly, or no candidate has a fit.
     pub fn automatic<'a>(&self, data: &impl AsRef<Data<'a>>) -> Result<Tuned<'a, F, D>>
     where
         F: 'a,
@@ -58,7 +73,8 @@ impl<F: Family, D: Divergence + 'static> Tuner<F, D> {
     /// The tuning whose efficiency at its own fitted model is `target`, such as 0.95.
     ///
     /// If even a tuning of 1 is more efficient than that, as near a uniform density, the tuning is 1.
-    /// The path holds the trials, each with its efficiency as the criterion.
+    /// If the fit breaks down at the target but not at 0.004 less, which rounds to the same two digits,
+    /// that is taken. The path holds the trials, each with its efficiency as the criterion.
     ///
     /// # Errors
     /// If `target` is not above 0 and at most 1, the data are invalid, or the fit at that tuning fails.
@@ -99,16 +115,17 @@ impl<F: Family, D: Divergence + 'static> Tuner<F, D> {
     where
         F: 'a,
     {
-        let spec = Spec::new(self.family.clone())?;
+        let spec = Spec::new(self.family.clone())?.watched(self.callback.as_ref());
         spec.check_data(data)?;
         let make = &self.divergence;
         let divergence =
             |tuning| make(tuning).map(|divergence| Box::new(divergence) as Box<dyn Divergence>);
         let basins = Basins::find(&spec, data);
-        let Choice { tuning, root, path, warning } =
-            rule(&Search { spec: &spec, data, basins: &basins, make: &divergence })?;
+        let choice = rule(&Search { spec: &spec, data, basins: &basins, make: &divergence });
+        let Choice { tuning, root, path, warning } = spec.watch.unless_cancelled(choice)?;
         let mut outcome = Outcome::from(&root);
         outcome.warnings.extend(warning);
+        outcome.callback = self.callback.clone();
         let fit = Fit::new(self.family.clone(), Arc::new(make(tuning)?), data.clone(), outcome);
         Ok(Tuned { fit, tuning, path })
     }
@@ -116,7 +133,11 @@ impl<F: Family, D: Divergence + 'static> Tuner<F, D> {
 
 impl<F, D> Clone for Tuner<F, D> {
     fn clone(&self) -> Self {
-        Self { family: self.family.clone(), divergence: self.divergence.clone() }
+        Self {
+            family: self.family.clone(),
+            divergence: self.divergence.clone(),
+            callback: self.callback.clone(),
+        }
     }
 }
 

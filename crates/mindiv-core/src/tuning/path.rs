@@ -5,6 +5,7 @@ use crate::{
     Data, Divergence, Error, Result, Warning, WarningKind, divergence,
     loss::{Objective, at_model::Design},
     numeric::root::find_root,
+    parallel,
     solver::{Basins, Root, Settings, descend, is_decisive_collapse, root_from},
     spec::Spec,
 };
@@ -67,7 +68,18 @@ impl Search<'_> {
 
     /// The root at this tuning, accurately enough to be scored.
     pub(super) fn candidate(&self, tuning: f64) -> Result<Root> {
-        root_from(self.spec, &*self.divergence(tuning)?, self.data, self.basins.starts(), self.rough())
+        root_from(
+            self.spec,
+            &*self.divergence(tuning)?,
+            self.data,
+            self.basins.starts(),
+            self.rough(),
+        )
+    }
+
+    /// The candidates on a grid, each counted as a step of the work.
+    pub(super) fn candidates(&self, grid: &[f64]) -> Vec<Result<Root>> {
+        parallel::map(grid.len(), &|i| self.spec.watch.step(self.candidate(grid[i])))
     }
 
     /// A root from `start`.
@@ -114,11 +126,17 @@ impl Search<'_> {
         // For a normal location in d dimensions, the efficiency is about exp(−a²(d + 2)/2).
         let guess = (-2.0 * target.ln() / (self.spec.dimension() + 2.0)).sqrt().min(largest);
         let (low, high) = if gap(guess) < 0.0 { (0.0, guess) } else { (guess, largest) };
-        find_root(gap, low, high, TUNING_TOLERANCE * guess).unwrap_or(guess)
+        // If no tuning has a finite variance, the root is 0. The candidates should then fail in the open.
+        let found = find_root(gap, low, high, TUNING_TOLERANCE * guess);
+        found.filter(|&tuning| tuning > TUNING_TOLERANCE.sqrt() * guess).unwrap_or(guess)
     }
 
     /// The first of the ranked candidates that keeps to the bulk, if any does, and has a fit at full accuracy.
-    pub(super) fn conclude(&self, mut path: Vec<PathPoint>, mut ranking: Vec<usize>) -> Result<Choice> {
+    pub(super) fn conclude(
+        &self,
+        mut path: Vec<PathPoint>,
+        mut ranking: Vec<usize>,
+    ) -> Result<Choice> {
         ranking.sort_by_cached_key(|&i| {
             path[i].estimate().is_none_or(|theta| self.basins.is_lost(self.spec, theta))
         });
@@ -153,7 +171,8 @@ pub(super) fn may_pass(error: &Error) -> bool {
 /// A warning if failures, and not the criterion, kept the `chosen` tuning small. Ties have a warning of their own.
 fn failed_candidates(path: &[PathPoint], chosen: usize) -> Option<Warning> {
     let strongest = path.iter().rposition(|point| point.outcome.is_ok())?;
-    let (first, error) = path.get(strongest + 1).and_then(|point| Some((point.tuning, point.error()?)))?;
+    let (first, error) =
+        path.get(strongest + 1).and_then(|point| Some((point.tuning, point.error()?)))?;
     let none_is_robust = path[strongest].tuning < STILL_ROBUST * path.last()?.tuning;
     // A collapse at a strong tuning is usual in a small sample.
     let held_back = chosen == strongest && !error.is_collapse();

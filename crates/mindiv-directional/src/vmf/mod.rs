@@ -147,7 +147,8 @@ impl Family for VonMisesFisher {
             let whole = (-2.0 * kappa).exp_m1();
             return Some(data.map_rows(|row| {
                 let Angle { near, far } = Angle::between(row, &pole);
-                ((-2.0 * kappa * near).exp() * (-2.0 * kappa * far).exp_m1() / whole).clamp(0.0, 1.0)
+                ((-2.0 * kappa * near).exp() * (-2.0 * kappa * far).exp_m1() / whole)
+                    .clamp(0.0, 1.0)
             }));
         }
         let table = Concentration::new(self.dimension, kappa).ok()?.table();

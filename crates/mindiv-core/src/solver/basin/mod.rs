@@ -11,7 +11,7 @@ mod subset;
 mod surprise;
 
 use super::starts::{self, Subsets};
-use crate::{Data, numeric::tails::tails, special::rough_chi_squared_quantile, spec::Spec};
+use crate::{Data, numeric::tails::tails, spec::Spec, special::rough_chi_squared_quantile};
 pub(crate) use flags::{FLAG_LEVEL, flagged};
 use screen::screened;
 use subset::{Effort, Pool, Subset, Unfit};
@@ -82,7 +82,8 @@ impl Basins {
             if !rejected.is_empty() {
                 let Subset { theta, logs, mean_log, .. } = subset;
                 bulks.push(Bulk { theta, logs, mean_log, rejected, trimmed });
-            } else if wholes.iter().all(|whole| (whole.mean_log - subset.mean_log).abs() > SAME_FIT) {
+            } else if wholes.iter().all(|whole| (whole.mean_log - subset.mean_log).abs() > SAME_FIT)
+            {
                 wholes.push(subset);
             }
         }
@@ -118,19 +119,24 @@ impl Basins {
         });
         let rows = (logs.len() - bulk.rejected.len()) as f64;
         let chance = rough_chi_squared_quantile(spec.size(), OUTSIDE) / (2.0 * rows);
-        let gives_way = |&row: &usize| {
-            bulk.mean_log - logs[row] < GIVEN_WAY * (bulk.mean_log - bulk.logs[row])
-        };
-        lost / total > chance + MATERIAL * spec.dimension().sqrt() && bulk.rejected.iter().any(gives_way)
+        let gives_way =
+            |&row: &usize| bulk.mean_log - logs[row] < GIVEN_WAY * (bulk.mean_log - bulk.logs[row]);
+        lost / total > chance + MATERIAL * spec.dimension().sqrt()
+            && bulk.rejected.iter().any(gives_way)
     }
 
     /// The rows of `data` that the bulk rejects.
-    pub(crate) fn rejected_rows(&self, spec: &Spec<'_>, bulk: &Bulk, data: &Data<'_>) -> Vec<usize> {
+    pub(crate) fn rejected_rows(
+        &self,
+        spec: &Spec<'_>,
+        bulk: &Bulk,
+        data: &Data<'_>,
+    ) -> Vec<usize> {
         match &self.indices {
             Some(indices) => flags::in_data(&bulk.rejected, indices),
             None => tails(spec, &bulk.theta, data).map_or_else(
                 |_| Vec::new(),
-                |tails| flagged(spec, data, &bulk.theta, &tails.probabilities, FLAG_LEVEL),
+                |tails| flagged(spec, data, &bulk.theta, &tails, FLAG_LEVEL),
             ),
         }
     }
@@ -188,9 +194,11 @@ fn concentrated(
             });
             if is_known { Ok(None) } else { pool.fit(rows, theta, Effort::Passing).map(Some) }
         });
-        fits.find(|fit| !matches!(fit, Err(Unfit::Undetermined))).unwrap_or(Err(Unfit::Undetermined))
+        fits.find(|fit| !matches!(fit, Err(Unfit::Undetermined)))
+            .unwrap_or(Err(Unfit::Undetermined))
     };
-    let Some(mut half) = best_half(start, &starts::log_densities(pool.spec, pool.data, start))? else {
+    let Some(mut half) = best_half(start, &starts::log_densities(pool.spec, pool.data, start))?
+    else {
         return Ok(None);
     };
     for _ in 0..MOST_STEPS {

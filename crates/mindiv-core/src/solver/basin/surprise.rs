@@ -59,8 +59,10 @@ impl Reference {
             return 0.0;
         }
         let log_ratio = left / (self.rows + 1.0) / self.pooled
-            + self.dimension / self.pooled * (self.rows.recip().ln_1p() - (self.rows + 1.0).recip());
-        let tail = studentised_tail(self.dimension, self.residual, self.residual * log_ratio.exp_m1());
+            + self.dimension / self.pooled
+                * (self.rows.recip().ln_1p() - (self.rows + 1.0).recip());
+        let tail =
+            studentised_tail(self.dimension, self.residual, self.residual * log_ratio.exp_m1());
         tail.max(LEAST_TAIL).ln()
     }
 }
@@ -91,11 +93,10 @@ pub(super) fn log_chances(pool: &Pool<'_>, subset: &Subset, cut: f64) -> Vec<(us
             return (row, 0.0);
         }
         // The family's own tail says how much heavier or lighter it is than a normal one.
-        let own = plain.as_ref().and_then(|plain| {
-            Some(plain.probabilities[place]).filter(|&tail| tail > plain.resolution.max(LEAST_TAIL))
-        });
+        let own = plain.as_ref().map(|plain| plain[place]).filter(|&tail| tail > LEAST_TAIL);
         let normal = chi_squared_tail(reference.dimension, raw);
-        let lightness = own.filter(|_| normal > LEAST_TAIL).map_or(1.0, |own| own.ln() / normal.ln());
+        let lightness =
+            own.filter(|_| normal > LEAST_TAIL).map_or(1.0, |own| own.ln() / normal.ln());
         let of = |left: f64| lightness * reference.log_tail(left);
 
         let left = wobbles.as_ref().map_or(f64::NAN, |wobbles| raw / (1.0 + wobbles[place] / raw));
@@ -116,7 +117,11 @@ pub(super) fn log_chances(pool: &Pool<'_>, subset: &Subset, cut: f64) -> Vec<(us
 }
 
 /// u′I⁻¹u for each of `rows`.
-fn score_lengths(point: &Point<'_>, information: &Factor, rows: &[f64]) -> nalgebra::RowDVector<f64> {
+fn score_lengths(
+    point: &Point<'_>,
+    information: &Factor,
+    rows: &[f64],
+) -> nalgebra::RowDVector<f64> {
     let count = rows.len() / point.local.spec.width();
     let mut scores = DMatrix::zeros(count, point.local.size);
     point.local.kernel.scores(rows, &mut vec![0.0; count], scores.as_mut_slice());
