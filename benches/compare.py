@@ -63,15 +63,15 @@ def load(folder: Path, name: str, dimension: int) -> Array:
 
 
 def against_peers(folder: Path, ours: Results) -> str:
-    def row(work: str, case: str, peer: str, seconds: float, targets: str) -> list[str]:
+    def row(work: str, case: str, peer: str, seconds: float) -> list[str]:
         own = ours[case]["seconds"]
-        return [work, duration(own), peer, duration(seconds), f"**{seconds / own:.3g}×**", targets]
+        return [work, duration(own), peer, duration(seconds), f"**{seconds / own:.3g}×**"]
 
-    def numpy_row(work: str, name: str, dimension: int, gamma: float, targets: str) -> list[str]:
+    def numpy_row(work: str, name: str, dimension: int, gamma: float) -> list[str]:
         rows = load(folder, name, dimension)
         seconds, xi = timed(lambda: peers.gamma_fixed_point(rows, gamma))
         check(name, ours[f"{name}/gamma"]["result"], xi)
-        return row(work, f"{name}/gamma", "NumPy", seconds, targets)
+        return row(work, f"{name}/gamma", "NumPy", seconds)
 
     million = load(folder, "million", 3)
     scipy_seconds, mle = timed(lambda: peers.scipy_mle(million))
@@ -81,13 +81,13 @@ def against_peers(folder: Path, ours: Results) -> str:
     # Its bread is a finite difference.
     check("delicatessen's covariance", ours["million/sandwich"]["result"], covariance, 1e-5)
     rows = [
-        numpy_row("n = 10⁶, p = 3, γ = 0.25", "million", 3, 0.25, "8, 20"),
-        row("The same robust fit", "million/gamma", "SciPy's MLE", scipy_seconds, "5"),
-        row("With the sandwich", "million/sandwich", "delicatessen", sandwich_seconds, "50, 150"),
-        numpy_row("n = 10⁵, p = 768, γ = 0.02", "wide", 768, 0.02, "2, 4"),
-        numpy_row("n = 100, p = 3, from the MLE", "small", 3, 0.25, "20, 50"),
+        numpy_row("n = 10⁶, p = 3, γ = 0.25", "million", 3, 0.25),
+        row("The same robust fit", "million/gamma", "SciPy's MLE", scipy_seconds),
+        row("With the sandwich", "million/sandwich", "delicatessen", sandwich_seconds),
+        numpy_row("n = 10⁵, p = 768, γ = 0.02", "wide", 768, 0.02),
+        numpy_row("n = 100, p = 3, from the MLE", "small", 3, 0.25),
     ]
-    return table("Against peers", ["Work", "mindiv", "Peer", "Its time", "Ratio", "Need, aim"], rows)
+    return table("Against peers", ["Work", "mindiv", "Peer", "Its time", "Ratio"], rows)
 
 
 def against_itself(ours: Results) -> str:

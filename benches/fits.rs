@@ -66,7 +66,7 @@ fn vmf(name: &str, count: usize, p: usize, kappa: f64, tuning: f64) -> Result<()
             .map_err(|error| Error::unavailable("the data file", error))?;
     }
     let data = || Directions::from_slice(&rows, p);
-    let start = if count > 100 { Start::Robust } else { Start::MaximumLikelihood };
+    let start = if count > 100 { Start::Bulk } else { Start::MaximumLikelihood };
     let gamma = Estimator::new(family, Gamma::new(tuning)?).start(start.clone());
     let beta = Estimator::new(family, Beta::new(tuning)?).start(start);
     let case = |what: &str| format!("{name}/{what}");

@@ -5,13 +5,13 @@ use mindiv_examples::rates::{Clean, found_among};
 
 use crate::common::*;
 
-/// Ten values with light tails, so that the sandwich for their spread is below the model's.
 const TEN: [f64; 10] = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 10.0];
 
 #[test]
 fn a_normal_sample_gets_the_t_and_chi_squared_intervals() {
     let fit = Estimator::new(Normal::new(), KullbackLeibler).fit(&Data::column(&TEN)).unwrap();
-    let interval = |name| <[f64; 2]>::from(fit.quantity(name).unwrap().interval(0.95).unwrap());
+    let model = fit.model_inference();
+    let interval = |name| <[f64; 2]>::from(model.quantity(name).unwrap().interval(0.95).unwrap());
     // The sum of squares is 82.5. The quantiles on 9 degrees of freedom are from tables.
     let half = 2.262157 * (82.5_f64 / 90.0).sqrt();
     assert_each_close(&interval("mean"), &[5.5 - half, 5.5 + half], 1e-6);
@@ -20,19 +20,24 @@ fn a_normal_sample_gets_the_t_and_chi_squared_intervals() {
         &[19.022768, 2.700389].map(|x: f64| (82.5 / x).sqrt()),
         1e-6,
     );
+    assert_each_close(
+        &[fit.quantity("mean").unwrap().interval(0.95).unwrap().1],
+        &[5.5 + half],
+        1e-6,
+    );
     assert_each_close(&fit.std_errors().unwrap()[..1], &[0.825_f64.sqrt()], 1e-12);
 
     // A test rejects just where the interval ends.
     for end in interval("mean") {
         assert_each_close(
-            &[fit.inference().wald_test(|t| vec![t[0] - end]).unwrap().p_value()],
+            &[model.wald_test(|t| vec![t[0] - end]).unwrap().p_value()],
             &[0.05],
             1e-6,
         );
     }
     for end in interval("sd") {
         assert_each_close(
-            &[fit.inference().wald_test(|t| vec![(t[1] / end).ln()]).unwrap().p_value()],
+            &[model.wald_test(|t| vec![(t[1] / end).ln()]).unwrap().p_value()],
             &[0.05],
             1e-5,
         );

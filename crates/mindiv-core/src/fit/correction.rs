@@ -4,6 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::{
     Estimate, JointEstimate, WaldTest,
+    curvature::bread_errors,
     inference::Meat,
     pivot::Pivot,
     small_sample::Spread,
@@ -28,6 +29,7 @@ impl Correction<'_> {
         let proportional = self.spread().map_or(&[][..], |spread| &spread.proportional);
         let says = self.says(gradients, 1);
         let modelled = self.modelled(&says).map(|model| model.variances(gradients));
+        let blurs = self.blurs(gradients, variances, &says);
         let estimate =
             |(i, Quantity { name, value, scale, range, entry, .. }): (usize, Quantity)| {
                 let own = variances[i].max(0.0);
@@ -43,7 +45,7 @@ impl Correction<'_> {
                     scale,
                     range,
                     steadied: blended.max(own).sqrt(),
-                    pivot: self.pivot(Some(gradients.column(i).into_owned())),
+                    pivot: self.pivot(Some(gradients.column(i).into_owned())).blurred(blurs[i]),
                 }
             };
         quantities.into_iter().enumerate().map(estimate).collect()
@@ -64,7 +66,8 @@ impl Correction<'_> {
             let excess = factor.inverse().to_matrix().dot(&sandwich) / values.len() as f64;
             Some(blended * excess.max(1.0))
         });
-        let pivot = self.pivot(None);
+        let blurs = self.blurs(gradients, sandwich.diagonal().as_slice(), &says);
+        let pivot = self.pivot(None).blurred(blurs.iter().sum::<f64>() / blurs.len() as f64);
         JointEstimate {
             values,
             covariance: steadied.unwrap_or(sandwich) * pivot.inflation(),
@@ -85,7 +88,7 @@ impl Correction<'_> {
         // The part of the statistic that goes with the spread is skewed, and is put on the scale of the rest.
         if let Some(combination) = self.spread().and_then(|own| own.nearest_combination(gradients))
         {
-            let pivot = self.pivot(Some(gradients * &combination));
+            let pivot = self.pivot(Some(gradients * &combination)).with_freedom(residual_freedom);
             let variance = (&covariance * &combination).dot(&combination) / pivot.inflation();
             let error = combination.dot(&DVector::from(values)) / variance.sqrt();
             let change = (pivot.as_location(error).powi(2) - error * error) / pivot.inflation();
@@ -117,6 +120,19 @@ impl Correction<'_> {
             }
             (_, spread) => vec![f64::from(spread.is_some()); gradients.ncols()],
         }
+    }
+
+    /// The squared relative error that the bread gives each standard error of a regression, whose
+    /// coefficients may rest on few rows. It counts by the share of the sandwich that the model does not vouch for.
+    fn blurs(&self, gradients: &DMatrix<f64>, variances: &[f64], says: &[f64]) -> Vec<f64> {
+        let is_exposed = self.solution.spec.covariates > 0 && matches!(self.meat, Meat::Empirical);
+        let Some(model) = self.modelled(says).filter(|_| is_exposed) else {
+            return vec![0.0; variances.len()];
+        };
+        let errors = bread_errors(self.psi, &self.solution.data, gradients);
+        let modelled = model.variances(gradients);
+        let excess = |i: usize| (1.0 - modelled[i] / variances[i]).max(0.0);
+        errors.iter().enumerate().map(|(i, error)| error * excess(i).powi(2)).collect()
     }
 
     /// The covariance at the model, if it has any say and is finite.

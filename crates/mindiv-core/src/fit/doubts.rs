@@ -1,6 +1,6 @@
 //! The checks behind a fit's warnings.
 
-use super::{Fit, small_sample, solution::Solution};
+use super::{Fit, curvature, solution::Solution};
 use crate::{
     Data, Warning, WarningKind, divergence,
     error::{named, tuple},
@@ -11,6 +11,10 @@ use crate::{
 
 /// The shape of the bulk is judged on this many rows, which show any gap that is large enough to matter.
 const JUDGED_ROWS: usize = 500;
+/// Long rows are fewer, so that their copy holds this many numbers, which is a few megabytes…
+const JUDGED_NUMBERS: usize = 600_000;
+/// …but no fewer than this, which still show a gross misfit.
+const LEAST_JUDGED: usize = 100;
 /// The tail probabilities at which the share of rows below them is checked.
 const CHECKPOINTS: [f64; 5] = [0.05, 0.25, 0.5, 0.75, 0.95];
 /// A share must be off by this much. Real data are never exact, and less than this hardly moves a flag.
@@ -35,8 +39,8 @@ impl<F, D> Fit<'_, F, D> {
 
 pub(super) fn find(solution: &Solution<'_>) -> Vec<Warning> {
     let Solution { spec, data, outcome, .. } = solution;
-    let sample = data.observed(JUDGED_ROWS).0;
     let other = other_bulk(solution);
+    let sample = data.observed(JUDGED_ROWS.min(JUDGED_NUMBERS / data.width()).max(LEAST_JUDGED)).0;
     let breakdown = other.as_ref().filter(|other| other.kind() == WarningKind::Breakdown);
     // A fit that outliers have stretched fits nothing, so the family is then judged at the bulk.
     let judged = breakdown.and_then(Warning::estimate).unwrap_or(&outcome.estimate);
@@ -167,11 +171,7 @@ fn few_rows(solution: &Solution<'_>) -> Vec<Warning> {
         return Vec::new();
     }
     let counts = solution.with_psi(|psi| {
-        Ok(small_sample::rows_behind(
-            psi,
-            &solution.data,
-            &small_sample::entry_gradients(psi.local),
-        ))
+        Ok(curvature::rows_behind(psi, &solution.data, &curvature::entry_gradients(psi.local)))
     });
     let (least, share) = FEW_OF_SMALL_SAMPLE;
     let few = FEW_ROWS.min(least + share * solution.data.observations());

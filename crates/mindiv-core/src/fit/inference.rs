@@ -7,7 +7,7 @@ use nalgebra::DMatrix;
 use super::{
     Estimate, JointEstimate, WaldTest,
     correction::Correction,
-    delta, small_sample,
+    curvature, delta,
     solution::{Solution, kept},
 };
 use crate::{
@@ -42,7 +42,7 @@ pub(super) enum Meat {
 /// let fit = Estimator::new(Normal::new(), Gamma::new(0.3)?).fit(&data)?;
 /// let variation = fit.inference().delta(|theta| theta[1] / theta[0])?;
 /// assert!((variation.value() - 0.11).abs() < 0.01);
-/// assert!(fit.inference().wald_test(|theta| vec![theta[0] - 6.0])?.p_value() < 0.001);
+/// assert!(fit.inference().wald_test(|theta| vec![theta[0] - 6.0])?.p_value() < 0.01);
 /// # Ok::<(), Error>(())
 /// ```
 #[derive(Clone, Debug)]
@@ -113,7 +113,7 @@ impl<'f> Inference<'f> {
     pub fn quantities(&self) -> Result<Vec<Estimate>> {
         let variances = self.covariance()?.diagonal();
         let entries = self.solution.with_psi(|psi| {
-            let gradients = small_sample::entry_gradients(psi.local);
+            let gradients = curvature::entry_gradients(psi.local);
             Ok(self.correction(psi).estimates(
                 entries(self.solution),
                 &gradients,

@@ -2,6 +2,7 @@
 
 mod bootstrap;
 mod correction;
+mod curvature;
 mod delta;
 mod doubts;
 mod estimate;

@@ -31,6 +31,15 @@ impl Pivot {
         Self { nominal: freedom, freedom, correlation: 0.0 }
     }
 
+    /// The pivot when the standard error has this squared relative error besides, by Satterthwaite's rule.
+    pub(super) fn blurred(self, error: f64) -> Self {
+        self.with_freedom((self.freedom / (1.0 + 2.0 * error * self.freedom)).max(1.0))
+    }
+
+    pub(super) fn with_freedom(self, freedom: f64) -> Self {
+        Self { nominal: self.nominal * (freedom / self.freedom), freedom, ..self }
+    }
+
     /// The factor that makes a variance at the fitted spread unbiased.
     pub(super) fn inflation(self) -> f64 {
         self.nominal / self.freedom

@@ -8,11 +8,13 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::pivot::Pivot;
+use super::{
+    curvature::{ordinary, rows_behind},
+    pivot::Pivot,
+};
 use crate::{
     Data, Result,
     loss::{Local, Psi, at_model},
-    numeric::power_mean,
     sandwich::Sandwich,
     symmetric::Factor,
 };
@@ -34,10 +36,6 @@ const EVEN_SAY: f64 = 60.0;
 const LEAST_SAY: f64 = 2e-3;
 /// Of n rows with normal covariates, a slope effectively rests on n/3, and its sandwich is as good as a spread's on n.
 const NORMAL_KURTOSIS: f64 = 3.0;
-/// A row whose log weight is this far below the mean weight's is an outlier, and lends the fit no information.
-const OUTLYING: f64 = 3.0;
-/// The step of a second difference, in standard deviations of a row.
-const PROBE: f64 = 0.01;
 
 /// How well a fit knows its own spread: the entropy of its density.
 #[derive(Clone, Debug)]
@@ -160,44 +158,4 @@ fn multiplied(local: &Local<'_>, direction: &DVector<f64>) -> Vec<Range<usize>> 
         block.len() > 1 && own.dot(&change).abs() > PARALLEL * own.norm() * change.norm()
     };
     blocks.filter(is_multiplied).collect()
-}
-
-/// The rows that are not outliers, from their log densities.
-fn ordinary(psi: Psi<'_>, data: &Data<'_>, logs: &[f64]) -> impl Iterator<Item = usize> {
-    let a = psi.objective.a;
-    let level = power_mean(a, data.present().map(|row| (data.weight(row), logs[row])));
-    data.present().filter(move |&row| a == 0.0 || a * (level - logs[row]) < OUTLYING)
-}
-
-/// The local gradient of each entry of the estimate, as a column.
-pub(super) fn entry_gradients(local: &Local<'_>) -> DMatrix<f64> {
-    local.columns_to_parameters(&DMatrix::identity(local.size, local.size)).transpose()
-}
-
-/// For each column, the effective number (Σc)²/Σc² of the rows' curvatures c along the direction that estimates it.
-pub(super) fn rows_behind(psi: Psi<'_>, data: &Data<'_>, gradients: &DMatrix<f64>) -> Vec<f64> {
-    let Psi { local, slope, .. } = psi;
-    let Some(metric) = slope.metric.factor() else { return vec![f64::INFINITY; gradients.ncols()] };
-    let centre = data.map_blocks(|rows, out| local.kernel.log_densities(rows, out));
-    let rows: Vec<usize> = ordinary(psi, data, &centre).collect();
-    let count = |gradient: DVector<f64>| {
-        let direction = metric.solve(&gradient);
-        let step = &direction * (PROBE / slope.metric.norm(&direction));
-        let [above, below] = [1.0, -1.0].map(|side| local.advance((&step * side).as_slice()));
-        if [&above, &below].iter().any(|theta| local.spec.layout.violation(theta).is_some()) {
-            return f64::INFINITY;
-        }
-        let [above, below] =
-            [above, below].map(|theta| data.map_blocks(&*local.spec.density(&theta)));
-        let (sum, squares) = rows.iter().fold((0.0, 0.0), |(sum, squares), &row| {
-            let curvature = 2.0 * centre[row] - above[row] - below[row];
-            let curvature = if curvature.is_finite() { curvature.max(0.0) } else { 0.0 };
-            (
-                sum + data.weight(row) * curvature,
-                squares + data.variance_factor(row) * curvature * curvature,
-            )
-        });
-        if squares > 0.0 { sum * sum / squares } else { f64::INFINITY }
-    };
-    gradients.column_iter().map(|gradient| count(gradient.into_owned())).collect()
 }

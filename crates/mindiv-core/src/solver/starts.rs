@@ -41,6 +41,11 @@ pub(super) fn search_size(spec: &Spec<'_>, data: &Data<'_>) -> usize {
         .max(SEARCHED_MULTIPLE * spec.least_rows())
 }
 
+/// How far a sample of `size` rows may grow in order to hold all of them: to double, unless the rows are long.
+pub(super) fn stretched(size: usize, width: usize) -> usize {
+    (SEARCHED_NUMBERS / width).clamp(size, 2 * size)
+}
+
 /// Whether so many rows can be searched when a sample of them will not do.
 pub(super) fn can_search(rows: usize, width: usize) -> bool {
     rows.saturating_mul(width) <= MOST_SEARCHED_NUMBERS

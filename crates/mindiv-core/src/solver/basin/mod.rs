@@ -5,6 +5,7 @@
 //! one whose half had the highest likelihood, a criterion with a breakdown point of one half: it is
 //! least trimmed squares for a regression, and the minimum covariance determinant for a normal.
 
+mod ends;
 mod flags;
 mod screen;
 mod subset;
@@ -12,21 +13,16 @@ mod surprise;
 
 use super::starts::{self, Subsets};
 use crate::{Data, numeric::tails::tails, spec::Spec, special::rough_chi_squared_quantile};
+use ends::Ends;
 pub(crate) use flags::{FLAG_LEVEL, flagged};
-use screen::screened;
 use subset::{Effort, Pool, Subset, Unfit};
 
-/// A half grows by the rows inside its own 99% region, which is this normal deviate. That is wide
-/// enough to undo nearly all of the trimming, and narrow enough not to creep along scattered outliers.
-const CORE: f64 = 2.326;
 /// Concentration ends when a step raises the mean log density by less than this.
 const CONCENTRATED: f64 = 0.01;
 /// Concentration and growth each take about five steps. This many means that they are creeping.
 const MOST_STEPS: usize = 30;
 /// Without covariates, halves that share this much of their rows grow alike. With them, one row can decide.
 const SAME_HALF: f64 = 0.85;
-/// Fits to all the rows whose mean log densities are closer than this are one fit.
-const SAME_FIT: f64 = 1e-3;
 /// A fit has left a bulk if it is outside the bulk's 95% confidence region, which is this normal deviate…
 const OUTSIDE: f64 = 1.645;
 /// …by this much log density for each row. It is the cost of a scale that is a quarter too large.
@@ -59,7 +55,7 @@ pub(crate) struct Basins {
     /// The best first. There are none if no gap is significant.
     pub(crate) bulks: Vec<Bulk>,
     /// The maxima of the likelihood of the whole sample that the halves grew into.
-    wholes: Vec<Subset>,
+    wholes: Vec<Vec<f64>>,
 }
 
 impl Basins {
@@ -68,33 +64,34 @@ impl Basins {
         let indices = Some(indices).filter(|_| sample.len() as f64 == data.observations());
         let pool = Pool::new(spec, &sample);
         let subsets = Subsets::new(spec, &sample, plain.as_deref());
-        let (mut bulks, mut wholes) = (Vec::<Bulk>::new(), Vec::<Subset>::new());
-        let mut cores = Vec::new();
+        let mut ends = Ends::default();
         // A half with an infinite likelihood leaves the criterion nothing to judge by.
         for half in halves(&pool, &subsets, plain.clone()).unwrap_or_default() {
-            let trimmed = half.mean_log;
-            let Some(core) = grown(&pool, half).filter(|core| !cores.contains(&core.rows)) else {
-                continue;
-            };
-            cores.push(core.rows.clone());
-            let Some(subset) = screened(&pool, core, FLAG_LEVEL) else { continue };
-            let rejected = subset.outside();
-            if !rejected.is_empty() {
-                let Subset { theta, logs, mean_log, .. } = subset;
-                bulks.push(Bulk { theta, logs, mean_log, rejected, trimmed });
-            } else if wholes.iter().all(|whole| (whole.mean_log - subset.mean_log).abs() > SAME_FIT)
-            {
-                wholes.push(subset);
-            }
+            ends.add(&pool, half);
         }
-        Self { bulks: ranked(bulks), wholes, sample, indices }
+        if let Some(plain) = plain.clone() {
+            ends.absorb_parts(&pool, &subsets, plain);
+        }
+        let (wholes, bulks): (Vec<_>, Vec<_>) =
+            ends.subsets.into_iter().partition(|(subset, _)| subset.rows.len() == sample.len());
+        let bulk = |(subset, trimmed): (Subset, f64)| {
+            let rejected = subset.outside();
+            let Subset { theta, logs, mean_log, .. } = subset;
+            Bulk { theta, logs, mean_log, rejected, trimmed }
+        };
+        Self {
+            bulks: ranked(bulks.into_iter().map(bulk).collect()),
+            wholes: wholes.into_iter().map(|(whole, _)| whole.theta).collect(),
+            sample,
+            indices,
+        }
     }
 
     /// Where a descent should begin. There is no such place if half of the rows are fitted exactly.
     pub(crate) fn starts(&self) -> Vec<Vec<f64>> {
         match self.bulks.first() {
             Some(bulk) => vec![bulk.theta.clone()],
-            None => self.wholes.iter().map(|whole| whole.theta.clone()).collect(),
+            None => self.wholes.clone(),
         }
     }
 
@@ -146,8 +143,9 @@ impl Basins {
 fn sample(spec: &Spec<'_>, data: &Data<'_>) -> ((Data<'static>, Vec<usize>), Option<Vec<f64>>) {
     let mut size = starts::search_size(spec, data);
     loop {
-        let is_all = (2 * size) as f64 >= data.observations();
-        let sample = data.observed(if is_all { 2 * size } else { size });
+        let most = starts::stretched(size, data.width());
+        let is_all = most as f64 >= data.observations();
+        let sample = data.observed(if is_all { most } else { size });
         let start = starts::plain_start(spec, &sample.0).ok();
         size *= 4;
         if start.is_some() || is_all || !starts::can_search(size, data.width()) {
@@ -208,20 +206,6 @@ fn concentrated(
         }
     }
     Ok(Some(half))
-}
-
-/// The half with every row that is plainly ordinary, again and again as its fit widens.
-fn grown(pool: &Pool<'_>, mut core: Subset) -> Option<Subset> {
-    let cut = rough_chi_squared_quantile(pool.spec.dimension(), CORE);
-    for _ in 0..MOST_STEPS {
-        let mut ordinary = core.outside();
-        ordinary.retain(|&row| surprise::deviance(pool, &core, core.logs[row]) < cut);
-        if ordinary.is_empty() {
-            break;
-        }
-        core = pool.fit(core.with(ordinary), &core.theta, Effort::Passing).ok()?;
-    }
-    pool.fit(core.rows, &core.theta, Effort::Full).ok()
 }
 
 /// The bulks in order of their halves, without those that stop short of another's gap.

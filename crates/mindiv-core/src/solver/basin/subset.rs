@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use crate::{
-    Data, KullbackLeibler,
+    Data, Error, KullbackLeibler,
     loss::Objective,
     solver::{collapse, newton, starts},
     spec::Spec,
@@ -39,6 +39,8 @@ pub(super) struct Pool<'p> {
     pub(super) data: &'p Data<'p>,
     /// Whether the family's start is its maximum likelihood estimate, which saves all the steps.
     start_is_exact: OnceLock<bool>,
+    /// Set once the loss has found a redundant parameter, which no other subset can mend.
+    redundant: OnceLock<()>,
 }
 
 /// Some of the rows, and their maximum likelihood fit.
@@ -69,7 +71,11 @@ impl Subset {
 
 impl<'p> Pool<'p> {
     pub(super) fn new(spec: &'p Spec<'p>, data: &'p Data<'p>) -> Self {
-        Self { spec, data, start_is_exact: OnceLock::new() }
+        Self { spec, data, start_is_exact: OnceLock::new(), redundant: OnceLock::new() }
+    }
+
+    pub(super) fn start_is_exact(&self) -> bool {
+        self.start_is_exact.get() == Some(&true)
     }
 
     /// The fit to `rows`, which are in increasing order, from the likelier of `near` and the family's start.
@@ -79,14 +85,14 @@ impl<'p> Pool<'p> {
         near: &[f64],
         effort: Effort,
     ) -> Result<Subset, Unfit> {
-        if rows.len() < self.spec.least_rows().max(2) {
+        if rows.len() < self.spec.least_rows().max(2) || self.redundant.get().is_some() {
             return Err(Unfit::Undetermined);
         }
         let picked = self.data.pick(&rows);
         let own = self.own_start(&picked)?.map(|theta| self.at(rows.clone(), theta));
         let own = own.filter(|own| own.mean_log.is_finite());
         let (from, is_own) = match own {
-            Some(own) if self.start_is_exact.get() == Some(&true) => return Ok(own),
+            Some(own) if self.start_is_exact() => return Ok(own),
             own => {
                 let near = self.at(rows, near.to_vec());
                 own.filter(|own| !(own.mean_log < near.mean_log))
@@ -116,7 +122,8 @@ impl<'p> Pool<'p> {
         Ok(starts::usable(self.spec, rough, None).ok())
     }
 
-    fn at(&self, rows: Vec<usize>, theta: Vec<f64>) -> Subset {
+    /// The subset at these parameters, with no fit.
+    pub(super) fn at(&self, rows: Vec<usize>, theta: Vec<f64>) -> Subset {
         let logs = starts::log_densities(self.spec, self.data, &theta);
         let (sum, total) = rows.iter().fold((0.0, 0.0), |(sum, total), &row| {
             (sum + self.data.weight(row) * logs[row], total + self.data.weight(row))
@@ -132,7 +139,12 @@ impl<'p> Pool<'p> {
         effort: Effort,
     ) -> Result<(Vec<f64>, f64), Unfit> {
         let objective = Objective::new(self.spec, &KullbackLeibler, picked);
-        let mut point = objective.at(from).map_err(|_| Unfit::Undetermined)?;
+        let mut point = objective.at(from).map_err(|error| {
+            if matches!(error, Error::Degenerate { .. }) {
+                self.redundant.get_or_init(|| ());
+            }
+            Unfit::Undetermined
+        })?;
         let (mut region, mut first) = (newton::Region::default(), None);
         for _ in 0..effort as usize {
             let Some(step) = newton::step(&objective, &point, false) else { break };
