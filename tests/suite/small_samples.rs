@@ -164,5 +164,9 @@ fn intervals_stay_within_their_range() {
     check(vmf(3), &steep);
     check(Watson::new(3).unwrap(), &steep);
     let axes = Estimator::new(Watson::new(3).unwrap(), KullbackLeibler).fit(&steep).unwrap();
+    let oval =
+        Estimator::new(Kent::new(), gamma(0.5)).fit(&data::directions("poles").unwrap()).unwrap();
+    let beta = oval.quantity("beta").unwrap();
+    assert!(beta.value() < 1.96 * beta.std_error() && beta.interval(0.95).unwrap().0 == 0.0);
     assert_eq!(axes.quantity("axis[2]").unwrap().interval(0.95).unwrap().1, 1.0);
 }

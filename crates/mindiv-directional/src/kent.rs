@@ -120,7 +120,7 @@ impl Family for Kent {
     fn parameters(&self) -> Vec<Parameter> {
         vec![
             Parameter::positive("kappa"),
-            Parameter::real("beta"),
+            Parameter::magnitude("beta"),
             Parameter::direction("mean_direction", 3),
             Parameter::direction("major_axis", 3),
         ]

@@ -33,6 +33,7 @@ pub struct Parameter {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Constraint {
     Real,
+    Magnitude,
     Positive,
     UnitInterval,
     Vector(usize),
@@ -93,6 +94,12 @@ impl Parameter {
     /// Any real number.
     pub fn real(name: impl Into<Cow<'static, str>>) -> Self {
         Self::new(name, Constraint::Real)
+    }
+
+    /// A real number that the family's [`Kernel`](crate::extend::Kernel) keeps from being negative, by turning other
+    /// parameters when a step passes through 0. Its interval stops at 0.
+    pub fn magnitude(name: impl Into<Cow<'static, str>>) -> Self {
+        Self::new(name, Constraint::Magnitude)
     }
 
     /// A number above 0.
@@ -164,7 +171,7 @@ impl Parameter {
     fn form(&self) -> Form {
         use Constraint::*;
         match self.constraint {
-            Real | Positive | UnitInterval | Angle | Bounded(_) => Form::Number,
+            Real | Magnitude | Positive | UnitInterval | Angle | Bounded(_) => Form::Number,
             Vector(length) | Direction(length) | PositiveVector(length) | Weights(length) => {
                 Form::Vector(length)
             }
@@ -222,9 +229,18 @@ impl Parameter {
             Positive | PositiveVector(_) | Weights(_) => [0.0, f64::INFINITY],
             UnitInterval => [0.0, 1.0],
             Bounded(bounds) => bounds.values(),
-            Real | Angle | Vector(_) | Direction(_) | PositiveDefinite(_) | ShapeMatrix(_) => {
-                [f64::NEG_INFINITY, f64::INFINITY]
-            }
+            Real | Magnitude | Angle | Vector(_) | Direction(_) | PositiveDefinite(_)
+            | ShapeMatrix(_) => [f64::NEG_INFINITY, f64::INFINITY],
+        }
+    }
+
+    /// How far the interval of an entry with this value may reach.
+    pub(crate) fn reach(&self, value: f64) -> (f64, f64) {
+        match self.constraint {
+            Constraint::Angle => (value - PI, value + PI),
+            Constraint::Direction(_) => (-1.0, 1.0),
+            Constraint::Magnitude if value >= 0.0 => (0.0, f64::INFINITY),
+            _ => self.range().into(),
         }
     }
 

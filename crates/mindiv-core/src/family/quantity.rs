@@ -44,7 +44,7 @@ impl Quantity {
         }
     }
 
-    /// A positive quantity, whose interval is symmetric in its logarithm.
+    /// A positive quantity, whose interval is found on the scale of its logarithm.
     pub fn positive(name: impl Into<String>, value: f64, gradient: impl Into<Vec<f64>>) -> Self {
         Self { scale: Scale::Log, ..Self::real(name, value, gradient) }
     }

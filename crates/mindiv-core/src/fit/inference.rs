@@ -1,6 +1,6 @@
 //! Covariances, and the standard errors and tests that rest on them.
 
-use std::{f64::consts::PI, sync::OnceLock};
+use std::sync::OnceLock;
 
 use nalgebra::DMatrix;
 
@@ -318,14 +318,9 @@ fn entries(Solution { spec, outcome, .. }: &Solution<'_>) -> Vec<Quantity> {
             ..Quantity::real(name, value, [])
         })
         .collect();
-    for (entry, [low, high]) in entries.iter_mut().zip(spec.layout.ranges()) {
-        entry.range = (low, high);
+    for (parameter, block) in spec.layout.blocks() {
+        entries[block].iter_mut().for_each(|entry| entry.range = parameter.reach(entry.value));
     }
-    for (_, angle) in spec.layout.blocks().filter(|(parameter, _)| parameter.is_angle()) {
-        let value = outcome.estimate[angle.start];
-        entries[angle.start].range = (value - PI, value + PI);
-    }
-    spec.layout.directions().flatten().for_each(|entry| entries[entry].range = (-1.0, 1.0));
     entries
 }
 
