@@ -52,7 +52,7 @@ def table(title: str, header: list[str], rows: list[list[str]]) -> str:
 
 
 def run_mindiv(folder: Path) -> Results:
-    command = ["cargo", "bench", "--quiet", "--package", "mindiv-benches"]
+    command = ["cargo", "bench", "--quiet", "--package", "mindiv-benches", "--bench", "fits"]
     environment = {**os.environ, "MINDIV_BENCH_DATA": str(folder)}
     lines = subprocess.check_output(command, cwd=ROOT, env=environment, text=True).splitlines()
     return {result["name"]: result for result in map(json.loads, lines)}

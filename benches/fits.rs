@@ -1,6 +1,6 @@
 //! Times mindiv's fits, and prints one JSON object for each.
 //!
-//! `cargo bench -p mindiv-benches -- [NAME]` runs the cases whose names contain NAME. If
+//! `cargo bench -p mindiv-benches --bench fits -- [NAME]` runs the cases whose names contain NAME. If
 //! `MINDIV_BENCH_DATA` names a folder, the rows are also written there for the peers to fit.
 
 use std::{
