@@ -116,12 +116,16 @@ fn the_delta_method_and_the_wald_test_follow_from_the_reference_covariance() {
         &[mean + 2.0 * sd, a + 4.0 * b + 4.0 * c],
         1e-8,
     );
+    let wald = |x: f64, y: f64| (c * x * x - 2.0 * b * x * y + a * y * y) / (a * c - b * b);
+    let test = fit.inference().wald_test(|t| vec![t[0] - 27.0, t[1] - 4.0]).unwrap();
+    assert_each_close(&[test.statistic()], &[wald(mean - 27.0, sd - 4.0)], 1e-8);
+
     // The small-sample correction fades: with each row seen a million times, the formulas are Wald's.
     let many = fit.data().clone().with_frequencies(vec![1e6; 66]).unwrap();
     let many = Estimator::new(Normal::new(), gamma(0.5)).fit(&many).unwrap();
     let (x, y) = (1e-3 * (mean - 27.0), 1e-3 * (sd - 4.0));
     let test = many.inference().wald_test(|t| vec![t[0] - mean + x, t[1] - sd + y]).unwrap();
-    let statistic = 1e6 * (c * x * x - 2.0 * b * x * y + a * y * y) / (a * c - b * b);
+    let statistic = 1e6 * wald(x, y);
     assert_each_close(
         &[test.statistic(), test.p_value()],
         &[statistic, (-statistic / 2.0).exp()],

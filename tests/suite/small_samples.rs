@@ -52,7 +52,7 @@ fn a_regression_at_the_model_gets_the_f_test() {
         .unwrap();
     let test = fit.model_inference().wald_test(|theta| theta[1..6].to_vec()).unwrap();
     assert_each_close(
-        &[test.statistic() / 5.0, test.residual_freedom(), test.p_value()],
+        &[test.f_statistic(), test.residual_freedom(), test.p_value()],
         &[11.813941, 14.0, 0.00012818753],
         1e-6,
     );

@@ -45,6 +45,8 @@ pub struct DirectionEstimate {
     /// The covariance of the direction's last p − 1 coordinates in `axes`.
     covariance: DMatrix<f64>,
     residual_freedom: f64,
+    /// The covariance before its correction.
+    sandwich: DMatrix<f64>,
     axial: bool,
 }
 
@@ -86,6 +88,7 @@ impl DirectionEstimate {
             axes,
             covariance: offset.covariance().clone(),
             residual_freedom: offset.residual_freedom(),
+            sandwich: offset.sandwich().clone(),
             axial: family.is_axial(),
         })
     }
@@ -157,8 +160,8 @@ impl DirectionEstimate {
                 "positive and finite",
             ));
         }
-        WaldTest::new(&self.way_to(&self.facing(&Axes::along(vector).pole)), &self.covariance)?
-            .with_residual_freedom(self.residual_freedom)
+        let way = self.way_to(&self.facing(&Axes::along(vector).pole));
+        WaldTest::corrected(&way, &self.sandwich, &self.covariance, self.residual_freedom)
     }
 
     /// The Wald test that two independent samples have one true direction. Their concentrations may differ.
@@ -182,11 +185,15 @@ impl DirectionEstimate {
         // The degrees of freedom of Welch and Satterthwaite.
         let total = self.covariance.trace() + other.covariance.trace();
         let doubt = |own: &Self| (own.covariance.trace() / total).powi(2) / own.residual_freedom;
-        WaldTest::new(
+        let sum = |mine: &DMatrix<f64>, theirs: &DMatrix<f64>| {
+            mine + &carried * theirs * carried.transpose()
+        };
+        WaldTest::corrected(
             &self.way_to(&theirs),
-            &(&self.covariance + &carried * &other.covariance * carried.transpose()),
-        )?
-        .with_residual_freedom((doubt(self) + doubt(other)).recip())
+            &sum(&self.sandwich, &other.sandwich),
+            &sum(&self.covariance, &other.covariance),
+            (doubt(self) + doubt(other)).recip(),
+        )
     }
 
     fn check_dimension(&self, size: usize) -> Result<usize> {

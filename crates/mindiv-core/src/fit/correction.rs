@@ -70,7 +70,8 @@ impl Correction<'_> {
         let pivot = self.pivot(None).blurred(blurs.iter().sum::<f64>() / blurs.len() as f64);
         JointEstimate {
             values,
-            covariance: steadied.unwrap_or(sandwich) * pivot.inflation(),
+            covariance: steadied.as_ref().unwrap_or(&sandwich) * pivot.inflation(),
+            sandwich,
             residual_freedom: pivot.freedom,
         }
     }
@@ -81,10 +82,9 @@ impl Correction<'_> {
         gradients: &DMatrix<f64>,
         sandwich: DMatrix<f64>,
     ) -> Result<WaldTest> {
-        let JointEstimate { values, covariance, residual_freedom } =
+        let JointEstimate { values, sandwich, covariance, residual_freedom } =
             self.joint(values, gradients, sandwich);
-        let mut test =
-            WaldTest::new(&values, &covariance)?.with_residual_freedom(residual_freedom)?;
+        let mut test = WaldTest::corrected(&values, &sandwich, &covariance, residual_freedom)?;
         // The part of the statistic that goes with the spread is skewed, and is put on the scale of the rest.
         if let Some(combination) = self.spread().and_then(|own| own.nearest_combination(gradients))
         {
@@ -93,7 +93,7 @@ impl Correction<'_> {
             let error = combination.dot(&DVector::from(values)) / variance.sqrt();
             let change = (pivot.as_location(error).powi(2) - error * error) / pivot.inflation();
             if change.is_finite() {
-                test.statistic = (test.statistic + change).max(0.0);
+                test.corrected = (test.corrected + change).max(0.0);
             }
         }
         Ok(test)

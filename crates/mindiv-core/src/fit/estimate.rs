@@ -135,6 +135,7 @@ impl fmt::Display for Estimate {
 #[derive(Clone, Debug, PartialEq)]
 pub struct JointEstimate {
     pub(super) values: Vec<f64>,
+    pub(super) sandwich: DMatrix<f64>,
     pub(super) covariance: DMatrix<f64>,
     pub(super) residual_freedom: f64,
 }
@@ -143,6 +144,11 @@ impl JointEstimate {
     /// Their values.
     pub fn values(&self) -> &[f64] {
         &self.values
+    }
+
+    /// Their covariance from the sandwich as it stands.
+    pub fn sandwich(&self) -> &DMatrix<f64> {
+        &self.sandwich
     }
 
     /// Their covariance with the small-sample correction. It becomes the sandwich as the rows grow.
@@ -167,7 +173,8 @@ impl JointEstimate {
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct WaldTest {
-    pub(super) statistic: f64,
+    statistic: f64,
+    pub(super) corrected: f64,
     degrees_of_freedom: usize,
     residual_freedom: f64,
 }
@@ -198,24 +205,40 @@ impl WaldTest {
         let factor = Symmetric::from_lower(covariance.clone()).factor().ok_or_else(singular)?;
         let values = DVector::from_column_slice(values);
         let statistic = factor.solve(&values).dot(&values);
-        Ok(Self { statistic, degrees_of_freedom: count, residual_freedom: f64::INFINITY })
+        Ok(Self {
+            statistic,
+            corrected: statistic,
+            degrees_of_freedom: count,
+            residual_freedom: f64::INFINITY,
+        })
     }
 
-    /// The F test, for a covariance that was estimated with this many degrees of freedom.
+    /// The F test of `values`, whose `sandwich` has been corrected to a `covariance` with `freedom` degrees
+    /// of freedom, as a [`JointEstimate`] gives them.
     ///
     /// # Errors
-    /// If `freedom` is not positive.
-    pub fn with_residual_freedom(self, freedom: f64) -> Result<Self> {
-        if freedom > 0.0 {
-            Ok(Self { residual_freedom: freedom, ..self })
-        } else {
-            Err(Error::invalid("the residual degrees of freedom", freedom, "positive"))
+    /// As for [`WaldTest::new`], or if `freedom` is not positive.
+    pub fn corrected(
+        values: &[f64],
+        sandwich: &DMatrix<f64>,
+        covariance: &DMatrix<f64>,
+        freedom: f64,
+    ) -> Result<Self> {
+        if !(freedom > 0.0) {
+            return Err(Error::invalid("the residual degrees of freedom", freedom, "positive"));
         }
+        let corrected = Self::new(values, covariance)?.statistic;
+        Ok(Self { corrected, residual_freedom: freedom, ..Self::new(values, sandwich)? })
     }
 
-    /// The statistic, which is χ² in large samples if the hypothesis is true.
+    /// Wald's statistic from the sandwich as it stands, which is χ² in large samples if the hypothesis is true.
     pub fn statistic(&self) -> f64 {
         self.statistic
+    }
+
+    /// The statistic with the small-sample correction, for each restriction. The p-value comes from this.
+    pub fn f_statistic(&self) -> f64 {
+        self.corrected / self.degrees_of_freedom as f64
     }
 
     /// The number of restrictions.
@@ -223,24 +246,24 @@ impl WaldTest {
         self.degrees_of_freedom
     }
 
-    /// The degrees of freedom of the covariance. The statistic is the number of restrictions times an F variable with these.
+    /// The degrees of freedom of the covariance: the second parameter of the F distribution.
     pub fn residual_freedom(&self) -> f64 {
         self.residual_freedom
     }
 
     /// The probability of a larger statistic if the hypothesis is true.
     pub fn p_value(&self) -> f64 {
-        studentised_tail(self.degrees_of_freedom as f64, self.residual_freedom, self.statistic)
+        studentised_tail(self.degrees_of_freedom as f64, self.residual_freedom, self.corrected)
     }
 }
 
 impl fmt::Display for WaldTest {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { statistic, degrees_of_freedom: count, residual_freedom } = *self;
+        let Self { corrected, degrees_of_freedom: count, residual_freedom, .. } = *self;
         if residual_freedom < PRINTED_AS_KNOWN {
-            write!(f, "F({count}, {residual_freedom:.1}) = {:.2}, p = ", statistic / count as f64)?;
+            write!(f, "F({count}, {residual_freedom:.1}) = {:.2}, p = ", self.f_statistic())?;
         } else {
-            write!(f, "χ²({count}) = {statistic:.2}, p = ")?;
+            write!(f, "χ²({count}) = {corrected:.2}, p = ")?;
         }
         if self.p_value() < 1e-4 {
             write!(f, "{:.1e}", self.p_value())
