@@ -2,7 +2,6 @@
 
 pub use mindiv::{nalgebra::DMatrix, prelude::*};
 pub use mindiv_examples::{Bare, data, scenario::Scenario, simulate::*};
-use rayon::prelude::*;
 use serde_json::Value;
 
 /// Asserts that each value is within a relative `tolerance` of the expected one.
@@ -59,10 +58,8 @@ pub fn numbers(value: &Value) -> Vec<f64> {
 
 /// For each of `N` events, the share of the seeds at which it happens.
 pub fn rates<const N: usize>(seeds: u64, events: impl Fn(u64) -> [bool; N] + Sync) -> [f64; N] {
-    let outcomes: Vec<[bool; N]> = (0..seeds).into_par_iter().map(&events).collect();
-    std::array::from_fn(|i| {
-        outcomes.iter().filter(|outcome| outcome[i]).count() as f64 / seeds as f64
-    })
+    let shares = mindiv_examples::rates::shares(0..seeds, |seed| Ok(events(seed).into()));
+    shares.unwrap().try_into().unwrap()
 }
 
 pub fn covers(estimate: Result<mindiv::Estimate>, truth: f64) -> bool {

@@ -287,6 +287,10 @@ impl Data<'_> {
         self.weights.as_ref()
     }
 
+    pub(crate) fn has_frequencies(&self) -> bool {
+        self.weights.as_ref().is_some_and(Weights::are_frequencies)
+    }
+
     pub(crate) fn reweighted(self, weights: Option<Weights>) -> Self {
         Self { weights, ..self }
     }

@@ -2,7 +2,7 @@
 
 use rand::RngExt;
 
-use super::{Data, Weights};
+use super::Data;
 use crate::numeric::seeded;
 
 impl Data<'_> {
@@ -21,7 +21,7 @@ impl Data<'_> {
 
     /// As [`Data::thinned`], but a row is repeated as often as it was observed. Each row's index comes with it.
     pub(crate) fn observed(&self, count: usize) -> (Data<'static>, Vec<usize>) {
-        let counted = self.weighting().is_some_and(Weights::are_frequencies);
+        let counted = self.has_frequencies();
         if counted || self.observations() > count as f64 {
             let indices = self.drawn(self.observations().min(count as f64) as usize);
             return (self.pick(&indices).reweighted(None), indices);
@@ -57,7 +57,7 @@ impl Data<'_> {
 
     /// The one row that could make up most of the observations, by the vote of Boyer and Moore, and how many it does.
     pub(crate) fn majority_row(&self) -> Option<(Vec<f64>, f64)> {
-        let counted = self.weighting().is_some_and(Weights::are_frequencies);
+        let counted = self.has_frequencies();
         let votes = |weight: f64| if counted { weight } else { f64::from(weight > 0.0) };
         let (mut leader, mut lead) = (self.row(0)?, 0.0);
         self.for_each_row(|row, weight| {

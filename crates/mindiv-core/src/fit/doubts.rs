@@ -88,7 +88,10 @@ fn other_bulk(solution: &Solution<'_>) -> Option<Warning> {
 }
 
 fn ties(Solution { spec, data, .. }: &Solution<'_>) -> Option<Warning> {
-    let (value, rows) = data.majority_row().filter(|_| !spec.support.is_discrete())?;
+    if spec.support.is_discrete() {
+        return None;
+    }
+    let (value, rows) = data.majority_row()?;
     let total = data.observations();
     (2.0 * rows > total + 1.0).then(|| {
         Warning::new(

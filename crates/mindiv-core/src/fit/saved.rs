@@ -80,7 +80,7 @@ impl<F: Family + Serialize, D: Divergence + Serialize> Serialize for Fit<'_, F, 
                 width: data.width(),
                 values: data.to_vec(),
                 weights: data.weights().map(<[f64]>::to_vec),
-                frequencies: data.weighting().is_some_and(|weights| weights.are_frequencies()),
+                frequencies: data.has_frequencies(),
             },
         }
         .serialize(writer)

@@ -119,7 +119,7 @@ pub(super) fn diagnose(
     let logs = data.map_blocks(|rows, out| local.kernel.log_densities(rows, out));
     let top = data.present().max_by(|&i, &j| logs[i].total_cmp(&logs[j]))?;
     let kept = || data.present().filter(|&i| objective.a * (logs[top] - logs[i]) < LEFT_OUT);
-    let counted = data.weighting().is_some_and(|weights| weights.are_frequencies());
+    let counted = data.has_frequencies();
     let rows = kept().map(|i| if counted { data.weight(i) } else { 1.0 }).sum::<f64>() as usize;
     let total = data.observations() as usize;
     if rows >= 2 && are_equal(data, kept()) {

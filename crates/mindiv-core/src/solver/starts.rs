@@ -153,12 +153,17 @@ impl<'s> Subsets<'s> {
     }
 
     /// The half of the rows with the highest keys, but at least `least` of them, and then larger shares to fall back on.
+    /// Each is in increasing order.
     pub(super) fn halves_and_more(
         &self,
         keys: &[f64],
         least: usize,
     ) -> impl Iterator<Item = Vec<usize>> {
-        wider_and_wider(HALF).map(move |share| self.highest(keys, share, least))
+        wider_and_wider(HALF).map(move |share| {
+            let mut rows = self.highest(keys, share, least);
+            rows.sort_unstable();
+            rows
+        })
     }
 
     /// The starts with the highest likelihood on the half of the rows that each fits best.

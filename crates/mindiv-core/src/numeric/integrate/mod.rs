@@ -22,7 +22,7 @@ use crate::{
     spec::{LogIntegrand, Spec},
 };
 use map::Map;
-pub(crate) use monte_carlo::Mass;
+use monte_carlo::Mass;
 pub(crate) use panels::{PANEL_NODES, legendre};
 use rule::End;
 pub(crate) use rule::{Method, Rule};
@@ -80,17 +80,23 @@ impl<'t> Task<'t> {
         }
     }
 
+    /// The log of a density's mass by `rule`, if it can be measured, and how far from 0 that may be.
+    ///
+    /// `floor` is allowed to quadrature and summation, beyond the error of a lattice.
+    pub(crate) fn log_mass(self, rule: &Rule, floor: f64) -> Option<(f64, f64)> {
+        match rule.method {
+            Method::Sum | Method::Panels => Some((rule.log_integral(1.0), floor)),
+            Method::Lattice(error) => Some((rule.log_integral(1.0), floor + 3.0 * error)),
+            Method::MonteCarlo => {
+                Mass::of(self, rule).map(|mass| (mass.value.ln(), mass.log_tolerance()))
+            }
+        }
+    }
+
     /// A rule for an integrand that is a density. That it integrates to 1 shows that no peak was missed.
     pub(crate) fn density_rule(self) -> Result<Rule> {
         let wrong_mass = |rule: &Rule| {
-            let log_mass = rule.log_integral(1.0);
-            let (log_mass, tolerance) = match rule.method {
-                Method::Sum | Method::Panels => (log_mass, MASS_TOLERANCE),
-                Method::Lattice(error) => (log_mass, MASS_TOLERANCE + 3.0 * error),
-                Method::MonteCarlo => {
-                    Mass::of(self, rule).map(|mass| (mass.value.ln(), mass.log_tolerance()))?
-                }
-            };
+            let (log_mass, tolerance) = self.log_mass(rule, MASS_TOLERANCE)?;
             (!(log_mass.abs() < tolerance)).then(|| log_mass.exp())
         };
         let rule = match self.attempt(false) {

@@ -53,15 +53,15 @@ impl Task<'_> {
 
 /// The integral of a density, as measured by Monte Carlo.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Mass {
-    pub(crate) value: f64,
+pub(super) struct Mass {
+    pub(super) value: f64,
     /// The standard error of its logarithm.
     relative_error: f64,
 }
 
 impl Mass {
     /// How far from 0 the logarithm may be. Six standard errors refuse a right density once in 10⁹.
-    pub(crate) fn log_tolerance(self) -> f64 {
+    pub(super) fn log_tolerance(self) -> f64 {
         6.0 * self.relative_error
     }
 
@@ -69,7 +69,7 @@ impl Mass {
     ///
     /// With a proposal q of mass 1, it is E_q[f/(f + q)] / E_f[q/(f + q)]. Both means are of terms
     /// from 0 to 1, so their standard errors hold whatever the tails of f.
-    pub(crate) fn of(task: Task<'_>, rule: &Rule) -> Option<Self> {
+    pub(super) fn of(task: Task<'_>, rule: &Rule) -> Option<Self> {
         let (spec, count) = (task.spec, BRIDGE_DRAWS.min(rule.logs.len() / 2));
         let points: Vec<&[f64]> =
             rule.rows.chunks_exact(spec.width()).map(|row| &row[spec.covariates..]).collect();

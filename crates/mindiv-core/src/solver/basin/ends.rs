@@ -46,10 +46,10 @@ impl Ends {
             return;
         }
         let whole = pool.at((0..total).collect(), plain);
-        let half = subsets.halves_and_more(&whole.logs, 0).next().map(|mut rows| {
-            rows.sort_unstable();
-            pool.at(rows, whole.theta.clone())
-        });
+        let half = subsets
+            .halves_and_more(&whole.logs, 0)
+            .next()
+            .map(|rows| pool.at(rows, whole.theta.clone()));
         let mut larger = Vec::from_iter(half.and_then(|half| self.reach(pool, half)));
         larger.extend(pool.fit(whole.rows, &whole.theta, Effort::Full));
         larger.extend(self.subsets.iter().map(|(own, _)| own.clone()));

@@ -184,8 +184,7 @@ fn concentrated(
     let least = (2.0 * pool.spec.size() / pool.spec.dimension()).ceil() as usize;
     let alike = if pool.spec.covariates == 0 { SAME_HALF } else { 1.0 };
     let best_half = |theta: &[f64], logs: &[f64]| {
-        let mut fits = subsets.halves_and_more(logs, least).map(|mut rows| {
-            rows.sort_unstable();
+        let mut fits = subsets.halves_and_more(logs, least).map(|rows| {
             let is_known = known.iter().any(|half| {
                 let shared = rows.iter().filter(|row| half.rows.binary_search(row).is_ok());
                 shared.count() as f64 >= alike * rows.len() as f64
