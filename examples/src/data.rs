@@ -8,28 +8,64 @@ macro_rules! tables {
     };
 }
 
-const TABLES: [(&str, &str); 12] = tables![
+const TABLES: &[(&str, &str)] = &tables![
     "adverse_events",
     "aircondit",
     "bushfire",
+    "carrots",
+    "cars",
+    "epilepsy",
+    "fans",
+    "food_stamps",
+    "geyser",
     "hbk",
     "hospital_stay",
+    "motors",
     "newcomb",
+    "periwinkles",
     "phone_calls",
     "poles",
     "sea_stars",
+    "ships",
     "stars",
+    "trees",
+    "turtles",
     "wind",
     "wood"
 ];
 
+fn text(name: &str) -> Result<&'static str> {
+    let found = TABLES.iter().find(|table| table.0 == name);
+    Ok(found.ok_or_else(|| Error::invalid("the table", name, "one in examples/data"))?.1)
+}
+
 /// The rows of the table with this name.
 pub fn table(name: &str) -> Result<Data<'static>> {
-    let (_, text) = TABLES
-        .iter()
-        .find(|table| table.0 == name)
-        .ok_or_else(|| Error::invalid("the table", name, "one in examples/data"))?;
-    parse(text)
+    parse(text(name)?)
+}
+
+/// Some columns of the table with this name. A column such as `block=B2` is 1 where `block` is `B2`, and else 0.
+pub fn columns(name: &str, columns: &[&str]) -> Result<Data<'static>> {
+    let mut lines = text(name)?.lines().map(|line| Vec::from_iter(line.split(',')));
+    let header = lines.next().unwrap_or_default();
+    let value = |cells: &[&str], column: &str| {
+        let (title, level) = column.split_once('=').unzip();
+        let cell = cells[header.iter().position(|own| *own == title.unwrap_or(column))?];
+        level.map_or_else(|| cell.parse().ok(), |level| Some(f64::from(cell == level)))
+    };
+    let row = |cells: Vec<&str>| {
+        Vec::from_iter(columns.iter().map(|column| value(&cells, column).unwrap_or(f64::NAN)))
+    };
+    Data::from_rows(lines.map(row))
+}
+
+/// The distance that each periwinkle moved, and then its direction as a unit vector.
+pub fn periwinkles() -> Result<Data<'static>> {
+    let values = columns("periwinkles", &["distance", "direction_deg"])?.to_vec();
+    Data::from_rows(values.chunks(2).map(|row| {
+        let (sin, cos) = row[1].to_radians().sin_cos();
+        [row[0], cos, sin]
+    }))
 }
 
 /// The rows of a table of numbers with commas and a header.

@@ -5,6 +5,7 @@ pub mod cookbook;
 pub mod data;
 pub mod plot;
 pub mod rates;
+pub mod regressions;
 pub mod scenario;
 pub mod simulate;
 pub mod study;

@@ -2,7 +2,7 @@
 
 use mindiv_core::{
     Data, Error, Family, Parameter, Result, Support,
-    extend::{Moments, Symmetric},
+    extend::{Batch, Moments, Symmetric},
 };
 use rand::Rng;
 
@@ -74,5 +74,17 @@ impl Family for Exponential {
 
     fn tail_probabilities(&self, theta: &[f64], data: &Data<'_>) -> Option<Vec<f64>> {
         Some(data.map_rows(|x| (-theta[0] * x[0]).exp()))
+    }
+
+    fn batch(&self, batch: &mut Batch<'_>) {
+        batch.derivatives(|free, x, [score, hessian]| {
+            let z = (free[0] + x[0].ln()).exp();
+            (score[0], hessian[0]) = (1.0 - z, -z);
+            free[0] - z
+        });
+        batch.escorts(|free, a, _, [gradient, _, covariance]| {
+            (gradient[0], covariance[0]) = (a, (1.0 + a).powi(-2));
+            a * free[0] - a.ln_1p()
+        });
     }
 }

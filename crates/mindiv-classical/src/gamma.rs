@@ -2,14 +2,15 @@
 
 use mindiv_core::{
     Data, Error, Family, Parameter, Result, Support,
-    extend::{Moments, Quantity, Symmetric},
+    extend::{Batch, Moments, Quantity},
 };
 use rand::Rng;
 use statrs::function::gamma::digamma;
 
 use crate::{
+    closed::{Escort, Smooth, UNCHANGED, from_log, remembered, to_log},
     rough,
-    special::{log_poisson, tail_by_height, trigamma},
+    special::{digamma_excess, log_poisson, tail_by_height, trigamma},
 };
 
 /// The incomplete gamma function takes about √shape steps, so beyond this quadrature is quicker.
@@ -34,7 +35,44 @@ crate::plain_family! {
 fn log_density(shape: f64, scale: f64) -> impl Fn(f64) -> f64 {
     let (poisson, log_shape) = (log_poisson(shape), shape.ln());
     // `max` turns the NaN of ∞ − ∞, where x/scale overflows, into no density.
-    move |x| (poisson(x / scale) + log_shape - x.ln()).max(f64::NEG_INFINITY)
+    move |x| (poisson.at(x / scale) + log_shape - x.ln()).max(f64::NEG_INFINITY)
+}
+
+/// ℓ with its derivatives in the logarithms of the parameters, as a function of those logarithms and the row.
+fn in_logarithms() -> impl FnMut(&[f64], f64) -> Smooth<2> {
+    let mut of_shape = remembered(|log_shape: f64| {
+        let shape = log_shape.exp();
+        (shape, log_poisson(shape), digamma_excess(shape))
+    });
+    move |free, x| {
+        let (shape, poisson, excess) = of_shape(free[0]);
+        let log_z = x.ln() - free[1];
+        let (z, by_shape) = (log_z.exp(), shape * (log_z - free[0] - excess[0]));
+        Smooth {
+            value: (poisson.given_log(z, log_z) + free[0] - x.ln()).max(f64::NEG_INFINITY),
+            gradient: [by_shape, z - shape],
+            hessian: [[by_shape - shape * (1.0 + shape * excess[1]), -shape], [-shape, -z]],
+        }
+    }
+}
+
+/// The escort at a scale of 1, in the shape and the log of the scale.
+///
+/// It is the same family at the shape (1 + a)(k − 1) + 1 and the scale 1/(1 + a).
+fn standard_escort(shape: f64, a: f64) -> Escort<2> {
+    let (own_shape, own_scale) = (shape + a * (shape - 1.0), (1.0 + a).recip());
+    if own_shape <= 0.0 {
+        return Escort::DIVERGENT;
+    }
+    // f^(1+a) is eʰ times the escort at every x, so one x gives h.
+    let mean = own_shape * own_scale;
+    let [own, plain] = [own_shape, shape].map(digamma_excess);
+    let means = Smooth {
+        value: (1.0 + a) * log_density(shape, 1.0)(mean) - log_density(own_shape, own_scale)(mean),
+        gradient: [own[0] - plain[0] + (-a * own_scale / shape).ln_1p(), -a * own_scale],
+        hessian: [[-trigamma(shape), -1.0], [-1.0, -mean]],
+    };
+    Escort::from_means(a, means, [[trigamma(own_shape), own_scale], [own_scale, mean * own_scale]])
 }
 
 impl Family for GammaDistribution {
@@ -97,27 +135,9 @@ impl Family for GammaDistribution {
         true
     }
 
-    /// The escort is the same family at the shape (1 + a)(k − 1) + 1 and the scale s/(1 + a).
     fn escort(&self, theta: &[f64], a: f64, _: &[f64]) -> Option<Moments> {
-        let (shape, scale) = (theta[0], theta[1]);
-        let (own_shape, own_scale) = (shape + a * (shape - 1.0), scale / (1.0 + a));
-        if own_shape <= 0.0 {
-            return Some(Moments::divergent());
-        }
-        // f^(1+a) is eʰ times the escort at every x, so one x gives h.
-        let (mean, mut hessian) = (own_shape * own_scale, [0.0; 4]);
-        let h =
-            (1.0 + a) * log_density(shape, scale)(mean) - log_density(own_shape, own_scale)(mean);
-        self.hessian(theta, &[mean], &mut hessian);
-        let rate = own_scale / scale / scale;
-        let covariance = [trigamma(own_shape), rate, own_shape * rate * rate];
-        let mean_score = [digamma(own_shape) - digamma(shape) - a.ln_1p(), -a * rate];
-        Some(Moments::new(
-            h,
-            mean_score,
-            Symmetric::from_fn(2, |i, j| covariance[i + j]),
-            Symmetric::from_fn(2, |i, j| hessian[2 * i + j]),
-        ))
+        let escort = standard_escort(theta[0], a).at_scale(theta[1].ln(), a);
+        Some(escort.changed([UNCHANGED, from_log(theta[1])]).moments(a))
     }
 
     fn sample(&self, theta: &[f64], rng: &mut dyn Rng, rows: &mut [f64]) -> bool {
@@ -132,5 +152,18 @@ impl Family for GammaDistribution {
 
     fn derived(&self, theta: &[f64]) -> Vec<Quantity> {
         vec![Quantity::positive("mean", theta[0] * theta[1], [theta[1], theta[0]])]
+    }
+
+    fn batch(&self, batch: &mut Batch<'_>) {
+        let mut log_density = in_logarithms();
+        batch.log_densities(|free, x| log_density(free, x[0]).value);
+        batch.derivatives(|free, x, out| log_density(free, x[0]).write(out));
+        batch.escorts(|free, a, _, out| {
+            let shape = free[0].exp();
+            standard_escort(shape, a)
+                .at_scale(free[1], a)
+                .changed([to_log(shape), UNCHANGED])
+                .write(out)
+        });
     }
 }

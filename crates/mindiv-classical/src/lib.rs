@@ -4,23 +4,32 @@
 // `!(x < y)` is written on purpose wherever NaN must take the same branch as a bad value.
 #![allow(clippy::neg_cmp_op_on_partial_ord)]
 
+mod binomial;
+mod closed;
 mod columns;
+mod counts;
 mod exponential;
 mod gamma;
+pub mod glm;
 mod leverage;
 mod linear;
+mod log_normal;
 mod multivariate_normal;
+mod negative_binomial;
 mod normal;
 mod poisson;
 mod rough;
 mod special;
 mod weibull;
 
+pub use binomial::Binomial;
 pub use exponential::Exponential;
 pub use gamma::GammaDistribution;
 pub use leverage::leverage_weights;
 pub use linear::LinearRegression;
+pub use log_normal::LogNormal;
 pub use multivariate_normal::MultivariateNormal;
+pub use negative_binomial::NegativeBinomial;
 pub use normal::Normal;
 pub use poisson::Poisson;
 pub use weibull::Weibull;

@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 
 use mindiv_core::{
     Data, Error, Family, Parameter, Result, Support,
-    extend::{Frame, Kernel, Moments, Symmetric},
+    extend::{Frame, Kernel, Moments, Quantity, Symmetric},
 };
 use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
@@ -134,6 +134,11 @@ impl Family for LinearRegression {
 
     fn tail_probabilities(&self, theta: &[f64], data: &Data<'_>) -> Option<Vec<f64>> {
         Some(data.map_rows(|row| two_sided_tail(self.standardized(theta, row))))
+    }
+
+    fn predicted(&self, theta: &[f64], covariates: &[f64]) -> Vec<Quantity> {
+        let gradient = [&[1.0], covariates, &[0.0]].concat();
+        vec![Quantity::real("mean", self.prediction(theta, covariates), gradient)]
     }
 
     fn kernel(&self, theta: &[f64]) -> Option<Box<dyn Kernel + '_>> {

@@ -4,12 +4,16 @@ use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2, TAU};
 
 use mindiv_core::{
     Data, Family, Parameter, Result, Support,
-    extend::{Frame, Kernel, Moments, Symmetric},
+    extend::{Batch, Frame, Kernel, Moments, Symmetric},
 };
 use rand::Rng;
 use statrs::function::erf::erfc;
 
-use crate::{columns::Columns, rough};
+use crate::{
+    closed::{Escort, Smooth},
+    columns::Columns,
+    rough,
+};
 
 crate::plain_family! {
     /// f(x) = exp(−z²/2) / (σ√(2π)) on the line, where z = (x − μ)/σ. The parameters are `mean` and `sd`.
@@ -38,6 +42,32 @@ pub(crate) fn log_power_integral(log_peak: f64, dimension: usize, a: f64) -> f64
 /// P(|Z| > |z|).
 pub(crate) fn two_sided_tail(z: f64) -> f64 {
     erfc(z.abs() * FRAC_1_SQRT_2)
+}
+
+/// P(Z > z).
+pub(crate) fn upper_tail(z: f64) -> f64 {
+    0.5 * erfc(z * FRAC_1_SQRT_2)
+}
+
+/// ℓ with its derivatives in the mean and the log of the standard deviation.
+pub(crate) fn log_density([mean, log_sd]: [f64; 2], x: f64) -> Smooth<2> {
+    let precision = (-log_sd).exp();
+    let z = (x - mean) * precision;
+    let mixed = -2.0 * z * precision;
+    Smooth {
+        value: log_peak(1.0) - log_sd - 0.5 * z * z,
+        gradient: [z * precision, z * z - 1.0],
+        hessian: [[-precision * precision, mixed], [mixed, -2.0 * z * z]],
+    }
+}
+
+/// The escort in the same coordinates.
+pub(crate) fn escort(log_sd: f64, a: f64) -> Escort<2> {
+    let (value, variance) = (log_power_integral(log_peak(1.0) - log_sd, 1, a), (1.0 + a).recip());
+    Escort {
+        power: Smooth { value, gradient: [0.0, -a], hessian: [[0.0; 2]; 2] },
+        covariance: [[variance * (-2.0 * log_sd).exp(), 0.0], [0.0, 2.0 * variance * variance]],
+    }
 }
 
 impl Family for Normal {
@@ -80,6 +110,12 @@ impl Family for Normal {
             log_peak: log_peak(theta[1]),
             columns: Columns::new(),
         }))
+    }
+
+    fn batch(&self, batch: &mut Batch<'_>) {
+        batch.log_densities(|free, x| log_density([free[0], free[1]], x[0]).value);
+        batch.derivatives(|free, x, out| log_density([free[0], free[1]], x[0]).write(out));
+        batch.escorts(|free, a, _, out| escort(free[1], a).write(out));
     }
 }
 

@@ -4,7 +4,7 @@ use std::f64::consts::LN_2;
 
 use mindiv_core::{
     Data, Error, Family, Parameter, Result, Support,
-    extend::{Moments, Symmetric},
+    extend::{Batch, Moments},
 };
 use rand::Rng;
 use statrs::{
@@ -13,6 +13,7 @@ use statrs::{
 };
 
 use crate::{
+    closed::{Escort, Smooth, UNCHANGED, from_log, to_log},
     rough,
     special::{tail_by_height, trigamma},
 };
@@ -39,16 +40,64 @@ fn standardized(theta: &[f64], x: f64) -> (f64, f64) {
     (log.exp(), log)
 }
 
-/// The Hessian from z, z·log z and z·log²z, or from their means.
-fn hessian(theta: &[f64], [z, z_log, z_log_squared]: [f64; 3]) -> [f64; 4] {
-    let (shape, scale) = (theta[0], theta[1]);
-    let mixed = (z - 1.0 + z_log) / scale;
-    [
-        -(1.0 + z_log_squared) / (shape * shape),
-        mixed,
-        mixed,
-        -shape * ((shape + 1.0) * z - 1.0) / scale / scale,
-    ]
+/// The Hessian in the shape and the log of the scale, from z, z·log z and z·log²z, or from their means.
+fn hessian(shape: f64, [z, z_log, z_log_squared]: [f64; 3]) -> [[f64; 2]; 2] {
+    let mixed = z - 1.0 + z_log;
+    [[-(1.0 + z_log_squared) / (shape * shape), mixed], [mixed, -shape * shape * z]]
+}
+
+/// ℓ + log(x/k), with the derivatives of ℓ in the shape and the log of the scale, from z and log z.
+fn smooth(shape: f64, (z, log): (f64, f64)) -> Smooth<2> {
+    Smooth {
+        value: log - z,
+        gradient: [(1.0 + log - z * log) / shape, shape * (z - 1.0)],
+        hessian: hessian(shape, [z, z * log, z * log * log]),
+    }
+}
+
+fn in_parameters(theta: &[f64], x: f64) -> Smooth<2> {
+    smooth(theta[0], standardized(theta, x)).changed([UNCHANGED, from_log(theta[1])])
+}
+
+/// ℓ with its derivatives in the logarithms of the parameters.
+fn in_logarithms(free: &[f64], x: f64) -> Smooth<2> {
+    let shape = free[0].exp();
+    let log = shape * (x.ln() - free[1]);
+    let own = smooth(shape, (log.exp(), log)).changed([to_log(shape), UNCHANGED]);
+    Smooth { value: own.value + free[0] - x.ln(), ..own }
+}
+
+/// The escort at a scale of 1, in the shape and the log of the scale.
+///
+/// Under it, z has a gamma distribution with the shape m = 1 + a(k − 1)/k and the rate 1 + a.
+fn standard_escort(shape: f64, a: f64) -> Escort<2> {
+    let m = 1.0 + a * (shape - 1.0) / shape;
+    if m <= 0.0 {
+        return Escort::DIVERGENT;
+    }
+    // The means of zʲ, zʲ·log z and zʲ·log²z.
+    let moments = |j: f64, power: f64| {
+        let log = digamma(m + j) - a.ln_1p();
+        [power, power * log, power * (log * log + trigamma(m + j))]
+    };
+    let [plain, once, twice] = [
+        moments(0.0, 1.0),
+        moments(1.0, m / (1.0 + a)),
+        moments(2.0, m * (m + 1.0) / (1.0 + a).powi(2)),
+    ];
+    // The score is ((1 + v)/k, k(z − 1)), where v = (1 − z)·log z.
+    let v = plain[1] - once[1];
+    let mixed = once[1] - twice[1] - v * once[0];
+    let covariance = [
+        [(plain[2] - 2.0 * once[2] + twice[2] - v * v) / (shape * shape), mixed],
+        [mixed, (twice[0] - once[0] * once[0]) * shape * shape],
+    ];
+    let means = Smooth {
+        value: a * shape.ln() + ln_gamma(m) - m * a.ln_1p(),
+        gradient: [(1.0 + v) / shape, shape * (once[0] - 1.0)],
+        hessian: hessian(shape, once),
+    };
+    Escort::from_means(a, means, covariance)
 }
 
 impl Family for Weibull {
@@ -92,49 +141,16 @@ impl Family for Weibull {
     }
 
     fn score(&self, theta: &[f64], x: &[f64], score: &mut [f64]) -> bool {
-        let (z, log) = standardized(theta, x[0]);
-        score.copy_from_slice(&[(1.0 + log - z * log) / theta[0], theta[0] * (z - 1.0) / theta[1]]);
-        true
+        in_parameters(theta, x[0]).write_score(score)
     }
 
-    fn hessian(&self, theta: &[f64], x: &[f64], out: &mut [f64]) -> bool {
-        let (z, log) = standardized(theta, x[0]);
-        out.copy_from_slice(&hessian(theta, [z, z * log, z * log * log]));
-        true
+    fn hessian(&self, theta: &[f64], x: &[f64], hessian: &mut [f64]) -> bool {
+        in_parameters(theta, x[0]).write_hessian(hessian)
     }
 
-    /// Under the escort, z has a gamma distribution with the shape m = 1 + a(k − 1)/k and the rate 1 + a.
     fn escort(&self, theta: &[f64], a: f64, _: &[f64]) -> Option<Moments> {
-        let (shape, scale) = (theta[0], theta[1]);
-        let m = 1.0 + a * (shape - 1.0) / shape;
-        if m <= 0.0 {
-            return Some(Moments::divergent());
-        }
-        // The means of zʲ, zʲ·log z and zʲ·log²z.
-        let moments = |j: f64, power: f64| {
-            let log = digamma(m + j) - a.ln_1p();
-            [power, power * log, power * (log * log + trigamma(m + j))]
-        };
-        let [plain, once, twice] = [
-            moments(0.0, 1.0),
-            moments(1.0, m / (1.0 + a)),
-            moments(2.0, m * (m + 1.0) / (1.0 + a).powi(2)),
-        ];
-        // The score is ((1 + v)/k, k(z − 1)/s), where v = (1 − z)·log z.
-        let (v, rate) = (plain[1] - once[1], shape / scale);
-        let covariance = [
-            (plain[2] - 2.0 * once[2] + twice[2] - v * v) / (shape * shape),
-            (once[1] - twice[1] - v * once[0]) / scale,
-            (twice[0] - once[0] * once[0]) * rate * rate,
-        ];
-        let (h, hessian) = (a * rate.ln() + ln_gamma(m) - m * a.ln_1p(), hessian(theta, once));
-        let mean = [(1.0 + v) / shape, rate * (once[0] - 1.0)];
-        Some(Moments::new(
-            h,
-            mean,
-            Symmetric::from_fn(2, |i, j| covariance[i + j]),
-            Symmetric::from_fn(2, |i, j| hessian[2 * i + j]),
-        ))
+        let escort = standard_escort(theta[0], a).at_scale(theta[1].ln(), a);
+        Some(escort.changed([UNCHANGED, from_log(theta[1])]).moments(a))
     }
 
     fn sample(&self, theta: &[f64], rng: &mut dyn Rng, rows: &mut [f64]) -> bool {
@@ -145,5 +161,17 @@ impl Family for Weibull {
     fn tail_probabilities(&self, theta: &[f64], data: &Data<'_>) -> Option<Vec<f64>> {
         let power = 1.0 - theta[0].recip();
         Some(data.map_rows(|x| tail_by_height(1.0, power, standardized(theta, x[0]).1)))
+    }
+
+    fn batch(&self, batch: &mut Batch<'_>) {
+        batch.log_densities(|free, x| in_logarithms(free, x[0]).value);
+        batch.derivatives(|free, x, out| in_logarithms(free, x[0]).write(out));
+        batch.escorts(|free, a, _, out| {
+            let shape = free[0].exp();
+            standard_escort(shape, a)
+                .at_scale(free[1], a)
+                .changed([to_log(shape), UNCHANGED])
+                .write(out)
+        });
     }
 }

@@ -73,6 +73,18 @@ pub enum Error {
         cause: String,
     },
 
+    /// Some covariates of a regression split the rows so cleanly that a linked parameter runs to the edge of its range.
+    #[error("{}", separation(parameter, columns, *given_up))]
+    #[non_exhaustive]
+    Separated {
+        /// The linked parameter.
+        parameter: String,
+        /// The columns that split the rows, the weightiest first.
+        columns: Vec<String>,
+        /// How many rows a robust fit has given up in order to split the others.
+        given_up: usize,
+    },
+
     /// The loss levels off as a bounded parameter tends to 0, 1 or infinity, as it does when a simpler family is true.
     #[error(
         "`{parameter}` runs to the edge of its range (it reached {value:.3e}), so there is no estimate \
@@ -231,8 +243,36 @@ impl Error {
 
     /// Whether the fit shrank onto some of the rows, in any of the ways that it can.
     pub fn is_collapse(&self) -> bool {
-        matches!(self, Self::Collapsed { .. } | Self::Ties { .. } | Self::ExactFit { .. })
+        matches!(
+            self,
+            Self::Collapsed { .. }
+                | Self::Ties { .. }
+                | Self::ExactFit { .. }
+                | Self::Separated { given_up: 1.., .. }
+        )
     }
+
+    /// The integral of f^(1+a) diverges at `theta`.
+    pub(crate) fn divergent(a: f64, theta: &[f64]) -> Self {
+        Self::DivergentIntegral { power: 1.0 + a, parameters: theta.to_vec() }
+    }
+}
+
+fn separation(parameter: &str, columns: &[String], given_up: usize) -> String {
+    let names: Vec<String> = columns.iter().map(|name| format!("`{name}`")).collect();
+    let cause = match &names[..] {
+        [] => "the responses are all at one extreme".into(),
+        [name] => format!("the column {name} separates the responses"),
+        _ => format!("the columns {} together separate the responses", names.join(", ")),
+    };
+    let (condition, remedy) = match given_up {
+        0 => (String::new(), "leave a column out, merge rare levels, or add rows"),
+        1 => (" once 1 row is set aside".into(), "lower the tuning"),
+        _ => (format!(" once {given_up} rows are set aside"), "lower the tuning"),
+    };
+    format!(
+        "{cause}{condition}, so `{parameter}` runs to the edge of its range and the coefficients have no estimate; {remedy}"
+    )
 }
 
 /// Refuses a probability that is not strictly between 0 and 1.

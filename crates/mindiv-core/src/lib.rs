@@ -21,6 +21,7 @@ mod numeric;
 mod parallel;
 mod population;
 mod progress;
+mod regression;
 mod sandwich;
 mod simd;
 mod solver;
@@ -34,11 +35,12 @@ pub use data::{Data, Element, Support};
 pub use divergence::{Beta, Divergence, Gamma, KullbackLeibler};
 pub use error::{Error, Result};
 pub use estimator::{Estimator, Start};
-pub use family::{Family, Parameter};
+pub use family::{Family, Parameter, link};
 pub use fit::{Bootstrap, Estimate, Fit, Inference, JointEstimate, QqPoint, WaldTest};
 pub use model::Model;
 pub use population::{Limit, Population};
 pub use progress::Progress;
+pub use regression::Regression;
 pub use solver::{Algorithm, Stop};
 pub use tuning::{CrossValidation, PathPoint, Tuned, Tuner};
 pub use warning::{Warning, WarningKind};
@@ -51,7 +53,7 @@ pub mod extend {
         adapters::{ExponentialFamily, Fixed, FromExponential, FromStatrs},
         conformance::{Check, Conformance},
         divergence::Term,
-        family::{Frame, Kernel, Moments, Quantity},
+        family::{Batch, Frame, Kernel, Moments, Quantity},
         symmetric::Symmetric,
     };
 }

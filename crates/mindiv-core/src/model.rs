@@ -109,7 +109,7 @@ impl<F: Family> Model<F> {
     /// If `a` is negative, the covariates are invalid, or the integral diverges.
     pub fn log_power_integral(&self, a: f64, covariates: &[f64]) -> Result<f64> {
         let (spec, a) = (self.spec(), divergence::check_tuning(a)?);
-        check_covariates(&spec, covariates.len(), covariates)?;
+        spec.check_covariates(covariates.len(), covariates)?;
         match closed_power_integral(&*self.family, &self.theta, a, covariates) {
             Some(h) if h.is_finite() => Ok(h),
             Some(_) => {
@@ -152,7 +152,7 @@ impl<F: Family> Model<F> {
     /// If the family has no sampler, or is a regression: use [`Model::sample_given`] then.
     pub fn sample(&self, count: usize, rng: &mut impl Rng) -> Result<Data<'static>> {
         let spec = self.spec();
-        check_covariates(&spec, 0, &[])?;
+        spec.check_covariates(0, &[])?;
         let length = count.checked_mul(spec.width()).filter(|&length| length < 1 << 40);
         draw(
             &spec,
@@ -175,7 +175,7 @@ impl<F: Family> Model<F> {
     /// If the family has no sampler, or takes another number of covariates.
     pub fn sample_given(&self, covariates: &Data<'_>, rng: &mut impl Rng) -> Result<Data<'static>> {
         let (spec, given) = (self.spec(), covariates.to_vec());
-        check_covariates(&spec, covariates.width(), &given)?;
+        spec.check_covariates(covariates.width(), &given)?;
         let padded = |row: &[f64]| [row, &vec![0.0; spec.support.width()]].concat();
         draw(
             &spec,
@@ -188,20 +188,6 @@ impl<F: Family> Model<F> {
     pub(crate) fn spec(&self) -> Spec<'_> {
         Spec::unchecked(self.family.clone())
     }
-}
-
-fn check_covariates(spec: &Spec<'_>, count: usize, values: &[f64]) -> Result<()> {
-    if count != spec.covariates {
-        return Err(Error::invalid(
-            "the number of covariates",
-            count,
-            format_args!("{} for this family", spec.covariates),
-        ));
-    }
-    values
-        .iter()
-        .find(|x| !x.is_finite())
-        .map_or(Ok(()), |x| Err(Error::invalid("a covariate", x, "finite")))
 }
 
 fn draw(
@@ -229,7 +215,7 @@ fn draw(
 /// Some rows that are typical of a density without covariates.
 pub(crate) fn typical_rows(spec: &Spec<'_>, theta: &[f64]) -> Result<Vec<f64>> {
     const COUNT: usize = 32;
-    check_covariates(spec, 0, &[])?;
+    spec.check_covariates(0, &[])?;
     let density = spec.density(theta);
     let task = Task::new(spec, theta, &*density);
     task.draw(COUNT).map_or_else(|| Ok(task.density_rule()?.representatives(COUNT)), Ok)

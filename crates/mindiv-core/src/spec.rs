@@ -88,6 +88,28 @@ impl<'f> Spec<'f> {
         if rows < needed { Err(Error::TooFewRows { rows, needed }) } else { Ok(()) }
     }
 
+    /// Checks rows of `count` covariates, whose numbers are `values`.
+    pub(crate) fn check_covariates(&self, count: usize, values: &[f64]) -> Result<()> {
+        if count != self.covariates {
+            let needed = format_args!("{} for this family", self.covariates);
+            return Err(Error::invalid("the number of covariates", count, needed));
+        }
+        if let Some(x) = values.iter().find(|x| !x.is_finite()) {
+            return Err(Error::invalid("a covariate", x, "finite"));
+        }
+        let mut bounds = self
+            .support
+            .bounding_covariate()
+            .into_iter()
+            .flat_map(|i| values.iter().skip(i).step_by(count));
+        match bounds.find(|&&bound| !Support::Counts.contains(&[bound])) {
+            Some(bound) => {
+                Err(Error::invalid("the bound of a count", bound, "a whole number from 0"))
+            }
+            None => Ok(()),
+        }
+    }
+
     /// One row as data, once checked.
     pub(crate) fn one_row<'r>(&self, row: &'r [f64]) -> Result<Data<'r>> {
         let data = Data::from_slice(row, row.len())?;

@@ -36,6 +36,8 @@ pub enum WarningKind {
     Divergence,
     /// The density has an end that moves with the parameters, and is too abrupt there for the usual theory.
     Irregular,
+    /// A regression on counts has given up some rows in order to make the other responses all but certain.
+    NearSeparation,
     /// A doubt of a family's own.
     Other,
 }
@@ -55,6 +57,7 @@ impl WarningKind {
             Self::Efficiency => "efficiency",
             Self::Divergence => "divergence",
             Self::Irregular => "irregular",
+            Self::NearSeparation => "near_separation",
             Self::Other => "other",
         }
     }

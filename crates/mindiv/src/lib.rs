@@ -19,6 +19,7 @@
 //! |---|---|
 //! | Hold the rows | [`Data`], [`Directions`](directional::Directions) |
 //! | Choose a family | [`directional`], [`classical`], or your own [`Family`] |
+//! | Let covariates drive its parameters | [`Regression`], [`classical::glm`] |
 //! | Fit at a given tuning | [`Estimator`] with [`Gamma`], [`Beta`] or [`KullbackLeibler`] |
 //! | Let the data choose the tuning | [`Tuner`] |
 //! | Get intervals, tests and outliers | [`Fit`], [`Inference`] |
@@ -57,11 +58,13 @@ pub use statrs;
 
 /// What most programs need: `use mindiv::prelude::*`.
 ///
-/// Its `Result` has [`Error`] as the default error, and still takes any other.
+/// Its `Result` has [`Error`] as the default error, and still takes any other. Import `Binomial`,
+/// `NegativeBinomial` and `LogNormal` from [`classical`]: here they would clash with a glob import of statrs or rand_distr.
 pub mod prelude {
     pub use crate::{
         Algorithm, Beta, CrossValidation, Data, Divergence, Error, Estimator, Family, Fit, Gamma,
-        KullbackLeibler, Model, Parameter, Population, Result, Start, Support, Tuner, WarningKind,
+        KullbackLeibler, Model, Parameter, Population, Regression, Result, Start, Support, Tuner,
+        WarningKind,
         classical::{
             Exponential, GammaDistribution, LinearRegression, MultivariateNormal, Normal, Poisson,
             Weibull,

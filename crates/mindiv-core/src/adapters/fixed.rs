@@ -86,6 +86,16 @@ impl<F: Family> Fixed<F> {
         entries.filter(|(i, _)| !self.held.contains(i)).map(|(_, &x)| x).collect()
     }
 
+    /// A function of the held values alone is no estimate, and is left out.
+    fn free_quantities(&self, whole: Vec<Quantity>) -> Vec<Quantity> {
+        let free = |own: Quantity| Quantity { gradient: self.free_part(&own.gradient), ..own };
+        whole
+            .into_iter()
+            .map(free)
+            .filter(|own| own.gradient.iter().any(|&slope| slope != 0.0))
+            .collect()
+    }
+
     fn free_block(&self, whole: DMatrix<f64>) -> DMatrix<f64> {
         let (first, count) = (self.held.start, self.held.len());
         whole.remove_rows(first, count).remove_columns(first, count)
@@ -167,11 +177,11 @@ impl<F: Family> Family for Fixed<F> {
     }
 
     fn derived(&self, theta: &[f64]) -> Vec<Quantity> {
-        let free =
-            |whole: Quantity| Quantity { gradient: self.free_part(&whole.gradient), ..whole };
-        let quantities = self.family.derived(&self.whole(theta)).into_iter().map(free);
-        // A function of the held values alone is no estimate.
-        quantities.filter(|quantity| quantity.gradient.iter().any(|&slope| slope != 0.0)).collect()
+        self.free_quantities(self.family.derived(&self.whole(theta)))
+    }
+
+    fn predicted(&self, theta: &[f64], covariates: &[f64]) -> Vec<Quantity> {
+        self.free_quantities(self.family.predicted(&self.whole(theta), covariates))
     }
 
     fn extra_starts(&self, data: &Data<'_>) -> Vec<Vec<f64>> {

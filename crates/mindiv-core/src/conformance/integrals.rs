@@ -89,7 +89,7 @@ pub(super) fn check(subject: &Subject<'_>, report: &mut Conformance) -> Result<(
         let expected = numerical_tails(spec, theta, &data)?;
         let errors =
             (0..data.len()).map(|i| closed.get(i).map_or(f64::NAN, |closed| closed - expected[i]));
-        report.record("tail_probabilities", MATCHES, errors, (tolerance / 6.0).max(5e-3));
+        report.record("tail_probabilities", MATCHES, errors, subject.tail_tolerance());
     }
     Ok(())
 }
@@ -149,7 +149,7 @@ pub(super) fn check_consistency(subject: &Subject<'_>, report: &mut Conformance)
     ];
     for (divergence, claim) in divergences {
         let objective = Objective::new(spec, divergence, &rows);
-        let (power, _) = objective.power(local, task.covariates, None)?;
+        let power = objective.power(local, task.covariates)?;
         let (level, mean) = match objective.a {
             0.0 => (0.0, &plain.mean),
             a => (escort.log_mass / a, &escort.mean),

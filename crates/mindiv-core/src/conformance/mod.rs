@@ -1,5 +1,6 @@
 //! Checks that a family's methods agree with its log density.
 
+mod batch;
 mod derivatives;
 mod integrals;
 mod mass;
@@ -158,6 +159,7 @@ impl Conformance {
             derivatives::check,
             sampler::check,
             integrals::check,
+            batch::check,
             integrals::check_consistency,
         ];
         for group in groups {
@@ -211,6 +213,11 @@ struct Subject<'s> {
 impl Subject<'_> {
     fn each_row(&self) -> std::slice::ChunksExact<'_, f64> {
         self.rows.chunks_exact(self.spec.width())
+    }
+
+    /// What a numerical tail probability can be trusted to.
+    fn tail_tolerance(&self) -> f64 {
+        (self.tolerance() / 6.0).max(5e-3)
     }
 
     /// What an integral over the rule can be trusted to.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rand::Rng;
 
-use super::{Family, Kernel, Moments, Parameter, Quantity};
+use super::{Batch, Family, Kernel, Linked, Moments, Parameter, Quantity};
 use crate::{Data, Divergence, Result, Support, Warning, divergence::Term};
 
 macro_rules! forward {
@@ -38,10 +38,13 @@ forward!(Family {
     fn sample(theta: &[f64], rng: &mut dyn Rng, rows: &mut [f64]) -> bool;
     fn tail_probabilities(theta: &[f64], data: &Data<'_>) -> Option<Vec<f64>>;
     fn derived(theta: &[f64]) -> Vec<Quantity>;
+    fn predicted(theta: &[f64], covariates: &[f64]) -> Vec<Quantity>;
     fn extra_starts(data: &Data<'_>) -> Vec<Vec<f64>>;
     fn warnings(theta: &[f64], sample: &Data<'_>) -> Vec<Warning>;
     fn log_densities(theta: &[f64], rows: &[f64], out: &mut [f64]);
     fn kernel(theta: &[f64]) -> Option<Box<dyn Kernel + '_>>;
+    fn batch(batch: &mut Batch<'_>);
+    fn linked() -> Option<Linked<'_>>;
 });
 
 forward!(Divergence {

@@ -1,4 +1,4 @@
-//! The batch interface, through which the estimator sees every family.
+//! The interface for blocks of rows, through which the estimator sees every family.
 
 use crate::{Symmetric, family::Moments};
 

@@ -3,7 +3,7 @@
 use std::{borrow::Cow, ops::Range};
 
 use super::{
-    Parameter, Scale,
+    Free, Parameter, Scale,
     parameter::{Surface, principal},
 };
 use crate::{Error, Result, error::tuple};
@@ -62,6 +62,13 @@ impl Layout {
     /// The bounds of each entry, apart from those that a matrix or an equation implies.
     pub(crate) fn ranges(&self) -> Vec<[f64; 2]> {
         self.0.iter().flat_map(|p| std::iter::repeat_n(p.range(), p.entries())).collect()
+    }
+
+    /// How each entry is made free. Entries that a constraint joins stay as they are.
+    pub(crate) fn charts(&self) -> Vec<Free> {
+        let chart =
+            |p: &Parameter| if p.is_joined() { Free::Plain } else { Free::within(p.range()) };
+        self.0.iter().flat_map(|p| std::iter::repeat_n(chart(p), p.entries())).collect()
     }
 
     /// For each entry, the distance to a bound, or whatever else limits a small change.

@@ -1,8 +1,12 @@
 //! What the author of a family implements.
 
+mod batch;
 mod forward;
+mod free;
 mod kernel;
 mod layout;
+pub mod link;
+mod linked;
 mod moments;
 mod parameter;
 mod quantity;
@@ -10,8 +14,12 @@ mod quantity;
 use rand::Rng;
 
 use crate::{Data, Result, Support, Warning};
+pub use batch::Batch;
+pub(crate) use batch::Request;
+pub(crate) use free::Free;
 pub use kernel::{Frame, Kernel};
 pub(crate) use layout::Layout;
+pub(crate) use linked::{Linked, Members, Plan, Predictor};
 pub use moments::Moments;
 pub(crate) use moments::Power;
 pub use parameter::Parameter;
@@ -133,6 +141,11 @@ pub trait Family: Send + Sync {
         Vec::new()
     }
 
+    /// For a regression, what it predicts at these covariates, such as the mean of the response.
+    fn predicted(&self, theta: &[f64], covariates: &[f64]) -> Vec<Quantity> {
+        Vec::new()
+    }
+
     /// More starts for the robust search to try, such as the median and the MAD.
     fn extra_starts(&self, data: &Data<'_>) -> Vec<Vec<f64>> {
         Vec::new()
@@ -156,8 +169,19 @@ pub trait Family: Send + Sync {
         }
     }
 
-    /// The batch hook: the density at `theta`, prepared to process blocks of rows.
+    /// The density at `theta`, prepared to process blocks of rows.
     fn kernel(&self, theta: &[f64]) -> Option<Box<dyn Kernel + '_>> {
+        None
+    }
+
+    /// The closed forms for rows that each have their own parameters, as in a [`Regression`](crate::Regression).
+    ///
+    /// The fallback calls the other methods for each row, which allocates.
+    fn batch(&self, batch: &mut Batch<'_>) {}
+
+    /// How the framework sees into a [`Regression`](crate::Regression).
+    #[doc(hidden)]
+    fn linked(&self) -> Option<Linked<'_>> {
         None
     }
 }

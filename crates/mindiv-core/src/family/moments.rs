@@ -2,7 +2,7 @@
 
 use nalgebra::DVector;
 
-use crate::Symmetric;
+use crate::{Error, Result, Symmetric};
 
 /// The mass of a measure, and the moments of the score u once that measure is normalised.
 ///
@@ -65,6 +65,18 @@ impl Moments {
         Self { log_mass, mean: self.mean * mine + other.mean * theirs, covariance, hessian }
     }
 
+    /// Refuses a closed form, for the order `a` at `theta`, that is infinite or does not have this `size`.
+    pub(crate) fn checked(self, a: f64, theta: &[f64], size: usize) -> Result<Self> {
+        if !self.log_mass.is_finite() {
+            return Err(Error::divergent(a, theta));
+        }
+        let sizes = [self.mean.len(), self.covariance.size(), self.hessian.size()];
+        match sizes.into_iter().find(|&found| found != size) {
+            Some(found) => Err(Error::invalid("the size of the family's moments", found, size)),
+            None => Ok(self),
+        }
+    }
+
     /// h and its derivatives, if these are the moments of the escort of order `a`.
     pub(crate) fn power(&self, a: f64) -> Power {
         let mut hessian = self.covariance.clone().scaled((1.0 + a).powi(2));
@@ -85,5 +97,12 @@ impl Power {
     /// At a = 0 the integral is 1 for all parameters.
     pub(crate) fn zero(size: usize) -> Self {
         Self { value: 0.0, gradient: DVector::zeros(size), hessian: Symmetric::zeros(size) }
+    }
+
+    /// Writes the value, the gradient and the Hessian, one after another.
+    pub(crate) fn write(&self, record: &mut [f64]) {
+        let hessian = self.hessian.to_matrix();
+        let numbers = [&self.value].into_iter().chain(&self.gradient).chain(&hessian);
+        record.iter_mut().zip(numbers).for_each(|(out, x)| *out = *x);
     }
 }

@@ -207,6 +207,15 @@ impl Parameter {
         matches!(self.constraint, Direction(_) | Weights(_) | ShapeMatrix(_))
     }
 
+    /// Whether any constraint joins the entries.
+    pub(crate) fn is_joined(&self) -> bool {
+        self.has_surface() || matches!(self.form(), Form::Matrix(_))
+    }
+
+    pub(crate) fn is_magnitude(&self) -> bool {
+        self.constraint == Constraint::Magnitude
+    }
+
     pub(super) fn surface(&self) -> Option<Surface> {
         match self.constraint {
             Constraint::Direction(_) => Some(Surface::Sphere),

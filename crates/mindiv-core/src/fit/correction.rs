@@ -99,6 +99,12 @@ impl Correction<'_> {
         Ok(test)
     }
 
+    /// The variance of a standardised new row, whose standardising has this gradient and sandwich.
+    pub(super) fn new_row_variance(&self, gradient: &DMatrix<f64>, sandwich: DMatrix<f64>) -> f64 {
+        self.pivot(None).inflation()
+            * (1.0 + self.joint(vec![0.0], gradient, sandwich).covariance[0])
+    }
+
     /// Clusters say nothing of how many independent rows the spread rests on.
     fn spread(&self) -> Option<&Spread> {
         (!matches!(self.meat, Meat::Clustered(..))).then(|| self.solution.spread(self.psi))

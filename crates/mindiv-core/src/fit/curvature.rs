@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::{
     Data,
-    loss::{Local, Psi},
+    loss::{Local, Psi, own},
     numeric::power_mean,
 };
 
@@ -69,11 +69,14 @@ pub(super) fn rows_behind(psi: Psi<'_>, data: &Data<'_>, gradients: &DMatrix<f64
     probes(psi, data, gradients).map(|probe| probe.map_or(f64::INFINITY, count)).collect()
 }
 
-/// For each column, the squared relative error of the bread, or 0 if the rows do not share one h.
+/// For each column, the squared relative error of the bread.
 ///
 /// Rows on the shoulder of the weights have negative curvature, so at a strong tuning the bread is a noisy difference.
 pub(super) fn bread_errors(psi: Psi<'_>, data: &Data<'_>, gradients: &DMatrix<f64>) -> Vec<f64> {
-    let Some((chain, _)) = &psi.slope.shared else { return vec![0.0; gradients.ncols()] };
+    let Some((chain, _)) = &psi.slope.shared else {
+        return own_bread_errors(psi, data, gradients)
+            .unwrap_or_else(|| vec![0.0; gradients.ncols()]);
+    };
     let a = psi.objective.a;
     let centre = data.map_blocks(|rows, out| psi.local.kernel.log_densities(rows, out));
     let level = power_mean(a, data.present().map(|row| (data.weight(row), centre[row])));
@@ -89,4 +92,18 @@ pub(super) fn bread_errors(psi: Psi<'_>, data: &Data<'_>, gradients: &DMatrix<f6
         Some(squares / (bread * bread)).filter(|error| error.is_finite())
     };
     probes(psi, data, gradients).map(|probe| probe.and_then(error).unwrap_or(0.0)).collect()
+}
+
+/// The same where each row has its own h, and so its own Hessian at hand.
+fn own_bread_errors(psi: Psi<'_>, data: &Data<'_>, gradients: &DMatrix<f64>) -> Option<Vec<f64>> {
+    let Psi { objective, local, slope } = psi;
+    let metric = slope.metric.factor()?;
+    let steps: Vec<_> =
+        gradients.column_iter().map(|own| metric.solve(&own.into_owned())).collect();
+    let squares = own::squared_curvatures(objective, local, slope, data, &steps).ok()?;
+    let error = |(step, squares): (&DVector<f64>, f64)| {
+        let bread = slope.hessian.apply(step).dot(step) * data.total_weight();
+        Some(squares / (bread * bread)).filter(|error| error.is_finite()).unwrap_or(0.0)
+    };
+    Some(steps.iter().zip(squares).map(error).collect())
 }

@@ -4,6 +4,10 @@ use super::{Fit, curvature, solution::Solution};
 use crate::{
     Data, Warning, WarningKind, divergence,
     error::{named, tuple},
+    loss::{
+        Local,
+        at_model::{Design, SATURATED, can_saturate},
+    },
     numeric::{regularity::irregular_end, tails::tails},
     solver::{Basins, Bulk, FLAG_LEVEL},
     spec::Spec,
@@ -39,7 +43,8 @@ impl<F, D> Fit<'_, F, D> {
 
 pub(super) fn find(solution: &Solution<'_>) -> Vec<Warning> {
     let Solution { spec, data, outcome, .. } = solution;
-    let other = other_bulk(solution);
+    let basins = Basins::find(spec, data);
+    let other = other_bulk(solution, &basins);
     let sample = data.observed(JUDGED_ROWS.min(JUDGED_NUMBERS / data.width()).max(LEAST_JUDGED)).0;
     let breakdown = other.as_ref().filter(|other| other.kind() == WarningKind::Breakdown);
     // A fit that outliers have stretched fits nothing, so the family is then judged at the bulk.
@@ -48,6 +53,7 @@ pub(super) fn find(solution: &Solution<'_>) -> Vec<Warning> {
     // Under a wrong family many parts of the rows look like a bulk, and none of them is a rival.
     let is_told = breakdown.is_some() || shape.is_none();
     let mut warnings = Vec::from_iter(other.filter(|_| is_told));
+    warnings.extend(near_separation(solution, &basins));
     warnings.extend(outcome.warnings.iter().cloned());
     warnings.extend(spec.family.warnings(&outcome.estimate, &sample));
     warnings.extend(shape);
@@ -59,9 +65,8 @@ pub(super) fn find(solution: &Solution<'_>) -> Vec<Warning> {
 }
 
 /// A breakdown if the fit has left the best bulk, or else the first other bulk that it has left.
-fn other_bulk(solution: &Solution<'_>) -> Option<Warning> {
+fn other_bulk(solution: &Solution<'_>, basins: &Basins) -> Option<Warning> {
     let Solution { spec, data, outcome, .. } = solution;
-    let basins = Basins::find(spec, data);
     let is_left = |bulk: &&Bulk| basins.has_left(spec, bulk, &outcome.estimate);
     let (rank, bulk) = basins.bulks.iter().enumerate().find(|(_, bulk)| is_left(bulk))?;
     let rows = basins.rejected_rows(spec, bulk, data);
@@ -85,6 +90,24 @@ fn other_bulk(solution: &Solution<'_>) -> Option<Warning> {
         )
     };
     Some(warning.naming(bulk.theta.clone(), rows))
+}
+
+fn near_separation(
+    Solution { spec, data, outcome, .. }: &Solution<'_>,
+    basins: &Basins,
+) -> Option<Warning> {
+    let bulk = basins.starts().into_iter().next().filter(|_| can_saturate(spec))?;
+    let probes = spec.probes(data);
+    let [own, bulk] =
+        [outcome.estimate.clone(), bulk].map(|theta| Local::new(spec, theta, &probes));
+    let [own, bulk] = [&own, &bulk].map(|local| Design::new(local, Some(data)).ok());
+    (own?.saturation(&bulk?) > SATURATED).then(|| {
+        Warning::new(
+            WarningKind::NearSeparation,
+            "the fit has given up some rows in order to make the other responses all but certain, so its \
+             coefficients are probably far too large; lower the tuning, or let the automatic rule choose it",
+        )
+    })
 }
 
 fn ties(Solution { spec, data, .. }: &Solution<'_>) -> Option<Warning> {

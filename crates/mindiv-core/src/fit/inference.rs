@@ -8,10 +8,12 @@ use super::{
     Estimate, JointEstimate, WaldTest,
     correction::Correction,
     curvature, delta,
+    prediction::Response,
     solution::{Solution, kept},
 };
 use crate::{
     Error, Result, Symmetric,
+    error::check_probability,
     family::Quantity,
     loss::{Psi, at_model},
     numeric::axis,
@@ -181,6 +183,62 @@ impl<'f> Inference<'f> {
         })
     }
 
+    /// The Wald test that the parameters with these names, such as some coefficients, are all 0.
+    ///
+    /// # Errors
+    /// If a name is unknown or is given twice, and as for [`Inference::covariance`].
+    pub fn test_zero(&self, names: &[impl AsRef<str>]) -> Result<WaldTest> {
+        let quantities = names.iter().map(|name| named(self.solution, name.as_ref()));
+        let quantities: Vec<Quantity> = quantities.collect::<Result<_>>()?;
+        let values = quantities.iter().map(Quantity::value).collect();
+        self.with_gradients(&quantities, |psi, gradients, covariance| {
+            self.correction(psi).test(values, gradients, covariance)
+        })
+    }
+
+    /// What a regression predicts at these covariates, each with its standard error and confidence interval.
+    ///
+    /// For a [`Regression`](crate::Regression), that is each parameter of the row's family and then
+    /// each derived quantity. The covariates are all of a row but its response.
+    ///
+    /// # Errors
+    /// If the covariates are invalid or give a parameter no value, the family has no
+    /// [`predicted`](crate::Family::predicted), and as for [`Inference::covariance`].
+    pub fn predict(&self, covariates: &[f64]) -> Result<Vec<Estimate>> {
+        let Solution { spec, outcome, .. } = self.solution;
+        spec.check_covariates(covariates.len(), covariates)?;
+        let quantities = spec.family.predicted(&outcome.estimate, covariates);
+        let refuse = |reason| Err(Error::unavailable("a prediction", reason));
+        if quantities.is_empty() {
+            return refuse("the family has no `predicted`; use `delta` or `prediction_interval`");
+        }
+        if quantities.iter().any(|own| !own.value.is_finite()) {
+            return refuse("a parameter leaves its range at these covariates; choose another link");
+        }
+        self.estimates(quantities)
+    }
+
+    /// The interval in which a new response at these covariates lies with a probability such as 0.95.
+    ///
+    /// Its tails are equal, and it allows for the error of the fit. It holds for a row from the
+    /// fitted family, and not for an outlier. For counts both ends are included, and it errs on the wide side.
+    ///
+    /// # Errors
+    /// If `level` or the covariates are invalid, the response is not one number on a line, and as
+    /// for [`Inference::covariance`].
+    pub fn prediction_interval(&self, covariates: &[f64], level: f64) -> Result<(f64, f64)> {
+        self.solution.spec.check_covariates(covariates.len(), covariates)?;
+        let tail = (1.0 - check_probability("the level", level)?) / 2.0;
+        self.solution.with_psi(|psi| {
+            let response = Response::new(psi.local, covariates)?;
+            let variance = |gradient: &DMatrix<f64>| {
+                let sandwich = self.covariance_along(psi, gradient)?;
+                Ok(self.correction(psi).new_row_variance(gradient, sandwich))
+            };
+            Ok((response.end(-1.0, tail, variance)?, response.end(1.0, tail, variance)?))
+        })
+    }
+
     /// Calls `work` with the functions' values, local gradients and sandwich covariance.
     fn linearised<T>(
         &self,
@@ -204,6 +262,18 @@ impl<'f> Inference<'f> {
     }
 
     fn estimates(&self, quantities: Vec<Quantity>) -> Result<Vec<Estimate>> {
+        self.with_gradients(&quantities, |psi, gradients, covariance| {
+            let variances = covariance.diagonal();
+            Ok(self.correction(psi).estimates(quantities.clone(), gradients, variances.as_slice()))
+        })
+    }
+
+    /// Calls `work` with the quantities' local gradients and sandwich covariance.
+    fn with_gradients<T>(
+        &self,
+        quantities: &[Quantity],
+        work: impl FnOnce(Psi<'_>, &DMatrix<f64>, DMatrix<f64>) -> Result<T>,
+    ) -> Result<T> {
         let entries = self.solution.outcome.estimate.len();
         if let Some(bad) = quantities.iter().find(|quantity| quantity.gradient.len() != entries) {
             return Err(Error::invalid(
@@ -216,8 +286,7 @@ impl<'f> Inference<'f> {
             let gradients: Vec<&[f64]> =
                 quantities.iter().map(|quantity| &quantity.gradient[..]).collect();
             let gradients = psi.local.pull_back(&gradients);
-            let variances = self.covariance_along(psi, &gradients)?.diagonal();
-            Ok(self.correction(psi).estimates(quantities, &gradients, variances.as_slice()))
+            work(psi, &gradients, self.covariance_along(psi, &gradients)?)
         })
     }
 

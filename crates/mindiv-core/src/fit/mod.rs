@@ -9,6 +9,7 @@ mod estimate;
 mod inference;
 mod outliers;
 mod pivot;
+mod prediction;
 #[cfg(feature = "serde")]
 mod saved;
 mod small_sample;
@@ -221,6 +222,14 @@ impl<'a, F, D> Fit<'a, F, D> {
     /// As for [`Inference::quantity`].
     pub fn quantity(&self, name: &str) -> Result<Estimate> {
         self.inference().quantity(name)
+    }
+
+    /// What a regression predicts at these covariates, with standard errors from the empirical sandwich.
+    ///
+    /// # Errors
+    /// As for [`Inference::predict`].
+    pub fn predict(&self, covariates: &[f64]) -> Result<Vec<Estimate>> {
+        self.inference().predict(covariates)
     }
 }
 

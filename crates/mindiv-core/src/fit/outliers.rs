@@ -1,5 +1,7 @@
 //! Which rows the fitted model does not account for.
 
+use rand::RngExt;
+
 use super::{
     Fit,
     pivot::Pivot,
@@ -8,7 +10,7 @@ use super::{
 use crate::{
     Data, Error, Result,
     error::check_probability,
-    numeric::tails::tails,
+    numeric::{seeded, tails::tails},
     solver::{FLAG_LEVEL, flagged},
     special::normal_deviate,
 };
@@ -110,10 +112,21 @@ impl<F, D> Fit<'_, F, D> {
 
     /// The Q–Q points of the rows with positive weight, from the most to the least typical.
     ///
+    /// The tail probabilities of counts are larger than uniform ones. So here a seeded random share of
+    /// each row's own probability is taken off, or half of it if the rows have frequencies.
+    ///
     /// # Errors
     /// If the density cannot be integrated.
     pub fn qq_points(&self) -> Result<Vec<QqPoint>> {
-        let (tails, data) = (self.tail_probabilities()?, self.data());
+        let (mut tails, data) = (self.tail_probabilities()?.to_vec(), self.data());
+        if self.solution.spec.support.is_discrete() {
+            let logs = data.map_blocks(&*self.solution.spec.density(self.estimate()));
+            let mut rng = seeded(data.len() as u64);
+            for (tail, log) in tails.iter_mut().zip(logs) {
+                let share = if data.has_frequencies() { 0.5 } else { rng.random() };
+                *tail -= share * log.exp().min(*tail);
+            }
+        }
         let deviate = |tail: f64| normal_deviate(tail.min(1.0) / 2.0).abs();
         let mut rows: Vec<usize> = data.present().collect();
         rows.sort_by(|&i, &j| tails[i].total_cmp(&tails[j]));

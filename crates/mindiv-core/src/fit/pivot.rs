@@ -33,7 +33,12 @@ impl Pivot {
 
     /// The pivot when the standard error has this squared relative error besides, by Satterthwaite's rule.
     pub(super) fn blurred(self, error: f64) -> Self {
-        self.with_freedom((self.freedom / (1.0 + 2.0 * error * self.freedom)).max(1.0))
+        let freedom = (self.freedom / (1.0 + 2.0 * error * self.freedom)).max(1.0);
+        // That error has nothing to do with the spread, and must add no skew.
+        Self {
+            correlation: self.correlation * (freedom / self.freedom).sqrt(),
+            ..self.with_freedom(freedom)
+        }
     }
 
     pub(super) fn with_freedom(self, freedom: f64) -> Self {

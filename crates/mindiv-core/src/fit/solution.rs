@@ -203,7 +203,7 @@ impl<'a> Solution<'a> {
 
 /// A kink, or noise in the log density, makes a second difference depend on its step.
 fn check_smooth(Psi { objective, local, slope }: Psi<'_>) -> Result<()> {
-    let wider = Local::by_rows(local.spec, local.theta.clone(), objective.probes(), 4.0 * STEP);
+    let wider = Local::with_step(local.spec, local.theta.clone(), objective.probes(), 4.0 * STEP);
     let mut gap = objective.slope(&wider, true)?.hessian;
     gap.add(-1.0, &slope.hessian);
     if slope

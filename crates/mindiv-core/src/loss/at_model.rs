@@ -5,6 +5,7 @@ use nalgebra::DVector;
 use super::{Chain, Local};
 use crate::{
     Data, Divergence, Error, Result, Symmetric, data::Weights, divergence, sandwich::Sandwich,
+    spec::Spec, symmetric::Factor,
 };
 
 /// A design begins with this many rows for each parameter, and grows by this factor while a rare level is missing.
@@ -12,6 +13,14 @@ const ROWS_PER_PARAMETER: usize = 32;
 const GROWTH: usize = 8;
 /// A row whose log density is this far below the median is a gross outlier: 14 standard deviations of a normal density.
 const GROSS: f64 = 100.0;
+
+/// Beyond this [`Design::saturation`] a fit is nearly separated. A logit that is three times too steep gives it.
+pub(crate) const SATURATED: f64 = 8.0;
+
+/// Whether a fit of this family can have any [`Design::saturation`].
+pub(crate) fn can_saturate(spec: &Spec<'_>) -> bool {
+    spec.family.linked().is_some() && spec.support.is_discrete()
+}
 
 /// The covariance of the estimate at the model, in local coordinates.
 ///
@@ -85,6 +94,18 @@ impl<'d> Design<'d> {
         let size = self.local.size as f64 * self.rows.as_ref().map_or(1.0, Data::variance_of_mean);
         Ok(size
             / covariance(self.local, divergence, self.rows.as_ref())?.trace_with(&self.information))
+    }
+
+    /// For a linked family of counts, the mean ratio of this model's variances to those of `bulk`. For any other, 1.
+    ///
+    /// Such a fit cannot collapse. It fastens on chance by making its responses all but certain, and those rows then tell it nothing.
+    pub(crate) fn saturation(&self, bulk: &Design<'_>) -> f64 {
+        if !can_saturate(self.local.spec) {
+            return 1.0;
+        }
+        let ratio =
+            |own: Factor| own.inverse().trace_with(&bulk.information) / self.local.size as f64;
+        self.information.factor().map_or(f64::INFINITY, ratio)
     }
 
     /// The mean of the score under the escort of order `a`, of the density in a variable that has no bounds.

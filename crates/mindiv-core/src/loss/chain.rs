@@ -18,6 +18,9 @@ use crate::{
     numeric::{log_sum, power_mean},
 };
 
+/// The model's term dwarfs the data's if its logarithm is greater by this much.
+const DWARFED: f64 = 3.0;
+
 /// A mean loss, c·exp(model) − exp(a·data)/a, in parts that neither overflow nor cancel. At a = 0 it is −data.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Loss {
@@ -42,6 +45,17 @@ impl Loss {
 
     pub(crate) fn is_finite(self) -> bool {
         self.data.is_finite() && self.model.is_finite()
+    }
+
+    /// From log(mean B·fᵃ)/a, and the coefficient and the log of the mean of A.
+    pub(super) fn from_parts(a: f64, data: f64, coefficient: f64, model: f64) -> Self {
+        Self { a, data, coefficient, model }
+    }
+
+    /// log N: the data's term, unless the model's dwarfs it.
+    pub(super) fn log_scale(self) -> f64 {
+        let model = if self.coefficient == 0.0 { f64::NEG_INFINITY } else { self.model - DWARFED };
+        (self.a * self.data).max(model)
     }
 
     fn model_part(self, log_scale: f64) -> f64 {
@@ -106,11 +120,46 @@ impl Loss {
     }
 }
 
-fn terms(divergence: &dyn Divergence, a: f64, h: f64) -> (Term, Term) {
+/// A(h) and B(h).
+pub(super) fn terms(divergence: &dyn Divergence, a: f64, h: f64) -> (Term, Term) {
     if a == 0.0 {
         (Term::ZERO, Term::ONE)
     } else {
         (divergence.model_term(h), divergence.data_term(h))
+    }
+}
+
+/// The numbers in the chain rule, for one h:
+///
+/// ```text
+/// centre = −centring·∇h      ∇ρ/N = along·∇h − r·u      curvature = along·∇²h + across·∇h∇h′
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Factors {
+    /// r.
+    pub(super) data: f64,
+    pub(super) centring: f64,
+    pub(super) along: f64,
+    pub(super) across: f64,
+}
+
+impl Factors {
+    /// From the terms, r and A/N.
+    pub(super) fn new(a: f64, (model, factor): (Term, Term), data: f64, size: f64) -> Self {
+        if a == 0.0 {
+            return Self::likelihood(data);
+        }
+        let centring = factor.slope / a;
+        Self {
+            data,
+            centring,
+            along: size * model.slope - data * centring,
+            across: size * (model.curvature + model.slope.powi(2)) - data * factor.curvature / a,
+        }
+    }
+
+    pub(super) fn likelihood(data: f64) -> Self {
+        Self { data, centring: 0.0, along: 0.0, across: 0.0 }
     }
 }
 
@@ -136,21 +185,12 @@ impl Chain {
         let (model, factor) = terms(divergence, a, power.value);
         let loss = Loss::new(divergence, a, level, power.value);
         let self_normalizing = model.coefficient == 0.0;
-        let log_scale = if self_normalizing {
-            a * loss.data
-        } else {
-            (a * loss.data).max(model.exponent - 3.0)
-        };
+        let log_scale = loss.log_scale();
         let (data, size) = ((a * loss.data - log_scale).exp(), loss.model_part(log_scale));
-        let (slope, bend) =
-            if a == 0.0 { (0.0, 0.0) } else { (factor.slope / a, factor.curvature / a) };
-        let mut curvature = power.hessian.scaled(size * model.slope - data * slope);
-        curvature.add_outer(
-            size * (model.curvature + model.slope.powi(2)) - data * bend,
-            &power.gradient,
-            &power.gradient,
-        );
-        let (centre, offset) = (&power.gradient * -slope, power.gradient * (size * model.slope));
+        let Factors { centring, along, across, .. } = Factors::new(a, (model, factor), data, size);
+        let mut curvature = power.hessian.scaled(along);
+        curvature.add_outer(across, &power.gradient, &power.gradient);
+        let (centre, offset) = (&power.gradient * -centring, power.gradient * (size * model.slope));
         Self { a, level, loss, log_scale, data, centre, offset, curvature, self_normalizing }
     }
 

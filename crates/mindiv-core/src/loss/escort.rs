@@ -64,6 +64,11 @@ pub(super) struct Purpose<'p> {
 }
 
 impl Purpose<'_> {
+    /// For one θ alone.
+    pub(super) fn once(rows: Option<f64>) -> Self {
+        Self { rows, kept: None, is_descending: false, gradient: None }
+    }
+
     /// At how many nodes to take ∇u, which costs the most, where inference would need this many.
     pub(super) fn hessian_nodes(self, for_inference: usize) -> usize {
         if self.is_descending { GUIDING_NODES } else { for_inference }
@@ -125,8 +130,8 @@ impl Local<'_> {
             let first = Scored::new(self, rule.first(FIRST_DRAWS));
             return Ok(self.sampled_power(rule, &first, a, purpose));
         }
-        let scored =
-            Scored::new(self, self.rule(a, covariates, purpose.rows.map(|_| FIRST_DRAWS))?);
+        let draws = purpose.rows.map(|_| FIRST_DRAWS);
+        let scored = Scored::new(self, self.rule(a, covariates, draws)?);
         let keep = |rule: &Rule| purpose.kept.into_iter().for_each(|kept| kept.keep(rule.clone()));
         match scored.rule.method {
             Method::Panels if self.shares_coordinates() && has_abrupt_end(&scored, a) => {
@@ -159,10 +164,21 @@ impl Local<'_> {
         Task { covariates, power: 1.0 + a, hints: self.probes, ..task }
     }
 
-    pub(super) fn rule(&self, a: f64, covariates: &[f64], draws: Option<usize>) -> Result<Rule> {
+    /// Calls `work` with that task, whose integrand is the density.
+    pub(crate) fn with_density<T>(
+        &self,
+        a: f64,
+        covariates: &[f64],
+        work: impl FnOnce(Task<'_>) -> T,
+    ) -> T {
         let density = |rows: &[f64], out: &mut [f64]| self.kernel.log_densities(rows, out);
-        let task = self.task(a, covariates);
-        Task { integrand: &density, draws: draws.unwrap_or(task.draws), ..task }.density_rule()
+        work(Task { integrand: &density, ..self.task(a, covariates) })
+    }
+
+    pub(crate) fn rule(&self, a: f64, covariates: &[f64], draws: Option<usize>) -> Result<Rule> {
+        self.with_density(a, covariates, |task| {
+            Task { draws: draws.unwrap_or(task.draws), ..task }.density_rule()
+        })
     }
 
     /// log Σ w·f^(1+a) − (1 + a) log Σ w·f and its derivatives, with ∇u at about so many nodes.

@@ -1,8 +1,13 @@
 //! A family at one θ, with each quantity taken from the highest rung that the family supplies.
 
+use std::sync::Arc;
+
 use nalgebra::{DMatrix, DVector};
 
-use super::escort::{Purpose, Remembered};
+use super::{
+    escort::{Purpose, Remembered},
+    linked::{LinkedAt, LinkedKernel},
+};
 use crate::{
     Error, Result, Symmetric,
     family::{Kernel, Moments, Power},
@@ -28,6 +33,8 @@ pub(crate) struct Local<'s> {
     pub(crate) size: usize,
     /// Whether derivatives are finite differences.
     pub(crate) approximate: bool,
+    /// The structure behind the kernel, if the family is linked.
+    pub(crate) linked: Option<Arc<LinkedAt<'s>>>,
     pub(super) probes: &'s [f64],
     pub(super) remembered: Remembered,
     stencil: Option<Stencil<'s>>,
@@ -37,9 +44,26 @@ pub(crate) struct Local<'s> {
 impl<'s> Local<'s> {
     /// `probes` are one or more valid rows, on which numerical fallbacks measure their scales.
     pub(crate) fn new(spec: &'s Spec<'s>, theta: Vec<f64>, probes: &'s [f64]) -> Self {
+        Self::with_step(spec, theta, probes, STEP)
+    }
+
+    /// The same with another `step` in any finite differences.
+    pub(crate) fn with_step(
+        spec: &'s Spec<'s>,
+        theta: Vec<f64>,
+        probes: &'s [f64],
+        step: f64,
+    ) -> Self {
+        if let Some(linked) = spec.family.linked() {
+            let at = Arc::new(LinkedAt::new(spec, linked, theta.clone(), probes, step));
+            let (kernel, tangent) =
+                (Box::new(LinkedKernel(at.clone())), Tangent::new(&spec.layout, &theta));
+            let plain = Self::along(spec, theta, probes, kernel, tangent);
+            return Self { approximate: at.approximate, linked: Some(at), ..plain };
+        }
         match spec.family.kernel(&theta) {
             Some(kernel) => Self::with_kernel(spec, theta, probes, kernel),
-            None => Self::by_rows(spec, theta, probes, STEP),
+            None => Self::by_rows(spec, theta, probes, step),
         }
     }
 
@@ -63,10 +87,20 @@ impl<'s> Local<'s> {
         spec: &'s Spec<'s>,
         theta: Vec<f64>,
         probes: &'s [f64],
-        mut kernel: Box<dyn Kernel + 's>,
+        kernel: Box<dyn Kernel + 's>,
     ) -> Self {
         let tangent =
             if kernel.frame().is_none() { Tangent::new(&spec.layout, &theta) } else { None };
+        Self::along(spec, theta, probes, kernel, tangent)
+    }
+
+    fn along(
+        spec: &'s Spec<'s>,
+        theta: Vec<f64>,
+        probes: &'s [f64],
+        mut kernel: Box<dyn Kernel + 's>,
+        tangent: Option<Tangent>,
+    ) -> Self {
         if let Some(tangent) = tangent.clone() {
             kernel = Box::new(TangentKernel { inner: kernel, tangent });
         }
@@ -77,6 +111,7 @@ impl<'s> Local<'s> {
             kernel,
             size,
             approximate: false,
+            linked: None,
             probes,
             remembered: Remembered::default(),
             stencil: None,
@@ -101,25 +136,12 @@ impl<'s> Local<'s> {
 
     /// Whether the family's own closed forms are in coordinates that can be carried to the kernel's.
     pub(super) fn shares_coordinates(&self) -> bool {
-        self.kernel.frame().is_none() || self.tangent.is_some()
-    }
-
-    fn divergent(&self, a: f64) -> Error {
-        Error::DivergentIntegral { power: 1.0 + a, parameters: self.theta.clone() }
+        self.kernel.frame().is_none() || (self.tangent.is_some() && self.linked.is_none())
     }
 
     /// Refuses a closed form that is infinite or has the wrong size.
     pub(crate) fn checked(&self, moments: Moments, a: f64, size: usize) -> Result<Moments> {
-        if !moments.log_mass.is_finite() {
-            return Err(self.divergent(a));
-        }
-        match [moments.mean.len(), moments.covariance.size(), moments.hessian.size()]
-            .into_iter()
-            .find(|&found| found != size)
-        {
-            Some(found) => Err(Error::invalid("the size of the family's moments", found, size)),
-            None => Ok(moments),
-        }
+        moments.checked(a, &self.theta, size)
     }
 
     /// The escort's moments, if the family has them in closed form.
@@ -170,7 +192,7 @@ impl<'s> Local<'s> {
                 Stencil::measure(self.spec, &self.theta, self.probes, STEP).precise_derivatives(h)
             }
         };
-        let (gradient, hessian) = found.ok_or_else(|| self.divergent(a))?;
+        let (gradient, hessian) = found.ok_or_else(|| Error::divergent(a, &self.theta))?;
         Ok(self.along_constraints(Power { value, gradient, hessian }))
     }
 
@@ -180,6 +202,21 @@ impl<'s> Local<'s> {
             Some(tangent) => tangent.power(power),
             None => power,
         }
+    }
+}
+
+/// Between local coordinates and a linked family's own, which differ only if a constant lies on a surface.
+impl Local<'_> {
+    pub(super) fn linked_basis(&self) -> Option<&DMatrix<f64>> {
+        self.linked.as_ref().and(self.tangent.as_ref()).map(Tangent::basis)
+    }
+
+    pub(super) fn lowered(&self, power: Power) -> Power {
+        if self.linked.is_some() { self.along_constraints(power) } else { power }
+    }
+
+    pub(crate) fn raised(&self, step: &DVector<f64>) -> DVector<f64> {
+        self.linked_basis().map_or_else(|| step.clone(), |basis| basis * step)
     }
 }
 

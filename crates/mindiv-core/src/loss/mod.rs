@@ -4,12 +4,15 @@ pub(crate) mod at_model;
 mod chain;
 mod escort;
 mod kept;
+pub(crate) mod linked;
 mod local;
+pub(crate) mod own;
 pub(crate) mod pass;
 mod psi;
 mod sampled;
 mod scored;
 mod slope;
+mod summed;
 
 use std::sync::{
     OnceLock,
@@ -18,13 +21,7 @@ use std::sync::{
 
 use nalgebra::DVector;
 
-use crate::{
-    Data, Divergence, Error, Result, divergence,
-    error::tuple,
-    family::{Moments, Power},
-    parallel,
-    spec::Spec,
-};
+use crate::{Data, Divergence, Error, Result, divergence, error::tuple, family::Power, spec::Spec};
 pub(crate) use chain::{Chain, Loss};
 use escort::Purpose;
 use kept::KeptRule;
@@ -148,10 +145,10 @@ impl<'s> Objective<'s> {
 
     /// The loss and its derivatives. Unless `dense`, the Hessian of a wide problem is the model's stand-in.
     pub(crate) fn slope(&self, local: &Local<'_>, dense: bool) -> Result<Slope> {
+        let is_own =
+            local.linked.is_some() || (self.a > 0.0 && self.spec.family.power_integral_varies());
         let slope = match self.source {
-            Source::Rows(data) if self.a > 0.0 && self.spec.family.power_integral_varies() => {
-                self.row_by_row(local, data)
-            }
+            Source::Rows(data) if is_own => own::slope(self, local, data),
             _ => self.shared(local, dense),
         };
         let finite =
@@ -159,26 +156,16 @@ impl<'s> Objective<'s> {
         slope.and_then(finite).map_err(|error| self.faulty_row(local).unwrap_or(error))
     }
 
-    /// h at these covariates, and the escort if it came in closed form.
-    pub(crate) fn power(
-        &self,
-        local: &Local<'_>,
-        covariates: &[f64],
-        kept: Option<&KeptRule>,
-    ) -> Result<(Power, Option<Moments>)> {
+    /// h at these covariates.
+    pub(crate) fn power(&self, local: &Local<'_>, covariates: &[f64]) -> Result<Power> {
         if self.a == 0.0 {
-            return Ok((Power::zero(local.size), None));
+            return Ok(Power::zero(local.size));
         }
-        let purpose = Purpose {
-            rows: self.rows().map(Data::observations),
-            kept,
-            is_descending: false,
-            gradient: None,
-        };
-        Ok(match local.closed_escort(self.a, covariates)? {
-            Some(escort) => (escort.power(self.a), Some(escort)),
-            None => (local.open_power(self.a, covariates, purpose)?, None),
-        })
+        let purpose = Purpose::once(self.rows().map(Data::observations));
+        match local.closed_escort(self.a, covariates)? {
+            Some(escort) => Ok(escort.power(self.a)),
+            None => local.open_power(self.a, covariates, purpose),
+        }
     }
 
     fn shared(&self, local: &Local<'_>, dense: bool) -> Result<Slope> {
@@ -212,10 +199,10 @@ impl<'s> Objective<'s> {
                 };
                 let rows = self.rows().map(Data::observations);
                 let purpose = Purpose {
-                    rows,
                     kept: Some(&self.kept),
                     is_descending: self.kept.is_used(),
                     gradient: Some(&gradient),
+                    ..Purpose::once(rows)
                 };
                 local.open_power(self.a, &covariates, purpose)?
             }
@@ -223,24 +210,6 @@ impl<'s> Objective<'s> {
         let h = power.value;
         let chain = Chain::new(self.divergence, self.a, weighted.level, power);
         Ok(Slope::new(chain, weighted, h, escort.filter(|_| wide), wide))
-    }
-
-    fn row_by_row(&self, local: &Local<'_>, data: &Data<'_>) -> Result<Slope> {
-        let one = |index: usize, row: &[f64]| -> Result<_> {
-            let weighted =
-                pass::weighted(local, &Data::from_slice(row, row.len())?, self.a, Order::Second);
-            let (power, _) = self.power(local, &row[..self.spec.covariates], None)?;
-            Ok(slope::Parts::of_row(self.divergence, self.a, data.weight(index), weighted, power))
-        };
-        let some = |range: std::ops::Range<usize>| -> Result<slope::Parts> {
-            let mut scratch = Vec::new();
-            let mut rows = range.filter(|&index| data.weight(index) > 0.0);
-            rows.try_fold(slope::Parts::empty(local.size), |parts, index| {
-                one(index, data.read(index..index + 1, &mut scratch)).map(|row| parts.merged(row))
-            })
-        };
-        let merge = |left: Result<slope::Parts>, right: Result<_>| Ok(left?.merged(right?));
-        Ok(parallel::reduce(0..data.len(), 256, &some, &merge)?.finish())
     }
 
     /// The exact Hessian of a wide problem times `v`, in one pass.

@@ -8,7 +8,7 @@ use super::Local;
 use crate::{Data, Symmetric, family::Moments, parallel, simd};
 
 /// Below this tuning, log(mean fᵃ)/a would lose more than five digits without `exp_m1`.
-const SMALL_TUNING: f64 = 1e-5;
+pub(super) const SMALL_TUNING: f64 = 1e-5;
 
 /// Second differences cost about size² log densities for each row. This many are worth a thread.
 const DIFFERENCES_IN_A_CHUNK: usize = 1 << 14;

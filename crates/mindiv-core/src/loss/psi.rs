@@ -5,7 +5,7 @@ use std::ops::Range;
 use nalgebra::{DMatrix, DVector};
 
 use super::{
-    Chain, Local, Objective, Slope,
+    Chain, Local, Objective, Slope, own,
     pass::{dense_chunk_rows, score_block_rows},
 };
 use crate::{Data, Result, Symmetric, parallel, simd};
@@ -47,8 +47,8 @@ impl Psi<'_> {
             let n = block.len();
             let (logs, rest) = buffer[..n * (2 + size)].split_at_mut(n);
             let (weights, psi) = rest.split_at_mut(n);
-            self.local.kernel.scores(rows, logs, psi);
             if let Some((chain, _)) = &self.slope.shared {
+                self.local.kernel.scores(rows, logs, psi);
                 row_weights(chain, logs, weights);
                 for (j, column) in psi.chunks_exact_mut(n).enumerate() {
                     let (centre, offset) = (chain.centre[j], chain.offset[j]);
@@ -58,25 +58,11 @@ impl Psi<'_> {
                         .for_each(|(u, &weight)| *u = apply(weight, *u, centre, offset));
                 }
             } else if outcome.is_ok() {
-                outcome = self.with_own_powers(rows, logs, psi);
+                outcome = own::psi(self.objective, self.local, self.slope, rows, psi);
             }
             visit(block, psi);
         });
         outcome
-    }
-
-    fn with_own_powers(self, rows: &[f64], logs: &[f64], psi: &mut [f64]) -> Result<()> {
-        let Objective { spec, divergence, a, .. } = *self.objective;
-        for (i, row) in rows.chunks_exact(spec.width()).enumerate() {
-            let (power, _) = self.objective.power(self.local, &row[..spec.covariates], None)?;
-            let chain = Chain::new(divergence, a, power.value / a, power);
-            let (mut weight, scale) = ([0.0], (chain.log_scale - self.slope.log_scale).exp());
-            row_weights(&chain, &logs[i..=i], &mut weight);
-            for (j, u) in psi.iter_mut().skip(i).step_by(logs.len()).enumerate() {
-                *u = scale * apply(weight[0], *u, chain.centre[j], chain.offset[j]);
-            }
-        }
-        Ok(())
     }
 
     /// One row of ψ for each row of the data.
@@ -124,10 +110,13 @@ impl Psi<'_> {
             })?;
             Ok(sum)
         };
+        let chunk = if self.slope.shared.is_some() {
+            dense_chunk_rows(data, size)
+        } else {
+            own::sizes(self.local).1
+        };
         let sum: Result<DMatrix<f64>> =
-            parallel::reduce(0..data.len(), dense_chunk_rows(data, size), &part, &|left, right| {
-                Ok(left? + right?)
-            });
+            parallel::reduce(0..data.len(), chunk, &part, &|left, right| Ok(left? + right?));
         Ok(Symmetric::from_lower(sum? / data.total_weight().powi(2)))
     }
 }

@@ -37,6 +37,9 @@ pub(crate) fn power_mean(a: f64, pairs: impl Iterator<Item = (f64, f64)> + Clone
         return pairs.map(|(w, x)| w * x).sum::<f64>() / total;
     }
     let most = pairs.clone().map(|(_, x)| x).fold(f64::NEG_INFINITY, f64::max);
+    if most == f64::NEG_INFINITY && pairs.clone().all(|(_, x)| x == most) {
+        return most;
+    }
     most + (pairs.map(|(w, x)| w * (a * (x - most)).exp_m1()).sum::<f64>() / total).ln_1p() / a
 }
 

@@ -78,17 +78,26 @@ impl Tangent {
     }
 }
 
-impl Frame for Tangent {
-    fn to_parameters(&self, local: &[f64]) -> Vec<f64> {
+impl Tangent {
+    fn raised(&self, local: &[f64]) -> Vec<f64> {
         (&self.basis * DVector::from_column_slice(local)).data.into()
-    }
-
-    fn to_local(&self, change: &[f64]) -> Vec<f64> {
-        self.basis.tr_mul(&DVector::from_column_slice(change)).data.into()
     }
 }
 
-/// A kernel in the parameters, seen in the tangent basis.
+impl Frame for TangentKernel<'_> {
+    fn to_parameters(&self, local: &[f64]) -> Vec<f64> {
+        let change = self.tangent.raised(local);
+        self.inner.frame().map(|frame| frame.to_parameters(&change)).unwrap_or(change)
+    }
+
+    fn to_local(&self, change: &[f64]) -> Vec<f64> {
+        let own =
+            self.inner.frame().map_or_else(|| change.to_vec(), |frame| frame.to_local(change));
+        self.tangent.basis.tr_mul(&DVector::from(own)).data.into()
+    }
+}
+
+/// A kernel seen in the tangent basis. Its own frame, if it has one, must leave the entries on a surface as they are.
 pub(crate) struct TangentKernel<'k> {
     pub(crate) inner: Box<dyn Kernel + 'k>,
     pub(crate) tangent: Tangent,
@@ -114,7 +123,7 @@ impl Kernel for TangentKernel<'_> {
     }
 
     fn frame(&self) -> Option<&dyn Frame> {
-        Some(&self.tangent)
+        Some(self)
     }
 
     fn escort(&self, a: f64, covariates: &[f64]) -> Option<Moments> {
@@ -130,10 +139,6 @@ impl Kernel for TangentKernel<'_> {
     }
 
     fn match_score(&self, a: f64, mean_score: &[f64], bias: &[f64]) -> Option<Vec<f64>> {
-        self.inner.match_score(
-            a,
-            &self.tangent.to_parameters(mean_score),
-            &self.tangent.to_parameters(bias),
-        )
+        self.inner.match_score(a, &self.tangent.raised(mean_score), &self.tangent.raised(bias))
     }
 }

@@ -162,6 +162,20 @@ fn weigh_in<S: Simd>(
     [sum.reduce_sum(), squares.reduce_sum()]
 }
 
+/// Σ x·y.
+pub(crate) fn dot(level: Level, x: &[f64], y: &[f64]) -> f64 {
+    dispatch!(level, simd => dot_in(simd, x, y))
+}
+
+#[inline(always)]
+fn dot_in<S: Simd>(simd: S, x: &[f64], y: &[f64]) -> f64 {
+    let mut sum = f64x8::splat(simd, 0.0);
+    for_lanes!(simd, x.len(), |start, load| {
+        sum = load(x, 0.0).mul_add(load(y, 0.0), sum);
+    });
+    sum.reduce_sum()
+}
+
 /// Adds Σ w·u to `first` and Σ w·uu′ to the lower triangle of the column-major `second`.
 ///
 /// `columns` holds one column for each coordinate of u. Rows of weight 0 are passed over,
@@ -255,12 +269,7 @@ fn squared_length<S: Simd>(simd: S, row: &[f64]) -> f64 {
     if row.len() < LANES {
         return row.iter().map(|x| x * x).sum();
     }
-    let mut sum = f64x8::splat(simd, 0.0);
-    for_lanes!(simd, row.len(), |start, load| {
-        let x = load(row, 0.0);
-        sum = x.mul_add(x, sum);
-    });
-    sum.reduce_sum()
+    dot_in(simd, row, row)
 }
 
 /// Whether every row's length is within `tolerance` of 1.

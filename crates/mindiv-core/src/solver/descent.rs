@@ -27,6 +27,8 @@ const IMPERCEPTIBLE: f64 = 4.0 * f64::EPSILON;
 const IN_SIGHT: f64 = 0.3;
 /// …to this share of its length.
 const AIM: f64 = 0.25;
+/// Near a minimum each short step is the square of the last, so this many cannot all be strides even of a remote row.
+const MOST_STRIDES: usize = 3;
 /// Ties are plain once the rounding reaches this, long before the limit near which numerical integrals struggle.
 const TIES_SHOW: f64 = 1e-9;
 
@@ -63,6 +65,7 @@ impl<'d> Descent<'d> {
             NEWTON_LIMIT
         });
         let (mut region, mut progress) = (Region::default(), Progress::default());
+        let mut runaway = 0;
         loop {
             let step = newton::step(self.objective, &self.point, progress.is_slow())
                 .ok_or_else(|| self.failure(flat()))?;
@@ -70,7 +73,10 @@ impl<'d> Descent<'d> {
                 return Ok(root.clone());
             }
             let resolution = self.check_collapse(&step)?;
-            match progress.judge(&self.point, &step, self.settings, resolution) {
+            let verdict = progress.judge(&self.point, &step, self.settings, resolution);
+            let may_end = step.length < SHORT || matches!(verdict, Verdict::Converged(_));
+            let strides = if may_end { self.check_strides(&step, &mut runaway)? } else { false };
+            match if strides { Verdict::Continue } else { verdict } {
                 Verdict::Converged(stop) => {
                     let worth_taking =
                         step.length > IMPERCEPTIBLE && stop == Stop::Tolerance && !fixed_point;
@@ -127,6 +133,23 @@ impl<'d> Descent<'d> {
             return Err(ties.into());
         }
         Ok(resolution)
+    }
+
+    /// Whether a step that looks short is still a stride of some predictor. It fails once several in a row have been.
+    fn check_strides(&self, step: &Step, count: &mut usize) -> Result<bool, Failure> {
+        let local = &self.point.local;
+        let (Some(linked), Some(data)) = (&local.linked, self.objective.rows()) else {
+            return Ok(false);
+        };
+        let change = local.raised(&step.vector);
+        let striding = linked.striding(data, change.as_slice());
+        *count = if striding.is_some() { *count + usize::from(step.length < SHORT) } else { 0 };
+        match striding {
+            Some(predictor) if *count >= MOST_STRIDES => {
+                Err(linked.separation(data, predictor, change.as_slice()).into())
+            }
+            _ => Ok(striding.is_some()),
+        }
     }
 
     fn next(&self, region: &mut Region, step: &Step, resolution: f64) -> Result<Option<Point<'d>>> {

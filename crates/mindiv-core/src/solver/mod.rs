@@ -7,6 +7,7 @@ mod edge;
 mod lbfgs;
 mod newton;
 mod progress;
+pub(crate) mod scoring;
 mod search;
 mod simplex;
 mod starts;

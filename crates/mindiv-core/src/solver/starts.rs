@@ -2,7 +2,10 @@
 
 use rand::seq::index;
 
-use crate::{Data, Error, Result, data::Geometry, family::Scale, numeric::seeded, spec::Spec};
+use super::scoring;
+use crate::{
+    Data, Error, Result, data::Geometry, family::Scale, numeric::seeded, parallel, spec::Spec,
+};
 
 /// The rows that are searched: enough to tell the basins apart, and no fewer even when rows are long.
 const SEARCHED_ROWS: std::ops::RangeInclusive<usize> = 128..=400;
@@ -34,6 +37,9 @@ const MOST_DRAWS: f64 = 300.0;
 /// How many of them become starts. One concentration step ranks them only roughly.
 const KEPT_DRAWS: usize = 4;
 
+/// Where a start takes steps, a concentration has this many: one for a location, and one for the spread about it.
+const CONCENTRATION_STEPS: usize = 2;
+
 /// How many rows of `data` to search.
 pub(super) fn search_size(spec: &Spec<'_>, data: &Data<'_>) -> usize {
     (SEARCHED_NUMBERS / data.width())
@@ -54,6 +60,19 @@ pub(super) fn can_search(rows: usize, width: usize) -> bool {
 /// The family's start on all of `data`, inside the constraints.
 pub(super) fn plain_start(spec: &Spec<'_>, data: &Data<'_>) -> Result<Vec<f64>> {
     usable(spec, spec.family.start(data)?, None)
+}
+
+/// The family's start on some of the rows. A linked family's takes steps, which begin from `near` if they can.
+pub(super) fn start_near(
+    spec: &Spec<'_>,
+    data: &Data<'_>,
+    near: Option<(&[f64], usize)>,
+) -> Result<Vec<f64>> {
+    let warm = spec.family.linked().zip(near);
+    let warm = warm.and_then(|(linked, (theta, steps))| {
+        scoring::ascend(spec, linked.plan, data, theta, Some(steps))
+    });
+    warm.map_or_else(|| spec.family.start(data), Ok)
 }
 
 /// Whether a rough estimate has a scale of exactly 0.
@@ -178,8 +197,9 @@ impl<'s> Subsets<'s> {
         scored.into_iter().take(count).map(|(_, theta)| theta).collect()
     }
 
-    fn fit(&self, rows: &[usize]) -> Option<Vec<f64>> {
-        usable(self.spec, self.spec.family.start(&self.sample.pick(rows)).ok()?, self.plain).ok()
+    fn fit(&self, rows: &[usize], near: Option<(&[f64], usize)>) -> Option<Vec<f64>> {
+        usable(self.spec, start_near(self.spec, &self.sample.pick(rows), near).ok()?, self.plain)
+            .ok()
     }
 
     fn logs(&self, theta: &[f64]) -> Vec<f64> {
@@ -208,12 +228,13 @@ impl<'s> Subsets<'s> {
     }
 
     fn fit_highest(&self, keys: &[f64], share: f64) -> Option<Vec<f64>> {
-        wider_and_wider(share).find_map(|share| self.fit(&self.highest(keys, share, 0)))
+        wider_and_wider(share).find_map(|share| self.fit(&self.highest(keys, share, 0), None))
     }
 
     /// The rough estimate on the rows that `theta` fits best.
     fn concentrated(&self, theta: &[f64], share: f64) -> Option<Vec<f64>> {
-        self.fit_highest(&self.logs(theta), share)
+        let (logs, near) = (self.logs(theta), Some((theta, CONCENTRATION_STEPS)));
+        wider_and_wider(share).find_map(|share| self.fit(&self.highest(&logs, share, 0), near))
     }
 
     /// Starts on the rows nearest to each of a few rows, which find clusters in any dimension.
@@ -259,12 +280,14 @@ impl<'s> Subsets<'s> {
         }
         let draws = (CLEAN_DRAWS / CLEAN_SHARE.powf(self.few as f64)).min(MOST_DRAWS) as usize;
         let mut rng = seeded(self.order.len() as u64);
-        let tried = (0..draws).filter_map(|_| {
+        let draw = |_| {
             let places = index::sample(&mut rng, self.order.len(), self.few);
-            let rows: Vec<usize> = places.into_iter().map(|place| self.order[place]).collect();
-            self.concentrated(&self.fit(&rows)?, HALF)
-        });
-        let best = self.best(tried.collect(), KEPT_DRAWS);
+            places.into_iter().map(|place| self.order[place]).collect()
+        };
+        let subsets: Vec<Vec<usize>> = (0..draws).map(draw).collect();
+        let tried =
+            parallel::map(draws, &|i| self.concentrated(&self.fit(&subsets[i], None)?, HALF));
+        let best = self.best(tried.into_iter().flatten().collect(), KEPT_DRAWS);
         best.into_iter().filter_map(|theta| self.concentrated(&theta, HALF)).collect()
     }
 }

@@ -11,7 +11,10 @@ use super::{
 use crate::{
     Error, Result, Symmetric,
     family::Scale,
-    loss::{Local, at_model::Design},
+    loss::{
+        Local,
+        at_model::{Design, SATURATED},
+    },
     solver::Root,
 };
 
@@ -41,6 +44,9 @@ const USUAL_SHARE: f64 = 0.25;
 const SHARE_SLACK: f64 = 0.05;
 /// A candidate that sets aside more is believed only at this many times the chance distance.
 const OVERWHELMING: f64 = 100.0;
+
+/// Setting outliers aside makes a logit steeper, so its variance may grow by this factor before that counts against it.
+const FAIR_CORRECTION: f64 = 1.25;
 
 struct Candidate<'c> {
     local: Local<'c>,
@@ -83,9 +89,16 @@ pub(super) fn choose(search: &Search<'_>) -> Result<Choice> {
     let candidate = |(&tuning, root): (&f64, Result<Root>)| {
         let root = root?;
         let local = Local::new(spec, root.theta, &probes);
+        let own = Design::new(&local, Some(data))?;
+        let saturation = own.saturation(&model);
+        if saturation > SATURATED {
+            return Err(Error::unavailable("a steady fit", "it all but separates the responses"));
+        }
+        let information = own.information;
+        let inefficiency = model.efficiency(&*search.divergence(tuning)?)?.recip();
         Ok(Candidate {
-            information: Design::new(&local, Some(data))?.information,
-            inefficiency: model.efficiency(&*search.divergence(tuning)?)?.recip(),
+            inefficiency: inefficiency * (saturation / FAIR_CORRECTION).max(1.0),
+            information,
             share: -root.log_explained.exp_m1(),
             local,
         })

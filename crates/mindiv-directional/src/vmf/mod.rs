@@ -1,12 +1,13 @@
 //! The von Mises–Fisher family.
 
+mod batch;
 mod kernel;
 mod sampler;
 mod simd;
 
 use mindiv_core::{
     Data, Error, Family, Parameter, Result, Support, Warning,
-    extend::{Kernel, Quantity},
+    extend::{Batch, Kernel, Quantity},
 };
 use rand::Rng;
 
@@ -170,6 +171,10 @@ impl Family for VonMisesFisher {
 
     fn kernel(&self, xi: &[f64]) -> Option<Box<dyn Kernel + '_>> {
         Some(Box::new(VmfKernel::new(xi)))
+    }
+
+    fn batch(&self, batch: &mut Batch<'_>) {
+        batch::answer(batch);
     }
 }
 

@@ -31,7 +31,7 @@ pub(super) fn rule(task: Task<'_>, map: Map, thorough: bool) -> Result<Rule, Tro
     if found == [None; 2] {
         return line.integrate(peaks);
     }
-    let (low, high) = task.support().bounds();
+    let (low, high) = task.bounds();
     let map = Map::onto((found[0].unwrap_or(low), found[1].unwrap_or(high)));
     let line = Line { task, map, inside: found.map(|end| end.is_some()) };
     line.integrate(line.peaks(thorough, true)?)

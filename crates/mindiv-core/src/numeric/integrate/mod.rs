@@ -59,6 +59,8 @@ pub(crate) struct Task<'t> {
     pub(crate) fine: bool,
     /// How many draws Monte Carlo takes.
     pub(crate) draws: usize,
+    /// On a line, the stretch to integrate over, beside the bounds of the support.
+    pub(crate) range: (f64, f64),
 }
 
 impl<'t> Task<'t> {
@@ -75,6 +77,7 @@ impl<'t> Task<'t> {
             power: 1.0,
             hints: &[],
             fine: false,
+            range: (f64::NEG_INFINITY, f64::INFINITY),
             // Fewer when the rows are long, to hold the memory to some megabytes.
             draws: ((1 << 21) / spec.width()).clamp(1 << 12, 1 << 15),
         }
@@ -111,6 +114,11 @@ impl<'t> Task<'t> {
         )))
     }
 
+    /// A rule for the integrand on a `range` of a line. Its mass is not known, so all its peaks are sought.
+    pub(crate) fn part(self, range: (f64, f64)) -> Result<Rule> {
+        Task { range, ..self }.thorough_rule()
+    }
+
     /// A rule that looks for peaks everywhere.
     pub(crate) fn thorough_rule(self) -> Result<Rule> {
         let mut hints = self.hints.to_vec();
@@ -123,7 +131,7 @@ impl<'t> Task<'t> {
         let support = self.support();
         let rule = match (support.geometry(), support.dimension()) {
             (Geometry::Counts, 1) => counts::rule(self, thorough),
-            (Geometry::Flat, 1) => line::rule(self, Map::onto(support.bounds()), thorough),
+            (Geometry::Flat, 1) => line::rule(self, Map::onto(self.bounds()), thorough),
             (Geometry::Angles, 1) => line::rule(self, Map::Angle, thorough),
             (Geometry::Sphere, 1) => line::rule(self, Map::UnitVector, thorough),
             (
@@ -189,6 +197,11 @@ impl<'t> Task<'t> {
 
     fn support(self) -> Support {
         self.spec.support.given(self.covariates)
+    }
+
+    fn bounds(self) -> (f64, f64) {
+        let (low, high) = self.support().bounds();
+        (low.max(self.range.0), high.min(self.range.1))
     }
 
     /// The hints without their covariates.

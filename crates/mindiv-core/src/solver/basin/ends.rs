@@ -28,10 +28,17 @@ pub(super) struct Ends {
 }
 
 impl Ends {
-    pub(super) fn add(&mut self, pool: &Pool<'_>, half: Subset) {
-        let trimmed = half.mean_log;
-        if let Some(end) = self.reach(pool, half) {
-            self.insert(pool, end, trimmed);
+    /// Adds where these halves end, but for those that join the way of an earlier one.
+    pub(super) fn add(&mut self, pool: &Pool<'_>, halves: &[Subset]) {
+        let grown = pool.map(halves.len(), &|i| grown(pool, halves[i].clone()));
+        let cores = grown
+            .into_iter()
+            .zip(halves)
+            .filter_map(|(core, half)| Some((self.if_new(core?)?, half.mean_log)));
+        let cores: Vec<_> = cores.collect();
+        let ends = pool.map(cores.len(), &|i| screened(pool, cores[i].0.clone(), FLAG_LEVEL));
+        for (end, (_, trimmed)) in ends.into_iter().zip(cores) {
+            end.into_iter().for_each(|end| self.insert(pool, end, trimmed));
         }
     }
 
@@ -50,7 +57,8 @@ impl Ends {
             .halves_and_more(&whole.logs, 0)
             .next()
             .map(|rows| pool.at(rows, whole.theta.clone()));
-        let mut larger = Vec::from_iter(half.and_then(|half| self.reach(pool, half)));
+        let core = half.and_then(|half| self.if_new(grown(pool, half)?));
+        let mut larger = Vec::from_iter(core.and_then(|core| screened(pool, core, FLAG_LEVEL)));
         larger.extend(pool.fit(whole.rows, &whole.theta, Effort::Full));
         larger.extend(self.subsets.iter().map(|(own, _)| own.clone()));
         for (own, trimmed) in std::mem::take(&mut self.subsets) {
@@ -59,11 +67,12 @@ impl Ends {
         }
     }
 
-    /// Where a half ends, unless it joins the way of an earlier one.
-    fn reach(&mut self, pool: &Pool<'_>, half: Subset) -> Option<Subset> {
-        let core = grown(pool, half).filter(|core| !self.cores.contains(&core.rows))?;
-        self.cores.push(core.rows.clone());
-        screened(pool, core, FLAG_LEVEL)
+    /// A grown half, unless it has been screened before.
+    fn if_new(&mut self, core: Subset) -> Option<Subset> {
+        (!self.cores.contains(&core.rows)).then(|| {
+            self.cores.push(core.rows.clone());
+            core
+        })
     }
 
     fn insert(&mut self, pool: &Pool<'_>, end: Subset, trimmed: f64) {

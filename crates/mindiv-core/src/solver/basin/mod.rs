@@ -5,6 +5,7 @@
 //! one whose half had the highest likelihood, a criterion with a breakdown point of one half: it is
 //! least trimmed squares for a regression, and the minimum covariance determinant for a normal.
 
+mod central;
 mod ends;
 mod flags;
 mod screen;
@@ -13,6 +14,7 @@ mod surprise;
 
 use super::starts::{self, Subsets};
 use crate::{Data, numeric::tails::tails, spec::Spec, special::rough_chi_squared_quantile};
+use central::Central;
 use ends::Ends;
 pub(crate) use flags::{FLAG_LEVEL, flagged};
 use subset::{Effort, Pool, Subset, Unfit};
@@ -23,6 +25,8 @@ const CONCENTRATED: f64 = 0.01;
 const MOST_STEPS: usize = 30;
 /// Without covariates, halves that share this much of their rows grow alike. With them, one row can decide.
 const SAME_HALF: f64 = 0.85;
+/// The starts that are concentrated at once where threads share the work. Later ones stop at a known half.
+const AT_ONCE: usize = 4;
 /// A fit has left a bulk if it is outside the bulk's 95% confidence region, which is this normal deviate…
 const OUTSIDE: f64 = 1.645;
 /// …by this much log density for each row. It is the cost of a scale that is a quarter too large.
@@ -63,17 +67,9 @@ impl Basins {
         let ((sample, indices), plain) = sample(spec, data);
         let indices = Some(indices).filter(|_| sample.len() as f64 == data.observations());
         let pool = Pool::new(spec, &sample);
-        let subsets = Subsets::new(spec, &sample, plain.as_deref());
-        let mut ends = Ends::default();
-        // A half with an infinite likelihood leaves the criterion nothing to judge by.
-        for half in halves(&pool, &subsets, plain.clone()).unwrap_or_default() {
-            ends.add(&pool, half);
-        }
-        if let Some(plain) = plain.clone() {
-            ends.absorb_parts(&pool, &subsets, plain);
-        }
+        let found = led_by_central_rows(&pool, ends(&pool, plain.clone()), plain);
         let (wholes, bulks): (Vec<_>, Vec<_>) =
-            ends.subsets.into_iter().partition(|(subset, _)| subset.rows.len() == sample.len());
+            found.into_iter().partition(|(subset, _)| subset.rows.len() == sample.len());
         let bulk = |(subset, trimmed): (Subset, f64)| {
             let rejected = subset.outside();
             let Subset { theta, logs, mean_log, .. } = subset;
@@ -154,19 +150,56 @@ fn sample(spec: &Spec<'_>, data: &Data<'_>) -> ((Data<'static>, Vec<usize>), Opt
     }
 }
 
+/// The subsets that the halves of the pool grow into, each with the mean log density of its half.
+fn ends(pool: &Pool<'_>, plain: Option<Vec<f64>>) -> Vec<(Subset, f64)> {
+    let subsets = Subsets::new(pool.spec, pool.data, plain.as_deref());
+    let mut ends = Ends::default();
+    // A half with an infinite likelihood leaves the criterion nothing to judge by.
+    ends.add(pool, &halves(pool, &subsets, plain.clone()).unwrap_or_default());
+    if let Some(plain) = plain.clone() {
+        ends.absorb_parts(pool, &subsets, plain);
+    }
+    ends.subsets
+}
+
+/// `found` or, if remote rows have dragged the best of them away, the ends that the other rows lead to.
+fn led_by_central_rows(
+    pool: &Pool<'_>,
+    found: Vec<(Subset, f64)>,
+    plain: Option<Vec<f64>>,
+) -> Vec<(Subset, f64)> {
+    let Some(central) = Central::find(pool) else { return found };
+    let key = |(subset, trimmed): &&(Subset, f64)| (subset.rows.len() < pool.data.len(), *trimmed);
+    let best = found.iter().reduce(|best, next| if key(&next) > key(&best) { next } else { best });
+    let whole = || pool.fit((0..pool.data.len()).collect(), &plain?, Effort::Full).ok();
+    let leader = best.map(|best| best.0.clone()).or_else(whole);
+    if leader.is_none_or(|leader| !central.overrules(&leader)) {
+        return found;
+    }
+    let rows = pool.data.pick(&central.rows);
+    let own = ends(&Pool::new(pool.spec, &rows), starts::plain_start(pool.spec, &rows).ok());
+    let widened =
+        own.iter().filter_map(|(subset, trimmed)| Some((central.widened(subset)?, *trimmed)));
+    Some(Vec::from_iter(widened)).filter(|ends| !ends.is_empty()).unwrap_or(found)
+}
+
 /// The distinct halves that the robust starts lead to, the likeliest first, or `None` if one is fitted exactly.
 fn halves(pool: &Pool<'_>, subsets: &Subsets<'_>, plain: Option<Vec<f64>>) -> Option<Vec<Subset>> {
     let mut starts = subsets.starts();
     starts.extend(plain);
-    let mut halves: Vec<Subset> = Vec::new();
-    for (index, start) in starts.iter().enumerate() {
-        if starts[..index].contains(start) {
-            continue;
-        }
-        match concentrated(pool, subsets, start, &halves) {
-            Ok(half) => halves.extend(half),
-            Err(Unfit::Exact) => return None,
-            Err(Unfit::Undetermined) => {}
+    let distinct = starts.iter().enumerate().filter(|(i, start)| !starts[..*i].contains(start));
+    let (mut left, mut halves) =
+        (distinct.map(|(_, start)| start).peekable(), Vec::<Subset>::new());
+    while left.peek().is_some() {
+        let next = Vec::from_iter(left.by_ref().take(if pool.is_shared() { AT_ONCE } else { 1 }));
+        for found in pool.map(next.len(), &|i| concentrated(pool, subsets, next[i], &halves)) {
+            match found {
+                Ok(Some(half)) if halves.iter().all(|known| known.rows != half.rows) => {
+                    halves.push(half)
+                }
+                Err(Unfit::Exact) => return None,
+                Ok(_) | Err(Unfit::Undetermined) => {}
+            }
         }
     }
     halves.sort_by(|a, b| b.mean_log.total_cmp(&a.mean_log));

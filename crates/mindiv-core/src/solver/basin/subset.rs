@@ -5,7 +5,8 @@ use std::sync::OnceLock;
 use crate::{
     Data, Error, KullbackLeibler,
     loss::Objective,
-    solver::{collapse, newton, starts},
+    parallel,
+    solver::{collapse, newton, scoring, starts},
     spec::Spec,
 };
 
@@ -16,11 +17,11 @@ const NEAR_ENOUGH: f64 = 0.02;
 const EXACT: f64 = 1e-9;
 
 /// How many Newton steps a fit may take.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Effort {
     /// The subset is about to change again, so the steps on successive subsets add up.
     Passing = 2,
-    /// Enough to converge. Where there is no maximum, as in separated classes, the fit just stops.
+    /// Enough to converge. Where there is no maximum, a linked family has no fit, and any other just stops.
     Full = 25,
 }
 
@@ -78,6 +79,16 @@ impl<'p> Pool<'p> {
         self.start_is_exact.get() == Some(&true)
     }
 
+    /// Whether fits are slow enough to share among threads, and no longer depend on which comes first.
+    pub(super) fn is_shared(&self) -> bool {
+        self.spec.covariates > 0 && self.start_is_exact.get().is_some()
+    }
+
+    /// The results of `count` jobs that make fits, in order.
+    pub(super) fn map<T: Send>(&self, count: usize, job: &(dyn Fn(usize) -> T + Sync)) -> Vec<T> {
+        if self.is_shared() { parallel::map(count, job) } else { (0..count).map(job).collect() }
+    }
+
     /// The fit to `rows`, which are in increasing order, from the likelier of `near` and the family's start.
     pub(super) fn fit(
         &self,
@@ -89,7 +100,7 @@ impl<'p> Pool<'p> {
             return Err(Unfit::Undetermined);
         }
         let picked = self.data.pick(&rows);
-        let own = self.own_start(&picked)?.map(|theta| self.at(rows.clone(), theta));
+        let own = self.own_start(&picked, near)?.map(|theta| self.at(rows.clone(), theta));
         let own = own.filter(|own| own.mean_log.is_finite());
         let (from, is_own) = match own {
             Some(own) if self.start_is_exact() => return Ok(own),
@@ -99,23 +110,30 @@ impl<'p> Pool<'p> {
                     .map_or((near, false), |own| (own, true))
             }
         };
+        // A linked family's start has just taken such steps.
+        if effort == Effort::Passing && is_own && self.spec.family.linked().is_some() {
+            self.start_is_exact.get_or_init(|| false);
+            return Ok(from);
+        }
         let (theta, first_step) = self.ascend(&picked, from.theta, effort)?;
-        self.start_is_exact.get_or_init(|| is_own && first_step < EXACT);
+        self.start_is_exact
+            .get_or_init(|| is_own && first_step < EXACT && self.spec.family.linked().is_none());
         Some(self.at(from.rows, theta))
             .filter(|subset| subset.mean_log.is_finite())
             .ok_or(Unfit::Undetermined)
     }
 
     /// The family's start on these rows, or `None` if it overflows.
-    fn own_start(&self, picked: &Data<'_>) -> Result<Option<Vec<f64>>, Unfit> {
+    fn own_start(&self, picked: &Data<'_>, near: &[f64]) -> Result<Option<Vec<f64>>, Unfit> {
         let continuous = !self.spec.support.is_discrete();
-        let rough = self.spec.family.start(picked).map_err(|_| {
-            if continuous && collapse::are_equal(picked, 0..picked.len()) {
-                Unfit::Exact
-            } else {
-                Unfit::Undetermined
-            }
-        })?;
+        let rough = starts::start_near(self.spec, picked, Some((near, scoring::MOST_STEPS)))
+            .map_err(|_| {
+                if continuous && collapse::are_equal(picked, 0..picked.len()) {
+                    Unfit::Exact
+                } else {
+                    Unfit::Undetermined
+                }
+            })?;
         if continuous && starts::has_no_spread(self.spec, &rough) {
             return Err(Unfit::Exact);
         }
@@ -146,10 +164,20 @@ impl<'p> Pool<'p> {
             Unfit::Undetermined
         })?;
         let (mut region, mut first) = (newton::Region::default(), None);
+        let mut strides = false;
         for _ in 0..effort as usize {
             let Some(step) = newton::step(&objective, &point, false) else { break };
             first.get_or_insert(step.length);
-            if step.convex && step.length < NEAR_ENOUGH {
+            let is_near = step.length < NEAR_ENOUGH;
+            strides = is_near
+                && effort == Effort::Full
+                && point.local.linked.as_ref().is_some_and(|linked| {
+                    linked.striding(picked, point.local.raised(&step.vector).as_slice()).is_some()
+                });
+            if strides && step.length < newton::SHORT {
+                break;
+            }
+            if step.convex && is_near && !strides {
                 let theta = point.local.advance(step.vector.as_slice());
                 if self.spec.layout.violation(&theta).is_none() {
                     return Ok((theta, first.unwrap_or(f64::INFINITY)));
@@ -157,6 +185,9 @@ impl<'p> Pool<'p> {
             }
             let Some(next) = region.take(&objective, &point, &step, 0.0) else { break };
             point = next;
+        }
+        if strides {
+            return Err(Unfit::Undetermined);
         }
         if !self.spec.support.is_discrete() && collapse::is_unresolved(&point) {
             return Err(Unfit::Exact);
