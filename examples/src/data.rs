@@ -59,6 +59,13 @@ pub fn columns(name: &str, columns: &[&str]) -> Result<Data<'static>> {
     Data::from_rows(lines.map(row))
 }
 
+/// The `covariates` and the `hours` of the table `fans` or `motors`, as censored rows.
+pub fn lifetimes(name: &str, covariates: &[&str]) -> Result<Data<'static>> {
+    let failed = columns(name, &["failed"])?.to_vec();
+    columns(name, &[covariates, &["hours"]].concat())?
+        .right_censored(failed.iter().map(|&x| x == 1.0))
+}
+
 /// The distance that each periwinkle moved, and then its direction as a unit vector.
 pub fn periwinkles() -> Result<Data<'static>> {
     let values = columns("periwinkles", &["distance", "direction_deg"])?.to_vec();

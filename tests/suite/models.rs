@@ -102,3 +102,47 @@ fn a_regression_of_a_mean_and_a_spread_matches() {
 fn a_regression_on_the_circle_matches() {
     check_regression("periwinkles", vmf(2), on("xi"));
 }
+
+#[test]
+fn censored_lifetimes_match() {
+    for (table, covariates) in [("fans", &[][..]), ("motors", &["inverse_temperature"])] {
+        let make = |family: Box<dyn Family>| {
+            Censored::new(Regression::new(family, "scale", covariates.iter().copied())?)
+        };
+        let (entries, data) =
+            (entries(table, "weibull"), data::lifetimes(table, covariates).unwrap());
+        check(entries.clone(), &make(Box::new(Weibull::new())).unwrap(), &data, [1e-7, 1e-5]);
+    }
+}
+
+/// The reference has every weight but the last.
+#[test]
+fn mixtures_match() {
+    let turtles = Directions::from_degrees(&data::table("turtles").unwrap().to_vec()).unwrap();
+    let cases: [(_, Box<dyn Family>, _); 2] = [
+        ("geyser", Box::new(Normal::new()), data::table("geyser").unwrap()),
+        ("turtles", Box::new(vmf(2)), turtles.into()),
+    ];
+    for (table, family, data) in cases {
+        let families: [(Box<dyn Family>, _); 2] =
+            [(Box::new(&family), [1e-7, 1e-5]), (Box::new(Bare(&family)), [1e-5, 1e-3])];
+        for (entry, (family, tolerances)) in entries(table, family.name())
+            .iter()
+            .flat_map(|entry| families.iter().map(move |own| (entry, own)))
+        {
+            with_divergence!(entry, |divergence| {
+                let fit = Estimator::new(Mixture::new(family, 2).unwrap(), divergence)
+                    .fit(&data)
+                    .unwrap();
+                let estimate = [&fit.estimate()[..1], &fit.estimate()[2..]].concat();
+                assert_each_close(&estimate, &numbers(&entry["estimate"]), tolerances[0]);
+                let covariance = fit.covariance().unwrap().remove_row(1).remove_column(1);
+                assert_each_close(
+                    covariance.as_slice(),
+                    &numbers(&entry["covariance"]),
+                    tolerances[1],
+                );
+            });
+        }
+    }
+}

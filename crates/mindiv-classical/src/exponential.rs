@@ -19,6 +19,16 @@ crate::plain_family! {
     Exponential
 }
 
+/// The log tails of a standard exponential variable at `z`.
+pub(crate) fn log_tails(z: f64) -> [f64; 2] {
+    [(-(-z).exp_m1()).ln(), -z]
+}
+
+/// The z that has these.
+pub(crate) fn hazard(&[below, above]: &[f64; 2]) -> f64 {
+    if below < above { -(-below.exp()).ln_1p() } else { -above }
+}
+
 impl Family for Exponential {
     fn name(&self) -> &str {
         "exponential"
@@ -74,6 +84,14 @@ impl Family for Exponential {
 
     fn tail_probabilities(&self, theta: &[f64], data: &Data<'_>) -> Option<Vec<f64>> {
         Some(data.map_rows(|x| (-theta[0] * x[0]).exp()))
+    }
+
+    fn log_tails(&self, theta: &[f64], x: &[f64]) -> Option<[f64; 2]> {
+        Some(log_tails(theta[0] * x[0]))
+    }
+
+    fn quantiles(&self, theta: &[f64], _: &[f64], log_tails: &[[f64; 2]]) -> Option<Vec<f64>> {
+        Some(log_tails.iter().map(|tails| hazard(tails) / theta[0]).collect())
     }
 
     fn batch(&self, batch: &mut Batch<'_>) {

@@ -10,7 +10,7 @@ use statrs::function::gamma::digamma;
 use crate::{
     closed::{Escort, Smooth, UNCHANGED, from_log, remembered, to_log},
     rough,
-    special::{digamma_excess, log_poisson, tail_by_height, trigamma},
+    special::{digamma_excess, gamma_quantile, gamma_sides, log_poisson, tail_by_height, trigamma},
 };
 
 /// The incomplete gamma function takes about √shape steps, so beyond this quadrature is quicker.
@@ -148,6 +148,16 @@ impl Family for GammaDistribution {
         let (shape, log_scale) = (theta[0], theta[1].ln());
         (shape < LARGEST_CLOSED_SHAPE)
             .then(|| data.map_rows(|x| tail_by_height(shape, shape - 1.0, x[0].ln() - log_scale)))
+    }
+
+    fn log_tails(&self, theta: &[f64], x: &[f64]) -> Option<[f64; 2]> {
+        let sides =
+            (theta[0] < LARGEST_CLOSED_SHAPE).then(|| gamma_sides(theta[0], x[0] / theta[1]))?;
+        sides.iter().all(|side| side.is_normal()).then(|| sides.map(f64::ln))
+    }
+
+    fn quantiles(&self, theta: &[f64], _: &[f64], log_tails: &[[f64; 2]]) -> Option<Vec<f64>> {
+        log_tails.iter().map(|&tails| Some(theta[1] * gamma_quantile(theta[0], tails)?)).collect()
     }
 
     fn derived(&self, theta: &[f64]) -> Vec<Quantity> {

@@ -11,7 +11,7 @@ use rand_distr::StandardNormal;
 
 use crate::{
     columns::Columns,
-    normal::{log_peak, log_power_integral, two_sided_tail},
+    normal::{self, log_peak, log_power_integral, two_sided_tail},
     rough,
 };
 
@@ -134,6 +134,23 @@ impl Family for LinearRegression {
 
     fn tail_probabilities(&self, theta: &[f64], data: &Data<'_>) -> Option<Vec<f64>> {
         Some(data.map_rows(|row| two_sided_tail(self.standardized(theta, row))))
+    }
+
+    fn log_tails(&self, theta: &[f64], x: &[f64]) -> Option<[f64; 2]> {
+        normal::log_tails(self.standardized(theta, x))
+    }
+
+    fn quantiles(
+        &self,
+        theta: &[f64],
+        covariates: &[f64],
+        log_tails: &[[f64; 2]],
+    ) -> Option<Vec<f64>> {
+        Some(normal::quantiles(
+            self.prediction(theta, covariates),
+            theta[self.covariates + 1],
+            log_tails,
+        ))
     }
 
     fn predicted(&self, theta: &[f64], covariates: &[f64]) -> Vec<Quantity> {

@@ -106,6 +106,14 @@ impl Family for LogNormal {
         Some(data.map_rows(|x| tail(theta[0], theta[1], x[0])))
     }
 
+    fn log_tails(&self, theta: &[f64], x: &[f64]) -> Option<[f64; 2]> {
+        normal::log_tails((x[0].ln() - theta[0]) / theta[1])
+    }
+
+    fn quantiles(&self, theta: &[f64], _: &[f64], log_tails: &[[f64; 2]]) -> Option<Vec<f64>> {
+        Some(normal::quantiles(theta[0], theta[1], log_tails).into_iter().map(f64::exp).collect())
+    }
+
     fn derived(&self, theta: &[f64]) -> Vec<Quantity> {
         let (median, mean) = (theta[0].exp(), (theta[0] + theta[1] * theta[1] / 2.0).exp());
         let quantities = [

@@ -7,7 +7,7 @@ use mindiv_core::{
     extend::{Batch, Frame, Kernel, Moments, Symmetric},
 };
 use rand::Rng;
-use statrs::function::erf::erfc;
+use statrs::function::erf::{erfc, erfc_inv};
 
 use crate::{
     closed::{Escort, Smooth},
@@ -47,6 +47,21 @@ pub(crate) fn two_sided_tail(z: f64) -> f64 {
 /// P(Z > z).
 pub(crate) fn upper_tail(z: f64) -> f64 {
     0.5 * erfc(z * FRAC_1_SQRT_2)
+}
+
+/// log P(Z ≤ z) and log P(Z > z), unless one of them underflows.
+pub(crate) fn log_tails(z: f64) -> Option<[f64; 2]> {
+    let smaller = Some(upper_tail(z.abs())).filter(|tail| tail.is_normal())?;
+    let [larger, smaller] = [(-smaller).ln_1p(), smaller.ln()];
+    Some(if z > 0.0 { [larger, smaller] } else { [smaller, larger] })
+}
+
+/// The values of a normal variable that have these log tails.
+pub(crate) fn quantiles(mean: f64, sd: f64, log_tails: &[[f64; 2]]) -> Vec<f64> {
+    let deviate = |&[below, above]: &[f64; 2]| {
+        (SQRT_2 * erfc_inv(2.0 * below.min(above).exp())).copysign(below - above)
+    };
+    log_tails.iter().map(|tails| mean + sd * deviate(tails)).collect()
 }
 
 /// ℓ with its derivatives in the mean and the log of the standard deviation.
@@ -101,6 +116,14 @@ impl Family for Normal {
 
     fn tail_probabilities(&self, theta: &[f64], data: &Data<'_>) -> Option<Vec<f64>> {
         Some(data.map_rows(|x| two_sided_tail((x[0] - theta[0]) / theta[1])))
+    }
+
+    fn log_tails(&self, theta: &[f64], x: &[f64]) -> Option<[f64; 2]> {
+        log_tails((x[0] - theta[0]) / theta[1])
+    }
+
+    fn quantiles(&self, theta: &[f64], _: &[f64], log_tails: &[[f64; 2]]) -> Option<Vec<f64>> {
+        Some(quantiles(theta[0], theta[1], log_tails))
     }
 
     fn kernel(&self, theta: &[f64]) -> Option<Box<dyn Kernel + '_>> {

@@ -154,6 +154,30 @@ pub(crate) fn gamma_sides(shape: f64, y: f64) -> [f64; 2] {
     }
 }
 
+/// The value of a gamma variable of this `shape` that has these log tails, unless one of them underflows.
+///
+/// Each log tail is concave in the logarithm of the value, so Newton's method converges from any start.
+pub(crate) fn gamma_quantile(shape: f64, [below, above]: [f64; 2]) -> Option<f64> {
+    let (side, target, poisson) =
+        (usize::from(above < below), below.min(above), log_poisson(shape));
+    let mut log = match side {
+        0 => ((target + ln_gamma(shape + 1.0)) / shape)
+            .max(shape.ln() - (-2.0 * target / shape).sqrt() * 2.0)
+            .min(shape.ln()),
+        _ => (shape + (-2.0 * target * shape).sqrt() - target).ln(),
+    };
+    for _ in 0..2 * MOST_NEWTON_STEPS {
+        let tail = gamma_sides(shape, log.exp())[side].ln();
+        let slope = shape * (poisson.given_log(log.exp(), log) - tail).exp() * [1.0, -1.0][side];
+        let step = (target - tail) / slope;
+        log += step;
+        if !(step.abs() > f64::EPSILON.sqrt() / shape.sqrt().max(1.0)) {
+            return step.is_finite().then(|| log.exp());
+        }
+    }
+    None
+}
+
 /// The chance that a gamma variable y of this `shape` makes yᶜe^−y no greater than it is at `log_y`.
 ///
 /// It is the tail probability of the gamma family, and with a shape of 1 that of the Weibull family.

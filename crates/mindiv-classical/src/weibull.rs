@@ -14,7 +14,7 @@ use statrs::{
 
 use crate::{
     closed::{Escort, Smooth, UNCHANGED, from_log, to_log},
-    rough,
+    exponential, rough,
     special::{tail_by_height, trigamma},
 };
 
@@ -161,6 +161,19 @@ impl Family for Weibull {
     fn tail_probabilities(&self, theta: &[f64], data: &Data<'_>) -> Option<Vec<f64>> {
         let power = 1.0 - theta[0].recip();
         Some(data.map_rows(|x| tail_by_height(1.0, power, standardized(theta, x[0]).1)))
+    }
+
+    fn log_tails(&self, theta: &[f64], x: &[f64]) -> Option<[f64; 2]> {
+        Some(exponential::log_tails(standardized(theta, x[0]).0))
+    }
+
+    fn quantiles(&self, theta: &[f64], _: &[f64], log_tails: &[[f64; 2]]) -> Option<Vec<f64>> {
+        Some(
+            log_tails
+                .iter()
+                .map(|tails| theta[1] * exponential::hazard(tails).powf(theta[0].recip()))
+                .collect(),
+        )
     }
 
     fn batch(&self, batch: &mut Batch<'_>) {

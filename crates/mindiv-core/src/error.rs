@@ -144,6 +144,18 @@ pub enum Error {
         total: usize,
     },
 
+    /// A component of a mixture has emptied, or shrunk onto a handful of rows.
+    #[error(
+        "a component emptied or collapsed onto about {effective_rows:.1} of {total} rows; fit fewer components, or lower the tuning"
+    )]
+    #[non_exhaustive]
+    EmptyComponent {
+        /// The effective number of rows that it rests on.
+        effective_rows: f64,
+        /// How many rows there are.
+        total: usize,
+    },
+
     /// The solver stopped short of a minimum.
     #[error("no convergence after {iterations} iterations: {reason}")]
     #[non_exhaustive]
@@ -246,6 +258,7 @@ impl Error {
         matches!(
             self,
             Self::Collapsed { .. }
+                | Self::EmptyComponent { .. }
                 | Self::Ties { .. }
                 | Self::ExactFit { .. }
                 | Self::Separated { given_up: 1.., .. }

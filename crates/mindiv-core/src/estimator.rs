@@ -131,7 +131,7 @@ impl<F: Family, D: Divergence> Estimator<F, D> {
         let data = data.as_ref();
         let spec = Spec::new(self.family.clone())?.watched(self.callback.as_ref());
         let root = solve(&spec, &*self.divergence, data, self.start.as_ref(), self.settings);
-        let mut outcome = Outcome::from(&spec.watch.unless_cancelled(root)?);
+        let mut outcome = Outcome::new(&spec, &spec.watch.unless_cancelled(root)?);
         outcome.callback = self.callback.clone();
         Ok(Fit::new(self.family.clone(), self.divergence.clone(), data.clone(), outcome))
     }

@@ -6,9 +6,12 @@ use rand::Rng;
 
 use crate::{
     Data, Divergence, Error, Family, Result, divergence,
-    family::Quantity,
-    loss::{Local, at_model},
-    numeric::{integrate::Task, tails::tails},
+    family::{Missing, Quantity},
+    loss::{
+        Local, at_model,
+        unseen::{Among, tails},
+    },
+    numeric::integrate::Task,
     spec::{Spec, closed_power_integral},
 };
 
@@ -87,11 +90,11 @@ impl<F: Family> Model<F> {
     /// If `x` is not a row in the support, or the score overflows.
     pub fn score(&self, x: &[f64]) -> Result<Vec<f64>> {
         let spec = self.spec();
-        spec.one_row(x)?;
+        let probes = spec.probes(&spec.one_row(x)?);
         let mut score = vec![0.0; self.theta.len()];
         if spec.layout.surfaces().next().is_some() || !self.family.score(&self.theta, x, &mut score)
         {
-            let local = Local::new(&spec, self.theta.clone(), x);
+            let local = Local::new(&spec, self.theta.clone(), &probes);
             let mut own = nalgebra::DVector::zeros(local.size);
             local.kernel.scores(x, &mut [0.0], own.as_mut_slice());
             score = local.inverse_jacobian().tr_mul(&own).data.into();
@@ -130,8 +133,20 @@ impl<F: Family> Model<F> {
     /// # Errors
     /// If `x` is not a row in the support, or the density cannot be integrated.
     pub fn tail_probability(&self, x: &[f64]) -> Result<f64> {
-        let spec = self.spec();
-        Ok(tails(&spec, &self.theta, &spec.one_row(x)?)?[0])
+        Ok(self.tail_probabilities(&self.spec().one_row(x)?)?[0])
+    }
+
+    /// [`Model::tail_probability`] for each row.
+    ///
+    /// # Errors
+    /// If there are no rows, one is not in the support, or the density cannot be integrated.
+    pub fn tail_probabilities<'a>(&self, data: &impl AsRef<Data<'a>>) -> Result<Vec<f64>> {
+        let (spec, data) = (self.spec(), data.as_ref());
+        spec.check_rows(data)?;
+        if data.observations() == 0.0 {
+            return Err(Error::TooFewRows { rows: 0, needed: 1 });
+        }
+        tails(&spec, &self.theta, data, Among::All)
     }
 
     /// The efficiency of the divergence's estimator when this model is true: k / tr(V_MLE⁻¹ V) for k parameters.
@@ -216,6 +231,9 @@ fn draw(
 pub(crate) fn typical_rows(spec: &Spec<'_>, theta: &[f64]) -> Result<Vec<f64>> {
     const COUNT: usize = 32;
     spec.check_covariates(0, &[])?;
+    if let Some((complete, Missing::Value)) = spec.complete() {
+        return typical_rows(complete, theta);
+    }
     let density = spec.density(theta);
     let task = Task::new(spec, theta, &*density);
     task.draw(COUNT).map_or_else(|| Ok(task.density_rule()?.representatives(COUNT)), Ok)

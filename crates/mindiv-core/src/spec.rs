@@ -4,7 +4,7 @@ use std::{fmt, sync::Arc};
 
 use crate::{
     Data, Error, Family, Result, Support,
-    family::Layout,
+    family::{Layout, Missing, Within},
     progress::{Callback, Watch},
 };
 
@@ -19,6 +19,8 @@ pub(crate) struct Spec<'f> {
     pub(crate) support: Support,
     pub(crate) covariates: usize,
     pub(crate) watch: Watch,
+    /// If its rows are seen only in part, the family of a complete row and what is missing.
+    complete: Option<Box<(Spec<'f>, Missing)>>,
 }
 
 impl<'f> Spec<'f> {
@@ -33,6 +35,10 @@ impl<'f> Spec<'f> {
                 format_args!("below the number of covariates, {}", spec.covariates),
             ));
         }
+        if spec.support.is_of_ranges() && !spec.is_censored() {
+            let needed = "that of a complete row; for censored rows, put `Censored` outermost";
+            return Err(Error::invalid("the support", spec.support, needed));
+        }
         if spec.layout.degrees_of_freedom() == 0 {
             return Err(Error::invalid("the number of free parameters", 0, "at least 1"));
         }
@@ -46,13 +52,48 @@ impl<'f> Spec<'f> {
             support: family.support(),
             covariates: family.covariates(),
             watch: Watch::default(),
+            complete: family.incomplete().map(|own| {
+                Box::new((Self::unchecked(Arc::new(Within(family.clone()))), own.missing))
+            }),
             family,
         }
     }
 
     /// The family for one piece of work that reports to `callback`.
-    pub(crate) fn watched(self, callback: Option<&Callback>) -> Self {
-        Self { watch: Watch::new(callback), ..self }
+    pub(crate) fn watched(mut self, callback: Option<&Callback>) -> Self {
+        self.watch = Watch::new(callback);
+        self.complete.iter_mut().for_each(|complete| complete.0.watch = self.watch.clone());
+        self
+    }
+
+    pub(crate) fn complete(&self) -> Option<(&Spec<'f>, Missing)> {
+        self.complete.as_ref().map(|complete| (&complete.0, complete.1))
+    }
+
+    pub(crate) fn is_censored(&self) -> bool {
+        matches!(self.complete(), Some((_, Missing::Value)))
+    }
+
+    /// The complete family and its rows, if the family is censored and none of `data` is.
+    pub(crate) fn uncensored(&self, data: &Data<'_>) -> Option<(&Spec<'f>, Data<'static>)> {
+        let (complete, _) = self.complete().filter(|_| self.is_censored())?;
+        let ends = self.covariates;
+        (data.mean_of(|row| f64::from(row[ends] != row[ends + 1])) == 0.0)
+            .then(|| (complete, data.leading(ends + 1)))
+    }
+
+    /// `theta` in the order in which it is reported: the heaviest component first.
+    pub(crate) fn ordered(&self, theta: Vec<f64>) -> Vec<f64> {
+        let Some((_, missing @ Missing::Label(_))) = self.complete() else { return theta };
+        let (weights, own) = missing.split(&theta);
+        let mut parts = Vec::from_iter(weights.iter().zip(own));
+        parts.sort_by(|x, y| y.0.total_cmp(x.0));
+        parts
+            .iter()
+            .map(|part| part.0)
+            .chain(parts.iter().flat_map(|part| part.1))
+            .copied()
+            .collect()
     }
 
     /// The numbers in a row.
@@ -72,7 +113,9 @@ impl<'f> Spec<'f> {
 
     /// The fewest rows that hold as many numbers as there are free parameters.
     pub(crate) fn least_rows(&self) -> usize {
-        self.layout.degrees_of_freedom().div_ceil(self.support.width())
+        self.layout
+            .degrees_of_freedom()
+            .div_ceil(self.complete().map_or(self, |own| own.0).support.width())
     }
 
     pub(crate) fn check_rows(&self, data: &Data<'_>) -> Result<()> {
@@ -125,9 +168,17 @@ impl<'f> Spec<'f> {
         }
     }
 
-    /// A few rows from all over the data, on which numerical fallbacks measure their scales.
+    /// A few rows from all over the data, on which numerical fallbacks measure their scales. They are complete ones.
     pub(crate) fn probes(&self, data: &Data<'_>) -> Vec<f64> {
-        data.thinned(if self.covariates > 0 { 128 } else { 32 }).to_vec()
+        let rows =
+            data.thinned(if self.covariates > 0 || self.complete.is_some() { 128 } else { 32 });
+        let Some((complete, Missing::Value)) = self.complete() else { return rows.to_vec() };
+        let probes = complete.stand_ins(&rows, false).to_vec();
+        if probes.is_empty() {
+            [vec![0.0; self.covariates], complete.support.some_point()].concat()
+        } else {
+            probes
+        }
     }
 }
 
@@ -146,5 +197,41 @@ pub(crate) fn closed_power_integral(
 impl fmt::Debug for Spec<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.family.name())
+    }
+}
+
+/// Censored rows, as the family of a complete row sees them.
+impl Spec<'_> {
+    /// The ends of a row's range, each cut off at the support.
+    pub(crate) fn ends(&self, row: &[f64]) -> [f64; 2] {
+        let (low, high) = self.support.bounds();
+        [row[self.covariates].max(low), row[self.covariates + 1].min(high)]
+    }
+
+    /// A value that could stand for the row in a rough estimate, unless its range is the whole support.
+    pub(crate) fn stand_in(&self, row: &[f64]) -> Option<f64> {
+        let ([low, high], bounds) = (self.ends(row), self.support.bounds());
+        match (low > bounds.0 || low == high, high < bounds.1) {
+            (true, false) => Some(low),
+            (false, false) => None,
+            _ if low.is_finite() => Some(low + (high - low) / 2.0),
+            _ => Some(high),
+        }
+    }
+
+    /// The rows as complete ones, each with a value from its range or, if `exact`, only those that were seen exactly.
+    pub(crate) fn stand_ins(&self, data: &Data<'_>, exact: bool) -> Data<'static> {
+        let (mut values, mut kept, mut index) = (Vec::new(), Vec::new(), 0);
+        data.for_each_row(|row, weight| {
+            let is_wanted =
+                weight > 0.0 && (!exact || row[self.covariates] == row[self.covariates + 1]);
+            if let Some(value) = self.stand_in(row).filter(|_| is_wanted) {
+                values.extend(row[..self.covariates].iter().chain([&value]));
+                kept.push(index);
+            }
+            index += 1;
+        });
+        Data::owned(values, self.width())
+            .reweighted(data.weighting().map(|weights| weights.pick(&kept)))
     }
 }

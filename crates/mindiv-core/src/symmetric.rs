@@ -49,6 +49,23 @@ impl Symmetric {
         Self(Diagonal(DVector::zeros(size)))
     }
 
+    /// The matrix that has these blocks along its diagonal.
+    pub(crate) fn blocks(blocks: impl IntoIterator<Item = Self>) -> Self {
+        let blocks = Vec::from_iter(blocks);
+        if let Some(diagonals) = blocks.iter().map(Self::as_diagonal).collect::<Option<Vec<_>>>() {
+            return Self::diagonal(Vec::from_iter(diagonals.into_iter().flatten().copied()));
+        }
+        let (size, mut first) = (blocks.iter().map(Self::size).sum(), 0);
+        let mut whole = DMatrix::zeros(size, size);
+        for block in &blocks {
+            whole
+                .view_mut((first, first), (block.size(), block.size()))
+                .copy_from(&block.to_matrix());
+            first += block.size();
+        }
+        Self(Dense(whole))
+    }
+
     pub(crate) fn size(&self) -> usize {
         match &self.0 {
             Diagonal(diagonal) => diagonal.len(),

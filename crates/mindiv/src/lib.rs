@@ -20,6 +20,7 @@
 //! | Hold the rows | [`Data`], [`Directions`](directional::Directions) |
 //! | Choose a family | [`directional`], [`classical`], or your own [`Family`] |
 //! | Let covariates drive its parameters | [`Regression`], [`classical::glm`] |
+//! | Fit clusters, or censored rows | [`Mixture`], [`ComponentCount`], [`Censored`] |
 //! | Fit at a given tuning | [`Estimator`] with [`Gamma`], [`Beta`] or [`KullbackLeibler`] |
 //! | Let the data choose the tuning | [`Tuner`] |
 //! | Get intervals, tests and outliers | [`Fit`], [`Inference`] |
@@ -62,9 +63,9 @@ pub use statrs;
 /// `NegativeBinomial` and `LogNormal` from [`classical`]: here they would clash with a glob import of statrs or rand_distr.
 pub mod prelude {
     pub use crate::{
-        Algorithm, Beta, CrossValidation, Data, Divergence, Error, Estimator, Family, Fit, Gamma,
-        KullbackLeibler, Model, Parameter, Population, Regression, Result, Start, Support, Tuner,
-        WarningKind,
+        Algorithm, Beta, Censored, CrossValidation, Data, Divergence, Error, Estimator, Family,
+        Fit, Gamma, KullbackLeibler, Mixture, Model, Parameter, Population, Regression, Result,
+        Start, Support, Tuner, WarningKind,
         classical::{
             Exponential, GammaDistribution, LinearRegression, MultivariateNormal, Normal, Poisson,
             Weibull,

@@ -176,6 +176,19 @@ impl<F: Family> Family for Fixed<F> {
         self.family.tail_probabilities(&self.whole(theta), data)
     }
 
+    fn log_tails(&self, theta: &[f64], x: &[f64]) -> Option<[f64; 2]> {
+        self.family.log_tails(&self.whole(theta), x)
+    }
+
+    fn quantiles(
+        &self,
+        theta: &[f64],
+        covariates: &[f64],
+        log_tails: &[[f64; 2]],
+    ) -> Option<Vec<f64>> {
+        self.family.quantiles(&self.whole(theta), covariates, log_tails)
+    }
+
     fn derived(&self, theta: &[f64]) -> Vec<Quantity> {
         self.free_quantities(self.family.derived(&self.whole(theta)))
     }

@@ -32,6 +32,18 @@ pub(super) fn check_values(subject: &Subject<'_>, report: &mut Conformance) -> R
     compare("log_densities", &|out| spec.family.log_densities(theta, rows, out));
     if spec.family.kernel(theta).is_some() {
         compare("Kernel::log_densities", &|out| local.kernel.log_densities(rows, out));
+        if let Some((centre, precision)) = local.kernel.isotropic() {
+            compare("Kernel::isotropic", &|out| {
+                let fall = |x: &[f64]| {
+                    x.iter()
+                        .zip(centre)
+                        .map(|(x, c)| precision * (x - c).powi(2) / 2.0)
+                        .sum::<f64>()
+                };
+                let peak = expected[0] + fall(&rows[..spec.width()]);
+                out.iter_mut().zip(subject.each_row()).for_each(|(out, x)| *out = peak - fall(x));
+            });
+        }
         compare("Kernel::scores", &|out| {
             local.kernel.scores(rows, out, &mut vec![0.0; expected.len() * local.size])
         });

@@ -268,6 +268,11 @@ impl<'a> Data<'a> {
 }
 
 impl Data<'_> {
+    /// [`Data::from_vec`] for values that are known to be whole rows.
+    pub(crate) fn owned(values: Vec<f64>, width: usize) -> Data<'static> {
+        Data::whole_rows(Storage::Owned(values.into()), width)
+    }
+
     /// [`Data::select`] for indices that are known to be in range.
     pub(crate) fn pick(&self, indices: &[usize]) -> Data<'static> {
         let (mut values, mut scratch) =
@@ -276,11 +281,14 @@ impl Data<'_> {
             values.extend_from_slice(self.read(index..index + 1, &mut scratch));
         }
         let weights = self.weights.as_ref().map(|weights| weights.pick(indices));
-        Data {
-            verified: self.verified,
-            weights,
-            ..Data::whole_rows(Storage::Owned(values.into()), self.width)
-        }
+        Data { verified: self.verified, weights, ..Data::owned(values, self.width) }
+    }
+
+    /// A copy of the first `width` columns, with the weights.
+    pub(crate) fn leading(&self, width: usize) -> Data<'static> {
+        let mut values = Vec::with_capacity(self.len() * width);
+        self.for_each_row(|row, _| values.extend(&row[..width]));
+        Data::owned(values, width).reweighted(self.weights.clone())
     }
 
     pub(crate) fn weighting(&self) -> Option<&Weights> {

@@ -49,6 +49,9 @@ pub enum Support {
     CountsWithTotal(usize, u64),
     /// 0, 1, …, up to and including the row's covariate with this index, such as a number of trials.
     CountsUpToCovariate(usize),
+    /// The two ends of a range that meets the numbers from the first bound to the second, or one of
+    /// those numbers twice. An end may be infinite. Only a [`Censored`](crate::Censored) family has this support.
+    Ranges(f64, f64),
 }
 
 /// What a support is, apart from its width and its bounds.
@@ -81,6 +84,7 @@ impl Support {
             | Self::CountVectors(width)
             | Self::CountsWithTotal(width, _) => width,
             Self::Box(sides) => sides.len(),
+            Self::Ranges(..) => 2,
         }
     }
 
@@ -99,7 +103,8 @@ impl Support {
             | Self::NonNegative
             | Self::Interval(..)
             | Self::Euclidean(_)
-            | Self::Box(_) => Geometry::Flat,
+            | Self::Box(_)
+            | Self::Ranges(..) => Geometry::Flat,
             Self::Counts
             | Self::CountsUpTo(_)
             | Self::CountsUpToCovariate(_)
@@ -111,9 +116,25 @@ impl Support {
         }
     }
 
+    /// Whether a point is one continuous number that is no angle.
+    pub(crate) fn is_on_a_line(self) -> bool {
+        self.geometry() == Geometry::Flat && self.width() == 1
+    }
+
+    /// The support of the ranges of a number on a line.
+    pub(crate) fn ranges(self) -> Self {
+        let (low, high) = self.bounds();
+        Self::Ranges(if self == Self::Positive { low.next_up() } else { low }, high)
+    }
+
+    pub(crate) fn is_of_ranges(self) -> bool {
+        matches!(self, Self::Ranges(..))
+    }
+
     /// How many of a point's numbers are free.
     pub(crate) fn dimension(self) -> usize {
         match self.geometry() {
+            Geometry::Flat if self.is_of_ranges() => 1,
             Geometry::Flat | Geometry::Angles | Geometry::Counts => self.width(),
             Geometry::Sphere | Geometry::Simplex | Geometry::CountsWithTotal(_) => {
                 self.width().saturating_sub(1)
@@ -134,7 +155,7 @@ impl Support {
             | Self::Counts
             | Self::CountVectors(_)
             | Self::CountsUpToCovariate(_) => (0.0, f64::INFINITY),
-            Self::Interval(low, high) => (low, high),
+            Self::Interval(low, high) | Self::Ranges(low, high) => (low, high),
             Self::Box(sides) => sides[coordinate],
             Self::Simplex(_) => (0.0, 1.0),
             Self::CountsUpTo(most) | Self::CountsWithTotal(_, most) => (0.0, most as f64),
@@ -212,6 +233,10 @@ impl Support {
     }
 
     pub(crate) fn contains(self, point: &[f64]) -> bool {
+        if let (Self::Ranges(low, high), &[from, to]) = (self, point) {
+            let is_value = from == to && from.is_finite() && (low..=high).contains(&from);
+            return is_value || from.max(low) < to.min(high) && from < to;
+        }
         let in_range = || {
             point.iter().enumerate().all(|(j, &x)| {
                 let (low, high) = self.range(j);
@@ -246,7 +271,8 @@ impl Support {
     }
 
     fn fault(self, row: &[f64], covariates: usize) -> Option<String> {
-        if let Some(value) = row.iter().find(|x| !x.is_finite()) {
+        let finite = if self.is_of_ranges() { &row[..covariates] } else { row };
+        if let Some(value) = finite.iter().find(|x| !x.is_finite()) {
             return Some(format!("holds {value}; leave the row out or give it a finite value"));
         }
         let (covariates, point) = row.split_at(covariates);
@@ -268,6 +294,12 @@ impl Support {
                 "has length {:?}, not 1; normalise the rows if only their directions matter",
                 length(point)
             ),
+            Geometry::Flat if self.is_of_ranges() && !(point[0] <= point[1]) => {
+                format!(
+                    "has the ends {}; give the lower end of the range, and then the upper",
+                    tuple(point)
+                )
+            }
             Geometry::Angles => {
                 format!("is {}, more than two turns; give angles in radians", tuple(point))
             }
@@ -313,6 +345,10 @@ impl fmt::Display for Support {
             Self::CountsWithTotal(parts, total) => {
                 write!(f, "{parts} whole numbers from 0 that sum to {total}")
             }
+            Self::Ranges(low, _) if low.is_subnormal() => {
+                write!(f, "values above 0, and ranges of them")
+            }
+            Self::Ranges(low, high) => write!(f, "values from {low} to {high}, and ranges of them"),
             Self::CountsUpToCovariate(index) => {
                 write!(f, "the whole numbers from 0 to the covariate with index {index}")
             }

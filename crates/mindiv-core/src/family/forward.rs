@@ -1,29 +1,35 @@
 //! Families and divergences behind pointers, so that either can be chosen at run time.
 
-use std::sync::Arc;
+use std::{ops::Deref, sync::Arc};
 
 use rand::Rng;
 
-use super::{Batch, Family, Kernel, Linked, Moments, Parameter, Quantity};
+use super::{Batch, Family, Incomplete, Kernel, Linked, Moments, Parameter, Quantity, Within};
 use crate::{Data, Divergence, Result, Support, Warning, divergence::Term};
 
 macro_rules! forward {
     ($name:ident $methods:tt) => {
-        forward!($name for &T $methods);
-        forward!($name for Box<T> $methods);
-        forward!($name for Arc<T> $methods);
+        forward!([T: $name + ?Sized] $name for &T, Deref::deref, $methods);
+        forward!([T: $name + ?Sized] $name for Box<T>, Deref::deref, $methods);
+        forward!([T: $name + ?Sized] $name for Arc<T>, Deref::deref, $methods);
     };
-    ($name:ident for $pointer:ty { $(fn $method:ident($($argument:ident: $kind:ty),*) $(-> $result:ty)?;)* }) => {
-        impl<T: $name + ?Sized> $name for $pointer {
+    ($name:ident and $other:ty, $target:path, $methods:tt) => {
+        forward!($name $methods);
+        forward!([] $name for $other, $target, $methods);
+    };
+    ([$($generics:tt)*] $name:ident for $pointer:ty, $target:path, {
+        $(fn $method:ident($($argument:ident: $kind:ty),*) $(-> $result:ty)?;)*
+    }) => {
+        impl<$($generics)*> $name for $pointer {
             $(fn $method(&self, $($argument: $kind),*) $(-> $result)? {
-                (**self).$method($($argument),*)
+                $name::$method($target(self), $($argument),*)
             })*
         }
     };
 }
 
 // A method that is missing here would silently fall back to its default.
-forward!(Family {
+forward!(Family and Within<'_>, Within::get, {
     fn parameters() -> Vec<Parameter>;
     fn support() -> Support;
     fn log_density(theta: &[f64], x: &[f64]) -> f64;
@@ -37,6 +43,8 @@ forward!(Family {
     fn escort(theta: &[f64], a: f64, covariates: &[f64]) -> Option<Moments>;
     fn sample(theta: &[f64], rng: &mut dyn Rng, rows: &mut [f64]) -> bool;
     fn tail_probabilities(theta: &[f64], data: &Data<'_>) -> Option<Vec<f64>>;
+    fn log_tails(theta: &[f64], x: &[f64]) -> Option<[f64; 2]>;
+    fn quantiles(theta: &[f64], covariates: &[f64], log_tails: &[[f64; 2]]) -> Option<Vec<f64>>;
     fn derived(theta: &[f64]) -> Vec<Quantity>;
     fn predicted(theta: &[f64], covariates: &[f64]) -> Vec<Quantity>;
     fn extra_starts(data: &Data<'_>) -> Vec<Vec<f64>>;
@@ -45,6 +53,7 @@ forward!(Family {
     fn kernel(theta: &[f64]) -> Option<Box<dyn Kernel + '_>>;
     fn batch(batch: &mut Batch<'_>);
     fn linked() -> Option<Linked<'_>>;
+    fn incomplete() -> Option<Incomplete<'_>>;
 });
 
 forward!(Divergence {

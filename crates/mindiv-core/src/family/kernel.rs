@@ -75,6 +75,13 @@ pub trait Kernel: Send + Sync {
         }
     }
 
+    /// A centre c and a precision κ, if ℓ is a constant less κ|x − c|²/2.
+    ///
+    /// A [`Mixture`](crate::Mixture) of such kernels finds all their densities by one product of matrices.
+    fn isotropic(&self) -> Option<(&[f64], f64)> {
+        None
+    }
+
     /// Coordinates of the kernel's own choosing, in place of the parameters.
     ///
     /// With a frame, the family's `escort` and `log_power_integral` give no derivatives, because

@@ -3,6 +3,7 @@
 mod batch;
 mod forward;
 mod free;
+mod incomplete;
 mod kernel;
 mod layout;
 pub mod link;
@@ -17,6 +18,7 @@ use crate::{Data, Result, Support, Warning};
 pub use batch::Batch;
 pub(crate) use batch::Request;
 pub(crate) use free::Free;
+pub(crate) use incomplete::{Incomplete, Missing, Within};
 pub use kernel::{Frame, Kernel};
 pub(crate) use layout::Layout;
 pub(crate) use linked::{Linked, Members, Plan, Predictor};
@@ -136,6 +138,23 @@ pub trait Family: Send + Sync {
         None
     }
 
+    /// On a line, the log probabilities of a response up to the row's, and of one beyond it.
+    ///
+    /// With [`Family::quantiles`], it replaces a quadrature for each [`Censored`](crate::Censored) row.
+    fn log_tails(&self, theta: &[f64], x: &[f64]) -> Option<[f64; 2]> {
+        None
+    }
+
+    /// The responses at these covariates that have these [`Family::log_tails`]. The smaller of each pair has the more digits.
+    fn quantiles(
+        &self,
+        theta: &[f64],
+        covariates: &[f64],
+        log_tails: &[[f64; 2]],
+    ) -> Option<Vec<f64>> {
+        None
+    }
+
     /// Functions of the parameters that people report, such as a concentration or a direction.
     fn derived(&self, theta: &[f64]) -> Vec<Quantity> {
         Vec::new()
@@ -182,6 +201,12 @@ pub trait Family: Send + Sync {
     /// How the framework sees into a [`Regression`](crate::Regression).
     #[doc(hidden)]
     fn linked(&self) -> Option<Linked<'_>> {
+        None
+    }
+
+    /// How it sees into a [`Mixture`](crate::Mixture) or a [`Censored`](crate::Censored) family.
+    #[doc(hidden)]
+    fn incomplete(&self) -> Option<Incomplete<'_>> {
         None
     }
 }

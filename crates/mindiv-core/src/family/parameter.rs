@@ -207,6 +207,10 @@ impl Parameter {
         matches!(self.constraint, Direction(_) | Weights(_) | ShapeMatrix(_))
     }
 
+    pub(crate) fn renamed(&self, name: String) -> Self {
+        Self::new(name, self.constraint)
+    }
+
     /// Whether any constraint joins the entries.
     pub(crate) fn is_joined(&self) -> bool {
         self.has_surface() || matches!(self.form(), Form::Matrix(_))

@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::{
     Data,
-    loss::{Local, Psi, own},
+    loss::{Local, Psi, own, unseen::Among},
     numeric::power_mean,
 };
 
@@ -13,9 +13,22 @@ const OUTLYING: f64 = 3.0;
 /// The step of a second difference, in standard deviations of a row.
 const PROBE: f64 = 0.01;
 
-/// The rows that are not outliers, from their log densities.
-pub(super) fn ordinary(psi: Psi<'_>, data: &Data<'_>, logs: &[f64]) -> impl Iterator<Item = usize> {
-    let a = psi.objective.a;
+/// The log density of each row or, for a censored one, its mean over the range, or NaN if that has no integral.
+pub(super) fn row_logs(local: &Local<'_>, data: &Data<'_>) -> Vec<f64> {
+    let logs = |local: &Local<'_>, data: &Data<'_>| {
+        data.map_blocks(|rows, out| local.kernel.log_densities(rows, out))
+    };
+    match local.unseen.as_ref().filter(|_| local.spec.is_censored()) {
+        Some(unseen) => unseen
+            .means(data, Among::All, |part, rows| Ok(logs(part, rows)))
+            .unwrap_or_else(|_| vec![f64::NAN; data.len()]),
+        None => logs(local, data),
+    }
+}
+
+/// The rows that are not outliers.
+pub(super) fn ordinary(psi: Psi<'_>, data: &Data<'_>) -> impl Iterator<Item = usize> {
+    let (a, logs) = (psi.objective.a, row_logs(psi.local, data));
     let level = power_mean(a, data.present().map(|row| (data.weight(row), logs[row])));
     data.present().filter(move |&row| a == 0.0 || a * (level - logs[row]) < OUTLYING)
 }
@@ -54,7 +67,7 @@ fn probes(
 /// For each column, the effective number (Σc)²/Σc² of the curvatures c of the rows' log densities.
 pub(super) fn rows_behind(psi: Psi<'_>, data: &Data<'_>, gradients: &DMatrix<f64>) -> Vec<f64> {
     let centre = data.map_blocks(|rows, out| psi.local.kernel.log_densities(rows, out));
-    let rows: Vec<usize> = ordinary(psi, data, &centre).collect();
+    let rows: Vec<usize> = ordinary(psi, data).collect();
     let count = |Probe { above, below, .. }| {
         let (sum, squares) = rows.iter().fold((0.0, 0.0), |(sum, squares), &row| {
             let curvature = 2.0 * centre[row] - above[row] - below[row];
@@ -94,10 +107,10 @@ pub(super) fn bread_errors(psi: Psi<'_>, data: &Data<'_>, gradients: &DMatrix<f6
     probes(psi, data, gradients).map(|probe| probe.and_then(error).unwrap_or(0.0)).collect()
 }
 
-/// The same where each row has its own h, and so its own Hessian at hand.
+/// The same where each row has its own h, and so its own Hessian at hand. Incomplete rows have none.
 fn own_bread_errors(psi: Psi<'_>, data: &Data<'_>, gradients: &DMatrix<f64>) -> Option<Vec<f64>> {
     let Psi { objective, local, slope } = psi;
-    let metric = slope.metric.factor()?;
+    let metric = slope.metric.factor().filter(|_| slope.equation.is_none())?;
     let steps: Vec<_> =
         gradients.column_iter().map(|own| metric.solve(&own.into_owned())).collect();
     let squares = own::squared_curvatures(objective, local, slope, data, &steps).ok()?;

@@ -4,11 +4,12 @@ use super::{Fit, curvature, solution::Solution};
 use crate::{
     Data, Warning, WarningKind, divergence,
     error::{named, tuple},
+    loss::unseen::{Among, tails},
     loss::{
         Local,
         at_model::{Design, SATURATED, can_saturate},
     },
-    numeric::{regularity::irregular_end, tails::tails},
+    numeric::regularity::irregular_end,
     solver::{Basins, Bulk, FLAG_LEVEL},
     spec::Spec,
 };
@@ -114,7 +115,7 @@ fn ties(Solution { spec, data, .. }: &Solution<'_>) -> Option<Warning> {
     if spec.support.is_discrete() {
         return None;
     }
-    let (value, rows) = data.majority_row()?;
+    let (value, rows) = data.majority_row().filter(|(row, _)| row.iter().all(|x| x.is_finite()))?;
     let total = data.observations();
     (2.0 * rows > total + 1.0).then(|| {
         Warning::new(
@@ -130,7 +131,7 @@ fn ties(Solution { spec, data, .. }: &Solution<'_>) -> Option<Warning> {
 
 /// Compares the tail probabilities of the rows that are not far out with the uniform distribution.
 fn misfit(spec: &Spec<'_>, theta: &[f64], sample: &Data<'_>) -> Option<Warning> {
-    let tails = tails(spec, theta, sample).ok()?;
+    let tails = tails(spec, theta, sample, Among::OneAtRandom).ok()?;
     let cut = FLAG_LEVEL / tails.len() as f64;
     let bulk: Vec<usize> = (0..tails.len()).filter(|&row| tails[row] >= cut).collect();
     let bulk_tails = Data::column(&tails).reweighted(sample.weighting().cloned()).pick(&bulk);

@@ -230,7 +230,7 @@ impl<'f> Inference<'f> {
         self.solution.spec.check_covariates(covariates.len(), covariates)?;
         let tail = (1.0 - check_probability("the level", level)?) / 2.0;
         self.solution.with_psi(|psi| {
-            let response = Response::new(psi.local, covariates)?;
+            let response = Response::new(psi.local.uncensored(), covariates)?;
             let variance = |gradient: &DMatrix<f64>| {
                 let sandwich = self.covariance_along(psi, gradient)?;
                 Ok(self.correction(psi).new_row_variance(gradient, sandwich))
@@ -293,17 +293,14 @@ impl<'f> Inference<'f> {
     fn local_covariance(&self, psi: Psi<'_>) -> Result<&Sandwich> {
         let (solution, data) = (self.solution, &self.solution.data);
         match self.meat {
-            Meat::Empirical => kept(&solution.empirical, || {
-                Ok(Sandwich::new(solution.bread()?.clone(), &psi.variance(data)?))
-            }),
+            Meat::Empirical => {
+                kept(&solution.empirical, || Ok(solution.bread()?.sandwich(&psi.variance(data)?)))
+            }
             Meat::AtModel => kept(&self.covariance, || {
                 at_model::covariance(psi.local, &*solution.divergence, Some(data))
             }),
             Meat::Clustered(..) => kept(&self.covariance, || {
-                Ok(Sandwich::new(
-                    solution.bread()?.clone(),
-                    &self.variance_of_mean(psi.matrix(data)?),
-                ))
+                Ok(solution.bread()?.sandwich(&self.variance_of_mean(psi.matrix(data)?)))
             }),
         }
     }

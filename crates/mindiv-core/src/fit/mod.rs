@@ -1,6 +1,7 @@
 //! The result of a fit, and everything that follows from it.
 
 mod bootstrap;
+mod bread;
 mod correction;
 mod curvature;
 mod delta;
@@ -81,6 +82,30 @@ impl<'a, F: Family + 'a, D: Divergence + 'a> Fit<'a, F, D> {
 }
 
 impl<'a, F, D> Fit<'a, F, D> {
+    pub(crate) fn spec(&self) -> &Spec<'a> {
+        &self.solution.spec
+    }
+
+    /// The fit of another family by the same divergence, whose root `theta` on `data` is known.
+    pub(crate) fn of_part<G: Family + 'a>(
+        &self,
+        family: G,
+        data: Data<'a>,
+        theta: &[f64],
+    ) -> Result<Fit<'a, G, D>>
+    where
+        D: Divergence + 'a,
+    {
+        let outcome = Outcome {
+            estimate: theta.to_vec(),
+            warnings: Vec::new(),
+            ..self.solution.outcome.clone()
+        };
+        let mut fit = Fit::new(Arc::new(family), self.divergence.clone(), data, outcome);
+        fit.solution.outcome.loss = fit.solution.slope()?.0.loss.value();
+        Ok(fit)
+    }
+
     /// The estimated parameters.
     pub fn estimate(&self) -> &[f64] {
         &self.solution.outcome.estimate
@@ -115,6 +140,7 @@ impl<'a, F, D> Fit<'a, F, D> {
     ///
     /// Losses compare only under one divergence and tuning a, since they hold the constant −1/a.
     /// The value is infinite if fᵃ exceeds the range of an `f64`; the fit itself is not affected.
+    /// For a mixture or censored rows at a > 0 it is the expected loss of the complete rows, which the estimate does not minimise.
     pub fn loss(&self) -> f64 {
         self.solution.outcome.loss
     }
@@ -136,6 +162,8 @@ impl<'a, F, D> Fit<'a, F, D> {
 
     /// The efficiency of this estimator if the fitted model is true: k / tr(V_MLE⁻¹ V) for k parameters.
     ///
+    /// For a mixture or censored rows, it is the efficiency that complete rows would give.
+    ///
     /// # Errors
     /// If the integral of f^(1+2a) diverges, so that the variance is infinite.
     pub fn efficiency(&self) -> Result<f64> {
@@ -154,13 +182,14 @@ impl<'a, F, D> Fit<'a, F, D> {
         self.solution.with_psi(|psi| Ok(psi.matrix(self.data())? * psi.local.inverse_jacobian()))
     }
 
-    /// The bread J⁻¹, where J is the mean of −∇ψ. With unweighted rows, the covariance is J⁻¹ (Σψψ′/n²) J⁻¹.
+    /// The bread J⁻¹, where J is the mean of −∇ψ. With unweighted rows, the covariance is J⁻¹ (Σψψ′/n²) J⁻ᵀ.
     ///
     /// # Errors
     /// If J is singular, or the log density is not smooth.
     pub fn bread(&self) -> Result<DMatrix<f64>> {
         self.solution.with_psi(|psi| {
-            Ok(psi.local.covariance_in_parameters(&self.solution.bread()?.inverse()))
+            let half = psi.local.columns_to_parameters(&self.solution.bread()?.to_matrix());
+            Ok(psi.local.columns_to_parameters(&half.transpose()).transpose())
         })
     }
 

@@ -10,7 +10,8 @@ use super::{
 use crate::{
     Data, Error, Result,
     error::check_probability,
-    numeric::{seeded, tails::tails},
+    loss::unseen::{Among, tails},
+    numeric::seeded,
     solver::{FLAG_LEVEL, flagged},
     special::normal_deviate,
 };
@@ -36,11 +37,14 @@ pub struct QqPoint {
 impl<F, D> Fit<'_, F, D> {
     /// For each row, the probability under the fit of a draw whose density is no greater than the row's.
     ///
+    /// For a row of a mixture or a censored one, it is the expectation of that for the complete row.
+    ///
     /// # Errors
     /// If the density cannot be integrated.
     pub fn tail_probabilities(&self) -> Result<&[f64]> {
         let Solution { spec, data, .. } = &self.solution;
-        kept(&self.solution.tails, || tails(spec, self.estimate(), data)).map(Vec::as_slice)
+        kept(&self.solution.tails, || tails(spec, self.estimate(), data, Among::All))
+            .map(Vec::as_slice)
     }
 
     /// The indices of the outlying rows: [`Fit::outliers_at`] a level of 0.05.
@@ -80,9 +84,9 @@ impl<F, D> Fit<'_, F, D> {
     /// # Errors
     /// If `alpha` is not between 0 and 1, or half of the rows have the same density.
     pub fn outliers_by_spread(&self, alpha: f64) -> Result<Vec<usize>> {
-        let Solution { spec, data, .. } = &self.solution;
+        let data = self.data();
         let threshold = check_probability("alpha", alpha)? / data.observations();
-        let mut falls = data.map_blocks(&*spec.density(self.estimate()));
+        let mut falls = self.solution.row_logs();
         let peak = data.present().map(|row| falls[row]).fold(f64::NEG_INFINITY, f64::max);
         falls.iter_mut().for_each(|log| *log = (peak - *log).cbrt());
         let column = Data::column(&falls).reweighted(data.weighting().cloned());
@@ -113,14 +117,19 @@ impl<F, D> Fit<'_, F, D> {
     /// The Q–Q points of the rows with positive weight, from the most to the least typical.
     ///
     /// The tail probabilities of counts are larger than uniform ones. So here a seeded random share of
-    /// each row's own probability is taken off, or half of it if the rows have frequencies.
+    /// each row's own probability is taken off, or half of it if the rows have frequencies. An incomplete row is
+    /// likewise completed at random.
     ///
     /// # Errors
     /// If the density cannot be integrated.
     pub fn qq_points(&self) -> Result<Vec<QqPoint>> {
-        let (mut tails, data) = (self.tail_probabilities()?.to_vec(), self.data());
-        if self.solution.spec.support.is_discrete() {
-            let logs = data.map_blocks(&*self.solution.spec.density(self.estimate()));
+        let Solution { spec, data, .. } = &self.solution;
+        let mut tails = match spec.complete() {
+            Some(_) => tails(spec, self.estimate(), data, Among::OneAtRandom)?,
+            None => self.tail_probabilities()?.to_vec(),
+        };
+        if spec.support.is_discrete() {
+            let logs = self.solution.row_logs();
             let mut rng = seeded(data.len() as u64);
             for (tail, log) in tails.iter_mut().zip(logs) {
                 let share = if data.has_frequencies() { 0.5 } else { rng.random() };

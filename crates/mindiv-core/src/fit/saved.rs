@@ -45,6 +45,9 @@ struct Rows {
     values: Vec<f64>,
     weights: Option<Vec<f64>>,
     frequencies: bool,
+    /// The places of the infinite ends of ranges, which JSON cannot hold. Their values are only their signs.
+    #[serde(default)]
+    infinite: Vec<usize>,
 }
 
 fn check_version(found: u64) -> Result<u64> {
@@ -65,7 +68,9 @@ fn damaged(reason: impl ToString) -> Error {
 
 impl<F: Family + Serialize, D: Divergence + Serialize> Serialize for Fit<'_, F, D> {
     fn serialize<W: Serializer>(&self, writer: W) -> Result<W::Ok, W::Error> {
-        let data = self.data();
+        let (data, mut values) = (self.data(), self.data().to_vec());
+        let infinite = Vec::from_iter((0..values.len()).filter(|&i| values[i].is_infinite()));
+        infinite.iter().for_each(|&i| values[i] = values[i].signum());
         Saved {
             format_version: FORMAT_VERSION,
             family: Named { name: self.family.name().into(), settings: self.family() },
@@ -78,7 +83,8 @@ impl<F: Family + Serialize, D: Divergence + Serialize> Serialize for Fit<'_, F, 
             warnings: self.solution.outcome.warnings.clone(),
             data: Rows {
                 width: data.width(),
-                values: data.to_vec(),
+                values,
+                infinite,
                 weights: data.weights().map(<[f64]>::to_vec),
                 frequencies: data.has_frequencies(),
             },
@@ -96,7 +102,7 @@ impl<'de, 'a, F: Family + Deserialize<'de> + 'a, D: Divergence + Deserialize<'de
 }
 
 impl<F: Family, D: Divergence> Saved<F, D> {
-    fn open<'a>(self) -> Result<Fit<'a, F, D>>
+    fn open<'a>(mut self) -> Result<Fit<'a, F, D>>
     where
         F: 'a,
         D: 'a,
@@ -111,6 +117,13 @@ impl<F: Family, D: Divergence> Saved<F, D> {
                     "it is a `{saved}` fit, not a `{asked}` one; load it as that type"
                 )));
             }
+        }
+        for &place in &self.data.infinite {
+            *self
+                .data
+                .values
+                .get_mut(place)
+                .ok_or_else(|| damaged("an infinite end lies beyond its rows"))? *= f64::INFINITY;
         }
         let mut data = Data::from_vec(self.data.values, self.data.width).map_err(damaged)?;
         if let Some(weights) = self.data.weights {

@@ -13,7 +13,7 @@ use super::{
     pivot::Pivot,
 };
 use crate::{
-    Data, Result,
+    Data, Error, Result,
     loss::{Local, Psi, at_model},
     sandwich::Sandwich,
     symmetric::Factor,
@@ -128,13 +128,21 @@ impl Spread {
 
     /// The covariance at the model, of the rows that the fit accounts for.
     pub(super) fn covariance(&self, psi: Psi<'_>, data: &Data<'_>) -> Result<Sandwich> {
-        let design = (psi.local.spec.covariates > 0).then(|| {
-            let logs = data.map_blocks(|rows, out| psi.local.kernel.log_densities(rows, out));
-            data.pick(&ordinary(psi, data, &logs).collect::<Vec<_>>())
-        });
+        let Psi { objective, local, slope } = psi;
+        if local.unseen.is_some() && local.spec.uncensored(data).is_none() {
+            // That would need a model of the censoring, but the information in what was seen gives nearly the same.
+            let design = at_model::Design::new(local, Some(data))?;
+            let information = design.seen_information(slope);
+            let factor = information
+                .factor()
+                .ok_or_else(|| Error::degenerate("the information is singular"))?;
+            return Ok(Sandwich::new(factor, &information)
+                .scaled((self.rows * design.efficiency(objective.divergence)?).recip()));
+        }
+        let has_design = local.spec.covariates > 0 || local.unseen.is_some();
+        let design = has_design.then(|| data.pick(&ordinary(psi, data).collect::<Vec<_>>()));
         let variance = design.as_ref().map_or(1.0, Data::variance_of_mean);
-        let covariance =
-            at_model::covariance(psi.local, psi.objective.divergence, design.as_ref())?;
+        let covariance = at_model::covariance(local, objective.divergence, design.as_ref())?;
         Ok(covariance.scaled((self.rows * variance).recip()))
     }
 }

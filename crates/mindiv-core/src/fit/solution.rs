@@ -7,7 +7,7 @@ use std::{
 
 use nalgebra::DVector;
 
-use super::{doubts, small_sample::Spread};
+use super::{bread::Bread, curvature, doubts, small_sample::Spread};
 use crate::{
     Data, Divergence, Error, Result, Stop, Warning,
     loss::{Local, Objective, Psi, STEP, Slope},
@@ -15,11 +15,13 @@ use crate::{
     sandwich::Sandwich,
     solver::{Root, solve_wide},
     spec::Spec,
-    symmetric::Factor,
 };
 
 /// The most parameters for which square matrices are formed. One of this size takes 0.5 GB.
 const MOST_SQUARE: usize = 8192;
+
+/// The most for a mixture, whose Jacobian is not symmetric. At this size it takes some seconds.
+const MOST_JOINED: usize = 2048;
 
 /// What the solver found.
 #[derive(Clone, Debug)]
@@ -34,10 +36,10 @@ pub(crate) struct Outcome {
     pub(crate) callback: Option<Callback>,
 }
 
-impl From<&Root> for Outcome {
-    fn from(root: &Root) -> Self {
+impl Outcome {
+    pub(crate) fn new(spec: &Spec<'_>, root: &Root) -> Self {
         Self {
-            estimate: root.theta.clone(),
+            estimate: spec.ordered(root.theta.clone()),
             loss: root.loss.value(),
             iterations: root.iterations,
             stop: root.stop,
@@ -55,7 +57,7 @@ pub(super) struct Solution<'a> {
     pub(super) outcome: Outcome,
     /// The slope at the estimate, and whether h came from Monte Carlo.
     slope: OnceLock<Result<(Slope, bool)>>,
-    bread: OnceLock<Result<Factor>>,
+    bread: OnceLock<Result<Bread>>,
     pub(super) empirical: OnceLock<Result<Sandwich>>,
     pub(super) tails: OnceLock<Result<Vec<f64>>>,
     spread: OnceLock<Spread>,
@@ -142,6 +144,12 @@ impl<'a> Solution<'a> {
 
     pub(super) fn check_square(&self) -> Result<()> {
         let size = self.outcome.estimate.len();
+        if size > MOST_JOINED && self.spec.complete().is_some() {
+            let reason = format!(
+                "there are {size} parameters, and the limit for a mixture is {MOST_JOINED}; take each `component` as a fit of its own"
+            );
+            return Err(Error::unavailable("the covariance", reason));
+        }
         if size > MOST_SQUARE {
             let reason = format!(
                 "there are {size} parameters, and the limit is {MOST_SQUARE}; ask for single quantities instead"
@@ -151,20 +159,18 @@ impl<'a> Solution<'a> {
         Ok(())
     }
 
-    /// The factored Hessian, in local coordinates.
-    pub(super) fn bread(&self) -> Result<&Factor> {
+    /// In local coordinates.
+    pub(super) fn bread(&self) -> Result<&Bread> {
         kept(&self.bread, || {
             self.check_square()?;
             self.with_psi(|psi| {
-                let hessian = if psi.slope.wide {
-                    psi.objective.slope(psi.local, true)?.hessian
-                } else {
-                    psi.slope.hessian.clone()
-                };
+                let is_partial = psi.slope.wide
+                    || (psi.slope.equation.is_some() && psi.slope.jacobian().is_none());
+                let dense = is_partial.then(|| psi.objective.slope(psi.local, true)).transpose()?;
                 if psi.local.approximate {
                     check_smooth(psi)?;
                 }
-                hessian.factor().ok_or_else(singular)
+                Bread::new(dense.as_ref().unwrap_or(psi.slope)).ok_or_else(singular)
             })
         })
     }
@@ -174,7 +180,7 @@ impl<'a> Solution<'a> {
         if psi.slope.wide {
             return solve_wide(psi.objective, psi.local, psi.slope, vector).ok_or_else(singular);
         }
-        Ok(self.bread()?.solve(vector))
+        Ok(self.bread()?.times(vector))
     }
 
     pub(super) fn influence(&self, x: &[f64]) -> Result<Vec<f64>> {
@@ -188,9 +194,19 @@ impl<'a> Solution<'a> {
         })
     }
 
+    /// The log density of each row or, for a censored one, its mean over the range.
+    pub(super) fn row_logs(&self) -> Vec<f64> {
+        let Self { spec, data, outcome, .. } = self;
+        if !spec.is_censored() {
+            return data.map_blocks(&*spec.density(&outcome.estimate));
+        }
+        let objective = self.objective();
+        curvature::row_logs(&objective.local(outcome.estimate.clone()), data)
+    }
+
     pub(super) fn row_weights(&self) -> Vec<f64> {
         let a = self.objective().a;
-        let mut logs = self.data.map_blocks(&*self.spec.density(&self.outcome.estimate));
+        let mut logs = self.row_logs();
         let most =
             logs.iter().copied().filter(|log| log.is_finite()).fold(f64::NEG_INFINITY, f64::max);
         // Only a row of weight 0 can have a log density of NaN or +∞.

@@ -2,7 +2,7 @@
 
 use nalgebra::DVector;
 
-use super::{Chain, Local};
+use super::{Chain, Local, Slope};
 use crate::{
     Data, Divergence, Error, Result, Symmetric, data::Weights, divergence, sandwich::Sandwich,
     spec::Spec, symmetric::Factor,
@@ -14,6 +14,8 @@ const GROWTH: usize = 8;
 /// A row whose log density is this far below the median is a gross outlier: 14 standard deviations of a normal density.
 const GROSS: f64 = 100.0;
 
+/// The shares of the missing information that are left in, one after another, until the rest is positive definite.
+const RETAINED: [f64; 3] = [0.0, 0.1, 0.5];
 /// Beyond this [`Design::saturation`] a fit is nearly separated. A logit that is three times too steep gives it.
 pub(crate) const SATURATED: f64 = 8.0;
 
@@ -31,6 +33,15 @@ pub(crate) fn covariance(
     divergence: &dyn Divergence,
     data: Option<&Data<'_>>,
 ) -> Result<Sandwich> {
+    if local.unseen.is_some() {
+        let (_, rows) = data.and_then(|data| local.spec.uncensored(data)).ok_or_else(|| {
+            Error::unavailable(
+                "the covariance at the model",
+                "the rows are incomplete; use `inference` or `bootstrap`",
+            )
+        })?;
+        return covariance(local.uncensored(), divergence, Some(&rows));
+    }
     let a = divergence::power(divergence);
     let (mut hessian, mut meat) = (Symmetric::zeros(local.size), Symmetric::zeros(local.size));
     let mut reference = None;
@@ -73,17 +84,35 @@ pub(crate) struct Design<'d> {
     rows: Option<Data<'static>>,
     /// The Fisher information of one row.
     pub(crate) information: Symmetric,
+    /// For a mixture, each component's. All is then as it would be if the labels were seen.
+    parts: Vec<Design<'d>>,
 }
 
 impl<'d> Design<'d> {
     pub(crate) fn new(local: &'d Local<'d>, data: Option<&Data<'_>>) -> Result<Self> {
         let data = data.filter(|_| local.spec.covariates > 0);
+        if let Some(unseen) = &local.unseen {
+            if local.spec.is_censored() {
+                let rows = data.map(|data| unseen.parts[0].spec.stand_ins(data, false));
+                return Self::new(&unseen.parts[0], rows.as_ref());
+            }
+            let parts: Vec<Self> =
+                unseen.parts.iter().map(|part| Self::new(part, data)).collect::<Result<_>>()?;
+            let own = parts
+                .iter()
+                .zip(unseen.weights())
+                .map(|(part, &weight)| part.information.clone().scaled(weight));
+            let information = Symmetric::blocks(
+                [Symmetric::diagonal(vec![1.0; unseen.label_size()])].into_iter().chain(own),
+            );
+            return Ok(Self { local, rows: None, information, parts });
+        }
         let mut count = ROWS_PER_PARAMETER * local.size;
         loop {
             let rows = data.map(|data| ordinary_rows(local, data, count));
             let information = information(local, rows.as_ref())?;
             if data.is_none_or(|data| count >= data.len() || information.factor().is_some()) {
-                return Ok(Self { local, rows, information });
+                return Ok(Self { local, rows, information, parts: Vec::new() });
             }
             count *= GROWTH;
         }
@@ -91,9 +120,31 @@ impl<'d> Design<'d> {
 
     /// k / tr(V_MLE⁻¹ V).
     pub(crate) fn efficiency(&self, divergence: &dyn Divergence) -> Result<f64> {
+        if !self.parts.is_empty() {
+            let inefficiencies =
+                self.parts.iter().map(|part| Ok(part.efficiency(divergence)?.recip()));
+            return Ok(self.parts.len() as f64 / inefficiencies.sum::<Result<f64>>()?);
+        }
         let size = self.local.size as f64 * self.rows.as_ref().map_or(1.0, Data::variance_of_mean);
         Ok(size
             / covariance(self.local, divergence, self.rows.as_ref())?.trace_with(&self.information))
+    }
+
+    /// The information in what was seen of a row: less, for incomplete rows, by the share that `slope` shows to be missing.
+    pub(crate) fn seen_information(&self, slope: &Slope) -> Symmetric {
+        let seen =
+            slope.jacobian().zip(self.information.factor()).and_then(|(jacobian, factor)| {
+                let mut missing = Symmetric::from_lower((jacobian + jacobian.transpose()) / -2.0);
+                missing.add(1.0, &slope.hessian);
+                let unit = self.local.size as f64 / factor.inverse().trace_with(&slope.hessian);
+                // A sample can show more than all to be missing, in a direction that it hardly determines.
+                RETAINED.into_iter().find_map(|retained| {
+                    let mut seen = self.information.clone();
+                    seen.add(-unit * (1.0 - retained), &missing);
+                    seen.factor().is_some().then_some(seen)
+                })
+            });
+        seen.unwrap_or_else(|| self.information.clone())
     }
 
     /// For a linked family of counts, the mean ratio of this model's variances to those of `bulk`. For any other, 1.
@@ -113,6 +164,9 @@ impl<'d> Design<'d> {
     /// That variable is the log of the distance from a bound, or the logit between two.
     pub(crate) fn free_mean_score(&self, a: f64) -> Result<DVector<f64>> {
         let Self { local, .. } = self;
+        if !self.parts.is_empty() {
+            return Err(Error::unavailable("the spread", "each component has its own"));
+        }
         let (support, width) = (local.spec.support, local.spec.width());
         let bounds = Some(support.bounds()).filter(|bounds| {
             support.width() == 1 && !support.is_discrete() && bounds.0.is_finite()

@@ -176,6 +176,8 @@ pub(crate) struct Chain {
     pub(crate) centre: DVector<f64>,
     pub(crate) offset: DVector<f64>,
     pub(crate) curvature: Symmetric,
+    /// ∇h.
+    pub(crate) power_gradient: DVector<f64>,
     /// Whether A is 0, so that the estimating equation matches the escort's mean score.
     pub(crate) self_normalizing: bool,
 }
@@ -190,8 +192,20 @@ impl Chain {
         let Factors { centring, along, across, .. } = Factors::new(a, (model, factor), data, size);
         let mut curvature = power.hessian.scaled(along);
         curvature.add_outer(across, &power.gradient, &power.gradient);
-        let (centre, offset) = (&power.gradient * -centring, power.gradient * (size * model.slope));
-        Self { a, level, loss, log_scale, data, centre, offset, curvature, self_normalizing }
+        let (centre, offset) =
+            (&power.gradient * -centring, &power.gradient * (size * model.slope));
+        Self {
+            a,
+            level,
+            loss,
+            log_scale,
+            data,
+            centre,
+            offset,
+            curvature,
+            power_gradient: power.gradient,
+            self_normalizing,
+        }
     }
 
     /// The gradient of the mean loss, from the weighted mean score.

@@ -7,6 +7,7 @@ use nalgebra::{DMatrix, DVector};
 use super::{
     escort::{Purpose, Remembered},
     linked::{LinkedAt, LinkedKernel},
+    unseen::{SeenKernel, Unseen},
 };
 use crate::{
     Error, Result, Symmetric,
@@ -35,6 +36,8 @@ pub(crate) struct Local<'s> {
     pub(crate) approximate: bool,
     /// The structure behind the kernel, if the family is linked.
     pub(crate) linked: Option<Arc<LinkedAt<'s>>>,
+    /// The same, if its rows are incomplete.
+    pub(crate) unseen: Option<Arc<Unseen<'s>>>,
     pub(super) probes: &'s [f64],
     pub(super) remembered: Remembered,
     stencil: Option<Stencil<'s>>,
@@ -54,6 +57,15 @@ impl<'s> Local<'s> {
         probes: &'s [f64],
         step: f64,
     ) -> Self {
+        if let Some(unseen) = Unseen::new(spec, &theta, probes, step).map(Arc::new) {
+            let plain =
+                Self::with_kernel(spec, theta, probes, Box::new(SeenKernel(unseen.clone())));
+            return Self {
+                approximate: unseen.parts[0].approximate,
+                unseen: Some(unseen),
+                ..plain
+            };
+        }
         if let Some(linked) = spec.family.linked() {
             let at = Arc::new(LinkedAt::new(spec, linked, theta.clone(), probes, step));
             let (kernel, tangent) =
@@ -112,6 +124,7 @@ impl<'s> Local<'s> {
             size,
             approximate: false,
             linked: None,
+            unseen: None,
             probes,
             remembered: Remembered::default(),
             stencil: None,
@@ -213,6 +226,14 @@ impl Local<'_> {
 
     pub(super) fn lowered(&self, power: Power) -> Power {
         if self.linked.is_some() { self.along_constraints(power) } else { power }
+    }
+
+    /// The density of a complete row: this one, unless its rows are censored.
+    pub(crate) fn uncensored(&self) -> &Self {
+        self.unseen
+            .as_ref()
+            .filter(|_| self.spec.is_censored())
+            .map_or(self, |unseen| &unseen.parts[0])
     }
 
     pub(crate) fn raised(&self, step: &DVector<f64>) -> DVector<f64> {

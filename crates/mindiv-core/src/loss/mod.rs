@@ -7,12 +7,14 @@ mod kept;
 pub(crate) mod linked;
 mod local;
 pub(crate) mod own;
+mod partial;
 pub(crate) mod pass;
 mod psi;
 mod sampled;
 mod scored;
 mod slope;
 mod summed;
+pub(crate) mod unseen;
 
 use std::sync::{
     OnceLock,
@@ -30,8 +32,6 @@ use pass::{Order, Weighted};
 pub(crate) use psi::Psi;
 pub(crate) use slope::Slope;
 
-/// With more local coordinates than this, square matrices are avoided where the family allows it.
-const MOST_DENSE: usize = 24;
 /// Weights that rest on a smaller share of the rows than this say little about the family.
 const LEAST_EFFECTIVE: f64 = 0.1;
 /// The distance, in units of the log density, at which a θ is no longer special.
@@ -107,6 +107,25 @@ impl<'s> Objective<'s> {
         }
     }
 
+    /// The objective of one `complete` density of incomplete rows. It is told of the rows, and does not read them.
+    fn of_part<'p>(&'p self, complete: &'p Spec<'p>) -> Objective<'p> {
+        Objective {
+            spec: complete,
+            probes: self.probes().to_vec().into(),
+            kept: KeptRule::default(),
+            refusals: AtomicUsize::new(0),
+            is_identified: AtomicBool::new(false),
+            divergence: self.divergence,
+            source: self.source,
+            a: self.a,
+        }
+    }
+
+    /// Whether the root solves an equation that is the gradient of no loss.
+    pub(crate) fn lacks_loss(&self) -> bool {
+        self.a > 0.0 && self.spec.complete().is_some()
+    }
+
     pub(crate) fn rows(&self) -> Option<&'s Data<'s>> {
         match self.source {
             Source::Rows(data) => Some(data),
@@ -145,11 +164,21 @@ impl<'s> Objective<'s> {
 
     /// The loss and its derivatives. Unless `dense`, the Hessian of a wide problem is the model's stand-in.
     pub(crate) fn slope(&self, local: &Local<'_>, dense: bool) -> Result<Slope> {
-        let is_own =
-            local.linked.is_some() || (self.a > 0.0 && self.spec.family.power_integral_varies());
-        let slope = match self.source {
-            Source::Rows(data) if is_own => own::slope(self, local, data),
-            _ => self.shared(local, dense),
+        let slope = match (self.source, &local.unseen) {
+            (Source::Rows(data), Some(unseen)) => unseen::slope(self, unseen, data, dense),
+            (Source::Rows(data), None) => self.method(local, dense).and_then(|method| {
+                let partial = self.partial(local, &method, data)?;
+                self.finish(local, method, partial, data.total_weight())
+            }),
+            (Source::Distribution(distribution), None) => {
+                self.method(local, dense).and_then(|method| {
+                    self.shared(local, method, distribution.weighted(local, self.a)?)
+                })
+            }
+            (Source::Distribution(_), Some(_)) => Err(Error::unavailable(
+                "the limit of this estimator",
+                "its rows are incomplete; fit a large sample instead",
+            )),
         };
         let finite =
             |slope: Slope| if slope.is_finite() { Ok(slope) } else { Err(overflow(local)) };
@@ -166,50 +195,6 @@ impl<'s> Objective<'s> {
             Some(escort) => Ok(escort.power(self.a)),
             None => local.open_power(self.a, covariates, purpose),
         }
-    }
-
-    fn shared(&self, local: &Local<'_>, dense: bool) -> Result<Slope> {
-        let covariates = vec![0.0; self.spec.covariates];
-        let escort = if self.a > 0.0 { local.closed_escort(self.a, &covariates)? } else { None };
-        let wide = !dense
-            && local.size > MOST_DENSE
-            && self.rows().is_some()
-            && local
-                .kernel
-                .constant_hessian()
-                .is_some_and(|hessian| hessian.as_diagonal().is_some())
-            && (self.a == 0.0
-                || escort.as_ref().is_some_and(|escort| escort.covariance.as_diagonal().is_some()));
-        let weighted = match self.source {
-            Source::Rows(data) => {
-                pass::weighted(local, data, self.a, if wide { Order::First } else { Order::Second })
-            }
-            Source::Distribution(distribution) => distribution.weighted(local, self.a)?,
-        };
-        self.check_identified(local, &weighted)?;
-        let power = match &escort {
-            Some(escort) => escort.power(self.a),
-            None if self.a == 0.0 => Power::zero(local.size),
-            // Rows that have no finite loss need no integral to show it.
-            None if !weighted.level.is_finite() => return Err(overflow(local)),
-            None => {
-                let gradient = |power| {
-                    Chain::new(self.divergence, self.a, weighted.level, power)
-                        .gradient(&weighted.moments.mean)
-                };
-                let rows = self.rows().map(Data::observations);
-                let purpose = Purpose {
-                    kept: Some(&self.kept),
-                    is_descending: self.kept.is_used(),
-                    gradient: Some(&gradient),
-                    ..Purpose::once(rows)
-                };
-                local.open_power(self.a, &covariates, purpose)?
-            }
-        };
-        let h = power.value;
-        let chain = Chain::new(self.divergence, self.a, weighted.level, power);
-        Ok(Slope::new(chain, weighted, h, escort.filter(|_| wide), wide))
     }
 
     /// The exact Hessian of a wide problem times `v`, in one pass.

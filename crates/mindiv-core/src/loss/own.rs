@@ -53,7 +53,7 @@ struct Tally {
 }
 
 /// A slope in the making.
-struct Sums {
+pub(super) struct Sums {
     tally: Tally,
     /// Σ r, and the gradient.
     mass: f64,
@@ -264,7 +264,7 @@ fn powers(
 }
 
 impl Sums {
-    fn merged(mut self, other: Self) -> Self {
+    pub(super) fn merged(mut self, other: Self) -> Self {
         let (mine, theirs) = (self.tally, other.tally);
         let log_scale = mine.log_scale.max(theirs.log_scale);
         let [own, more] = [mine, theirs].map(|tally| (tally.log_scale - log_scale).exp());
@@ -283,7 +283,7 @@ impl Sums {
         }
     }
 
-    fn slope(self, local: &Local<'_>) -> Slope {
+    pub(super) fn slope(self, local: &Local<'_>) -> Slope {
         let Self { tally, mass, gradient, matrices: [hessian, bend, squares] } = self;
         let Tally { weight, loss, log_sums: [once, twice, powers], .. } = tally;
         let factor = (tally.log_scale - loss.log_scale()).exp() / weight;
@@ -304,6 +304,7 @@ impl Sums {
             log_explained: once - powers,
             shared: None,
             wide: false,
+            equation: None,
         }
     }
 }
@@ -312,16 +313,14 @@ impl Sums {
 pub(super) fn sizes(local: &Local<'_>) -> (usize, usize) {
     let linked = local.linked.as_deref();
     let size = linked.map_or(local.size, |linked| linked.inner_size());
-    let chunk = CHUNK_ROWS[usize::from(!linked.is_some_and(|linked| linked.is_quick()))];
+    let is_mixed = local.unseen.is_some() && !local.spec.is_censored();
+    let chunk =
+        CHUNK_ROWS[usize::from(!(is_mixed || linked.is_some_and(|linked| linked.is_quick())))];
     ((BLOCK_NUMBERS / Request::Derivatives.record(size)).clamp(8, 512).min(chunk), chunk)
 }
 
-/// The loss of `data` and its derivatives.
-pub(super) fn slope(
-    objective: &Objective<'_>,
-    local: &Local<'_>,
-    data: &Data<'_>,
-) -> Result<Slope> {
+/// The sums over `data`.
+pub(super) fn sums(objective: &Objective<'_>, local: &Local<'_>, data: &Data<'_>) -> Result<Sums> {
     let ((block_rows, chunk), same) = (sizes(local), Place::same(local.size));
     let merge = |left: Result<Option<Sums>>, right: Result<Option<Sums>>| {
         Ok(left?.into_iter().chain(right?).reduce(Sums::merged))
@@ -346,7 +345,7 @@ pub(super) fn slope(
     let is_quick = local.linked.as_ref().is_some_and(|linked| linked.is_quick());
     let sums = pass(!is_quick)?;
     let lacks_metric = is_quick && sums.matrices[1].clone().scaled(-1.0).factor().is_none();
-    Ok(if lacks_metric { pass(true)? } else { sums }.slope(local))
+    if lacks_metric { pass(true) } else { Ok(sums) }
 }
 
 /// Writes ψ for a block of rows, a column for each local coordinate, on the scale of `slope`.

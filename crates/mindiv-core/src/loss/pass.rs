@@ -37,7 +37,7 @@ pub(crate) struct Weighted {
 }
 
 /// Sums of w·e·…, where w is a row's own weight and e = exp(a(ℓ − shift)).
-struct Sums {
+pub(super) struct Sums {
     /// The greatest ℓ so far, so that e cannot overflow.
     shift: f64,
     /// Σ w·e and Σ w·e².
@@ -76,7 +76,7 @@ impl Sums {
         }
     }
 
-    fn merged(mut self, mut other: Self, a: f64) -> Self {
+    pub(super) fn merged(mut self, mut other: Self, a: f64) -> Self {
         self.raise_shift(a, other.shift);
         other.raise_shift(a, self.shift);
         for i in 0..2 {
@@ -199,8 +199,12 @@ fn sweep(
 
 /// The moments of the score over the rows, each weighted by its density to the power `a`.
 pub(crate) fn weighted(local: &Local<'_>, data: &Data<'_>, a: f64, order: Order<'_>) -> Weighted {
-    let constant_hessian = local.kernel.constant_hessian();
-    let part = |range| sweep(local, data, range, a, order, constant_hessian.is_none());
+    sums(local, data, a, order).weighted(local, data.total_weight(), a, order)
+}
+
+pub(super) fn sums(local: &Local<'_>, data: &Data<'_>, a: f64, order: Order<'_>) -> Sums {
+    let needs_hessian = matches!(order, Order::Second) && local.kernel.constant_hessian().is_none();
+    let part = |range| sweep(local, data, range, a, order, needs_hessian);
     let chunk = match order {
         Order::Second if local.approximate => {
             (DIFFERENCES_IN_A_CHUNK / local.size.pow(2)).max(LEAST_CHUNK)
@@ -208,27 +212,41 @@ pub(crate) fn weighted(local: &Local<'_>, data: &Data<'_>, a: f64, order: Order<
         Order::Second => dense_chunk_rows(data, local.size),
         Order::First | Order::Product { .. } => data.chunk_rows(),
     };
-    let sums = parallel::reduce(0..data.len(), chunk, &part, &|left, right| left.merged(right, a));
-    let ([mass, squares], total) = (sums.mass, data.total_weight());
-    let level = match a {
-        0.0 => sums.near_one[1] / total,
-        ..SMALL_TUNING => sums.shift + (sums.near_one[1] / total).ln_1p() / a,
-        _ => sums.shift + (mass / total).ln() / a,
-    };
-    let mean = sums.first / mass;
-    let covariance = if matches!(order, Order::Second) {
-        let mut second = Symmetric::from_lower(sums.second / mass);
-        second.add_outer(-1.0, &mean, &mean);
-        second
-    } else {
-        Symmetric::zeros(local.size)
-    };
-    let hessian = constant_hessian
-        .or(sums.hessian.map(|sum| sum.scaled(mass.recip())))
-        .unwrap_or_else(|| Symmetric::zeros(local.size));
-    Weighted {
-        level,
-        effective: (mass / total) * (mass / squares),
-        moments: Moments { log_mass: a * level, mean, covariance, hessian },
+    parallel::reduce(0..data.len(), chunk, &part, &|left, right| left.merged(right, a))
+}
+
+impl Sums {
+    /// The moments of rows that have this `total` weight.
+    pub(super) fn weighted(
+        self,
+        local: &Local<'_>,
+        total: f64,
+        a: f64,
+        order: Order<'_>,
+    ) -> Weighted {
+        let [mass, squares] = self.mass;
+        let level = match a {
+            0.0 => self.near_one[1] / total,
+            ..SMALL_TUNING => self.shift + (self.near_one[1] / total).ln_1p() / a,
+            _ => self.shift + (mass / total).ln() / a,
+        };
+        let mean = self.first / mass;
+        let covariance = if matches!(order, Order::Second) {
+            let mut second = Symmetric::from_lower(self.second / mass);
+            second.add_outer(-1.0, &mean, &mean);
+            second
+        } else {
+            Symmetric::zeros(local.size)
+        };
+        let hessian = local
+            .kernel
+            .constant_hessian()
+            .or(self.hessian.map(|sum| sum.scaled(mass.recip())))
+            .unwrap_or_else(|| Symmetric::zeros(local.size));
+        Weighted {
+            level,
+            effective: (mass / total) * (mass / squares),
+            moments: Moments { log_mass: a * level, mean, covariance, hessian },
+        }
     }
 }

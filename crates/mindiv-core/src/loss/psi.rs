@@ -7,6 +7,7 @@ use nalgebra::{DMatrix, DVector};
 use super::{
     Chain, Local, Objective, Slope, own,
     pass::{dense_chunk_rows, score_block_rows},
+    unseen,
 };
 use crate::{Data, Result, Symmetric, parallel, simd};
 
@@ -58,7 +59,12 @@ impl Psi<'_> {
                         .for_each(|(u, &weight)| *u = apply(weight, *u, centre, offset));
                 }
             } else if outcome.is_ok() {
-                outcome = own::psi(self.objective, self.local, self.slope, rows, psi);
+                outcome = match self.local.unseen.as_ref().zip(self.slope.equation.as_ref()) {
+                    Some((unseen, equation)) => {
+                        unseen::psi(self.objective, unseen, equation, rows, psi)
+                    }
+                    None => own::psi(self.objective, self.local, self.slope, rows, psi),
+                };
             }
             visit(block, psi);
         });

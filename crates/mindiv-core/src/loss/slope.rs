@@ -1,8 +1,8 @@
 //! The loss at a point with its gradient and Hessian.
 
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 
-use super::{Chain, Loss, pass::Weighted};
+use super::{Chain, Loss, pass::Weighted, unseen::Equation};
 use crate::{Symmetric, family::Moments};
 
 /// Derivatives are in local coordinates, and divided by exp(`log_scale`).
@@ -22,6 +22,8 @@ pub(crate) struct Slope {
     pub(crate) shared: Option<(Chain, DVector<f64>)>,
     /// Whether `hessian` takes the spread of the scores from the model, for want of a dense pass.
     pub(crate) wide: bool,
+    /// If the rows are incomplete. Above a tuning of 0, `gradient` is then no gradient of `loss`, but minus the mean of ψ.
+    pub(crate) equation: Option<Equation>,
 }
 
 impl Slope {
@@ -43,6 +45,7 @@ impl Slope {
             log_explained: moments.log_mass - h,
             shared: Some((chain, moments.mean)),
             wide,
+            equation: None,
         }
     }
 
@@ -51,11 +54,20 @@ impl Slope {
             && self.gradient.iter().all(|g| g.is_finite())
             && self.hessian.is_finite()
             && self.metric.is_finite()
+            && self.jacobian().is_none_or(|jacobian| jacobian.iter().all(|x| x.is_finite()))
+    }
+
+    /// The Jacobian of an equation for incomplete rows, if it was computed.
+    pub(crate) fn jacobian(&self) -> Option<&DMatrix<f64>> {
+        self.equation.as_ref()?.jacobian.as_ref()
     }
 
     /// The root mean square length of a step, in standard deviations of one row.
     pub(crate) fn length(&self, step: &DVector<f64>) -> f64 {
-        self.metric.norm(step) / (step.len() as f64).sqrt()
+        match &self.equation {
+            Some(equation) => equation.length(step),
+            None => self.metric.norm(step) / (step.len() as f64).sqrt(),
+        }
     }
 }
 

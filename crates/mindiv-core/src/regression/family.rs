@@ -24,6 +24,12 @@ impl<F: Family> Regression<F> {
         Linked { family: &self.family, plan: &self.plan }
     }
 
+    /// The inner parameters of one row, if they meet their constraints.
+    fn own_parameters(&self, theta: &[f64], row: &[f64]) -> Option<Vec<f64>> {
+        let free = self.parts().members(theta, None, row).free;
+        free.iter().all(|x| x.is_finite()).then(|| self.plan.values(&free))
+    }
+
     /// A whole row that has these covariates.
     fn row_at(&self, covariates: &[f64]) -> Vec<f64> {
         [covariates, &self.family.support().some_point()].concat()
@@ -110,6 +116,20 @@ impl<F: Family> Family for Regression<F> {
             }
         });
         found.iter().all(|tail| !tail.is_nan()).then_some(found)
+    }
+
+    fn log_tails(&self, theta: &[f64], x: &[f64]) -> Option<[f64; 2]> {
+        self.family.log_tails(&self.own_parameters(theta, x)?, &x[self.plan.columns.len()..])
+    }
+
+    fn quantiles(
+        &self,
+        theta: &[f64],
+        covariates: &[f64],
+        log_tails: &[[f64; 2]],
+    ) -> Option<Vec<f64>> {
+        let own = self.own_parameters(theta, &self.row_at(covariates))?;
+        self.family.quantiles(&own, &covariates[self.plan.columns.len()..], log_tails)
     }
 
     /// The row's own parameters, and what the family derives from them.

@@ -64,6 +64,15 @@ impl<F: Family> Regression<F> {
 
     /// The family with no predictor yet.
     fn constant(family: F) -> Result<Self> {
+        if family.incomplete().is_some() {
+            let needed =
+                "one of complete rows; for censored rows, put the `Regression` inside `Censored`";
+            return Err(Error::invalid(
+                "the family of a regression",
+                format_args!("`{}`", family.name()),
+                needed,
+            ));
+        }
         let inner = Layout::new(family.parameters());
         family.support().validate()?;
         inner.validate()?;

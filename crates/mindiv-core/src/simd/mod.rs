@@ -46,6 +46,10 @@ macro_rules! for_lanes {
     }};
 }
 
+// After the macro, which it uses.
+mod products;
+pub(crate) use products::products;
+
 /// Lets a closure carry an attribute, which is only allowed in argument position.
 #[inline(always)]
 fn inlined<V, F: Fn(&[f64], f64) -> V>(closure: F) -> F {

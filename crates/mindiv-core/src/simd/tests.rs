@@ -129,3 +129,18 @@ fn widening_is_exact() {
         assert!(out.iter().enumerate().all(|(i, &x)| x == i as f64 / 8.0));
     }
 }
+
+#[test]
+fn products_match_scalar_code_for_any_number_of_rows() {
+    for (level, width) in cases().filter(|case| case.1 > 0) {
+        let (n, k) = (1 + width % 9, 1 + width % 11);
+        let (rows, others) = (wave(n * width, 0.2), wave(k * width, 1.1));
+        let mut out = vec![f64::NAN; n * k];
+        products(level, &rows, &others, width, &mut out);
+        for (at, found) in out.into_iter().enumerate() {
+            let expected =
+                (0..width).map(|l| rows[at / k * width + l] * others[at % k * width + l]);
+            assert_relative_eq!(found, expected.sum(), epsilon = 1e-13);
+        }
+    }
+}

@@ -4,7 +4,7 @@
 
 use crate::{
     Data, Error, Result,
-    family::Scale,
+    family::{Missing, Scale},
     loss::{Local, Loss, Objective, Point},
     spec::Spec,
 };
@@ -27,6 +27,8 @@ const ONE_ROW: f64 = 1.01;
 const LOG_OF_NEARLY_A_ROW: f64 = -0.5;
 /// A proper fit rests on half of the rows, or on this many times the fewest that have any spread.
 const ENOUGH_TO_TEST: usize = 2;
+/// A component may pick any few rows that chance has put together, so it needs this many times the fewest.
+pub(super) const ENOUGH_FOR_A_COMPONENT: usize = 3;
 /// A row whose log weight is this far below the greatest has no part in a collapse.
 const LEFT_OUT: f64 = 25.0;
 /// Rows are equal if they differ by no more than this many roundings.
@@ -99,12 +101,32 @@ pub(super) fn is_on_one_row(
 
 /// Refuses weights that rest on a minority of the rows, and on too few to test the model.
 pub(super) fn check_proper(objective: &Objective<'_>, point: &Point<'_>) -> Result<()> {
+    check_components(objective, point, ENOUGH_FOR_A_COMPONENT)?;
     let Some(data) = collapsible(objective) else { return Ok(()) };
     let effective_rows = point.slope.effective * data.observations();
     if point.slope.effective < 0.5
         && effective_rows < (ENOUGH_TO_TEST * (objective.spec.least_rows() + 1)) as f64
     {
         return Err(Error::Collapsed { effective_rows, total: data.observations() as usize });
+    }
+    Ok(())
+}
+
+/// Refuses a component of a mixture that rests on fewer than this `multiple` of the fewest rows that have any spread.
+pub(super) fn check_components(
+    objective: &Objective<'_>,
+    point: &Point<'_>,
+    multiple: usize,
+) -> Result<()> {
+    let (Some((component, Missing::Label(_))), Some(equation), Some(data)) =
+        (objective.spec.complete(), &point.slope.equation, objective.rows())
+    else {
+        return Ok(());
+    };
+    let effective_rows = equation.parts.iter().map(|part| part.effective()).fold(1.0, f64::min)
+        * data.observations();
+    if effective_rows < (multiple * (component.least_rows() + 1)) as f64 {
+        return Err(Error::EmptyComponent { effective_rows, total: data.observations() as usize });
     }
     Ok(())
 }
@@ -116,6 +138,12 @@ pub(super) fn diagnose(
     start: &[f64],
 ) -> Option<Error> {
     let (data, local) = (collapsible(objective)?, &point.local);
+    // A density collapses on values, and not on ranges.
+    let (local, values) = (
+        local.uncensored(),
+        objective.spec.is_censored().then(|| local.uncensored().spec.stand_ins(data, true)),
+    );
+    let data = values.as_ref().unwrap_or(data);
     let logs = data.map_blocks(|rows, out| local.kernel.log_densities(rows, out));
     let top = data.present().max_by(|&i, &j| logs[i].total_cmp(&logs[j]))?;
     let kept = || data.present().filter(|&i| objective.a * (logs[top] - logs[i]) < LEFT_OUT);

@@ -19,6 +19,8 @@ const SETTLING: usize = 6;
 const NEWTON_LIMIT: usize = 200;
 /// The fixed-point algorithms converge linearly, at a rate that nears 1 where two roots merge.
 const FIXED_POINT_LIMIT: usize = 10_000;
+/// EM converges linearly too, but in the many dimensions in which it runs alone, components seldom overlap much.
+const EM_LIMIT: usize = 1000;
 /// A descent that steps back this often from where the loss cannot be computed is pressed against that edge.
 const MOST_REFUSALS: usize = 100;
 /// A last step shorter than this changes no digit.
@@ -59,8 +61,11 @@ struct Descent<'d> {
 impl<'d> Descent<'d> {
     fn run(mut self, known: &[Root]) -> Result<Root, Failure> {
         let fixed_point = self.settings.algorithm == Algorithm::FixedPoint;
+        let is_em = self.point.slope.equation.is_some() && self.point.slope.jacobian().is_none();
         let limit = self.settings.max_iterations.unwrap_or(if fixed_point {
             FIXED_POINT_LIMIT
+        } else if is_em {
+            EM_LIMIT
         } else {
             NEWTON_LIMIT
         });
@@ -115,6 +120,7 @@ impl<'d> Descent<'d> {
     /// Fails if the density is collapsing. Otherwise gives the size of the parameters' rounding, where that may matter.
     fn check_collapse(&self, step: &Step) -> Result<f64, Failure> {
         let Self { objective, ref point, .. } = *self;
+        collapse::check_components(objective, point, 1)?;
         let settled = self.iterations >= SETTLING;
         let resolution =
             if settled || step.length < SHORT { collapse::resolution(point) } else { 0.0 };
@@ -137,10 +143,13 @@ impl<'d> Descent<'d> {
 
     /// Whether a step that looks short is still a stride of some predictor. It fails once several in a row have been.
     fn check_strides(&self, step: &Step, count: &mut usize) -> Result<bool, Failure> {
-        let local = &self.point.local;
+        let local = self.point.local.uncensored();
         let (Some(linked), Some(data)) = (&local.linked, self.objective.rows()) else {
             return Ok(false);
         };
+        let stand_ins =
+            self.objective.spec.is_censored().then(|| local.spec.stand_ins(data, false));
+        let data = stand_ins.as_ref().unwrap_or(data);
         let change = local.raised(&step.vector);
         let striding = linked.striding(data, change.as_slice());
         *count = if striding.is_some() { *count + usize::from(step.length < SHORT) } else { 0 };
@@ -157,6 +166,14 @@ impl<'d> Descent<'d> {
         let mut newton = || region.take(objective, point, step, resolution);
         Ok(match self.settings.algorithm {
             Algorithm::FixedPoint => objective.at(self.fixed_point_step()?).ok(),
+            _ if objective.lacks_loss() => newton().or_else(|| {
+                Region::default().take(
+                    objective,
+                    point,
+                    &newton::complete_step(objective, point, false)?,
+                    resolution,
+                )
+            }),
             Algorithm::Lbfgs if step.length > SHORT => {
                 lbfgs::improve(objective, point).or_else(newton)
             }

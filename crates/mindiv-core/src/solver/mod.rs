@@ -4,6 +4,7 @@ mod basin;
 mod collapse;
 mod descent;
 mod edge;
+mod equation;
 mod lbfgs;
 mod newton;
 mod progress;
@@ -11,13 +12,14 @@ pub(crate) mod scoring;
 mod search;
 mod simplex;
 mod starts;
+pub(crate) mod unseen;
 mod vector;
 
 use crate::{
     Error,
     loss::{Loss, Objective},
 };
-pub(crate) use basin::{Basins, Bulk, FLAG_LEVEL, flagged};
+pub(crate) use basin::{Basins, Bulk, FLAG_LEVEL, flag_threshold, flagged};
 pub(crate) use newton::solve_wide;
 pub(crate) use search::{lowest_root, root_from, root_from_mle};
 

@@ -2,6 +2,7 @@
 
 use nalgebra::DVector;
 
+use super::equation;
 use crate::{
     loss::{Local, Objective, Point, Slope},
     symmetric::Factor,
@@ -45,20 +46,39 @@ pub(super) struct Step {
     pub(super) convex: bool,
 }
 
-/// The Newton step, with the metric added to the Hessian until that is positive definite.
-///
-/// A wide problem steps by the model's Hessian, which costs nothing, until that proves `slow`.
-pub(super) fn step(objective: &Objective<'_>, point: &Point<'_>, slow: bool) -> Option<Step> {
-    let Point { local, slope } = point;
-    let finish = |vector: DVector<f64>, convex| {
+impl Step {
+    fn new(Point { local, slope }: &Point<'_>, vector: DVector<f64>, convex: bool) -> Option<Self> {
         let length = slope.length(&vector);
-        length.is_finite().then(|| Step {
+        length.is_finite().then(|| Self {
             change: local.to_parameters(vector.as_slice()),
             vector,
             length,
             convex,
         })
-    };
+    }
+}
+
+/// The Newton step, with the metric added to the Hessian until that is positive definite.
+///
+/// A wide problem steps by the model's Hessian, which costs nothing, until that proves `slow`.
+pub(super) fn step(objective: &Objective<'_>, point: &Point<'_>, slow: bool) -> Option<Step> {
+    let slope = &point.slope;
+    if let Some((vector, is_stable)) = slope.jacobian().and_then(|own| equation::step(slope, own)) {
+        return Step::new(point, vector, is_stable);
+    }
+    // Where a Jacobian gives no step, that of EM goes on but cannot show a root to be stable.
+    complete_step(objective, point, slow)
+        .map(|step| Step { convex: step.convex && slope.jacobian().is_none(), ..step })
+}
+
+/// The step by the Hessian, which for incomplete rows is the step of EM.
+pub(super) fn complete_step(
+    objective: &Objective<'_>,
+    point: &Point<'_>,
+    slow: bool,
+) -> Option<Step> {
+    let Point { local, slope } = point;
+    let finish = |vector, convex| Step::new(point, vector, convex);
     let descent = -&slope.gradient;
     if let Some(factor) = slope.hessian.factor() {
         if slope.wide && slow {
@@ -163,8 +183,14 @@ impl Region {
         self.whole = false;
         for attempt in 0..MOST_SHRINKS {
             let next = objective.at(point.local.advance((&step.vector * share).as_slice())).ok();
-            if let Some(next) = next.filter(|next| next.slope.loss.above(point.slope.loss) < slack)
-            {
+            let has_gained = |next: &Point<'_>| match objective.lacks_loss() {
+                true => {
+                    is_short
+                        || equation::has_gained(point, next, &(&step.vector * share), step.convex)
+                }
+                false => next.slope.loss.above(point.slope.loss) < slack,
+            };
+            if let Some(next) = next.filter(has_gained) {
                 self.whole = share == 1.0;
                 let growth = if attempt == 0 { Self::GROWTH } else { 1.0 };
                 self.radius = if self.whole {

@@ -3,6 +3,7 @@
 use super::{
     Failure, Root, Settings, collapse, descend, descent, is_decisive_collapse,
     starts::{self, Subsets},
+    unseen,
 };
 use crate::{
     Data, Divergence, Error, KullbackLeibler, Result, family::Scale, loss::Objective, spec::Spec,
@@ -43,7 +44,7 @@ pub(crate) fn root_from(
     if objective.a > 0.0 && !starts.is_empty() {
         let starts = refined(spec, divergence, data, starts, settings);
         let round = Round::run(&objective, starts, settings);
-        if round.is_conclusive() {
+        if round.is_conclusive() || spec.complete().is_some() {
             return round.conclude().map_err(|error| explain(spec, data, error));
         }
     }
@@ -58,6 +59,18 @@ pub(crate) fn lowest_root(
     settings: Settings,
 ) -> Result<Root> {
     let objective = Objective::new(spec, divergence, data);
+    if let Some((complete, rows)) = spec.uncensored(data) {
+        return lowest_root(complete, divergence, &rows, settings);
+    }
+    if let Some((_, missing)) = spec.complete() {
+        let (pilot, others) =
+            unseen::starts(spec, &unseen::sample(data, unseen::parts(missing)).0)?;
+        let starts =
+            refined(spec, divergence, data, pilot.into_iter().chain(others).collect(), settings);
+        return Round::run(&objective, starts, settings)
+            .conclude()
+            .map_err(|error| explain(spec, data, error));
+    }
     if objective.a == 0.0
         && let Ok(start) = starts::plain_start(spec, data)
         && spec.family.kernel(&start).is_some_and(|kernel| kernel.constant_hessian().is_some())
@@ -159,6 +172,8 @@ struct Round {
     failures: Vec<(Failure, Vec<f64>)>,
     settings: Settings,
     tuning: f64,
+    /// Whether the loss can rank the roots. If not, that from the earlier start is the better.
+    has_loss: bool,
 }
 
 impl Round {
@@ -187,8 +202,13 @@ impl Round {
     }
 
     fn run(objective: &Objective<'_>, starts: Vec<Vec<f64>>, settings: Settings) -> Self {
-        let mut round =
-            Self { roots: Vec::new(), failures: Vec::new(), settings, tuning: objective.a };
+        let mut round = Self {
+            roots: Vec::new(),
+            failures: Vec::new(),
+            settings,
+            tuning: objective.a,
+            has_loss: !objective.lacks_loss(),
+        };
         // A rough estimate that ignores its rows gives one start many times over.
         let distinct = starts.iter().enumerate().filter(|(i, start)| !starts[..*i].contains(start));
         for (_, start) in distinct {
@@ -213,7 +233,7 @@ impl Round {
         match (is_favoured(root), is_favoured(other)) {
             (true, false) => true,
             (false, true) => false,
-            _ => root.loss.above(other.loss) < 0.0,
+            _ => self.has_loss && root.loss.above(other.loss) < 0.0,
         }
     }
 

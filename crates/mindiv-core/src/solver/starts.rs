@@ -240,15 +240,7 @@ impl<'s> Subsets<'s> {
     /// Starts on the rows nearest to each of a few rows, which find clusters in any dimension.
     fn neighbourhoods(&self) -> Vec<Vec<f64>> {
         let sample = self.sample;
-        let spread = |j: usize| {
-            let middle = sample.median_of(|row| row[j]);
-            Some(sample.median_of(|row| (row[j] - middle).abs()))
-                .filter(|&spread| spread > 0.0)
-                .unwrap_or(1.0)
-        };
-        let isotropic = sample.width() == 1 || self.spec.support.geometry() == Geometry::Sphere;
-        let scales: Vec<f64> =
-            (0..sample.width()).map(|j| if isotropic { 1.0 } else { spread(j).recip() }).collect();
+        let scales = column_scales(self.spec, sample);
         let share = if sample.len() >= QUARTERS_FROM * self.few { HALF / 2.0 } else { HALF };
         // Each anchor lies outside the neighbourhoods so far, so that no large cluster is left out.
         let (mut uncovered, mut starts) = (self.order.clone(), Vec::new());
@@ -260,10 +252,7 @@ impl<'s> Subsets<'s> {
             else {
                 break;
             };
-            let nearness = sample.map_rows(|row| {
-                let offsets = row.iter().zip(&centre).zip(&scales);
-                -offsets.map(|((x, centre), scale)| ((x - centre) * scale).powi(2)).sum::<f64>()
-            });
+            let nearness = nearness(sample, &centre, &scales);
             let members = self.highest(&nearness, share, 0).into_iter();
             let edge = members.map(|row| nearness[row]).fold(0.0, f64::min);
             uncovered.retain(|&row| nearness[row] < edge);
@@ -295,4 +284,24 @@ impl<'s> Subsets<'s> {
 /// `share`, and then with a half and with three quarters of the rest.
 fn wider_and_wider(share: f64) -> impl Iterator<Item = f64> {
     std::iter::successors(Some(share), |share| Some((1.0 + share) / 2.0)).take(3)
+}
+
+/// What multiplies each column in a distance between rows.
+pub(super) fn column_scales(spec: &Spec<'_>, sample: &Data<'_>) -> Vec<f64> {
+    let spread = |j: usize| {
+        let middle = sample.median_of(|row| row[j]);
+        Some(sample.median_of(|row| (row[j] - middle).abs()))
+            .filter(|&spread| spread > 0.0)
+            .unwrap_or(1.0)
+    };
+    let isotropic = sample.width() == 1 || spec.support.geometry() == Geometry::Sphere;
+    (0..sample.width()).map(|j| if isotropic { 1.0 } else { spread(j).recip() }).collect()
+}
+
+/// Minus the squared distance of each row from `centre`.
+pub(super) fn nearness(sample: &Data<'_>, centre: &[f64], scales: &[f64]) -> Vec<f64> {
+    sample.map_rows(|row| {
+        let offsets = row.iter().zip(centre).zip(scales);
+        -offsets.map(|((x, centre), scale)| ((x - centre) * scale).powi(2)).sum::<f64>()
+    })
 }

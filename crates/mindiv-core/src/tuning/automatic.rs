@@ -12,7 +12,7 @@ use crate::{
     Error, Result, Symmetric,
     family::Scale,
     loss::{
-        Local,
+        Local, Objective,
         at_model::{Design, SATURATED},
     },
     solver::Root,
@@ -47,6 +47,9 @@ const OVERWHELMING: f64 = 100.0;
 
 /// Setting outliers aside makes a logit steeper, so its variance may grow by this factor before that counts against it.
 const FAIR_CORRECTION: f64 = 1.25;
+
+/// The rows that measure how much of the information in incomplete ones is missing, to a few per cent.
+const MISSING_ROWS: usize = 4000;
 
 struct Candidate<'c> {
     local: Local<'c>,
@@ -86,16 +89,22 @@ pub(super) fn choose(search: &Search<'_>) -> Result<Choice> {
         (0..=STEPS).map(|step| f64::from(step) / f64::from(STEPS) * strongest).collect();
     spec.watch.plan(grid.len());
 
+    let sample = spec.complete().map(|_| data.thinned(MISSING_ROWS));
     let candidate = |(&tuning, root): (&f64, Result<Root>)| {
-        let root = root?;
+        let (root, divergence) = (root?, search.divergence(tuning)?);
         let local = Local::new(spec, root.theta, &probes);
         let own = Design::new(&local, Some(data))?;
         let saturation = own.saturation(&model);
         if saturation > SATURATED {
             return Err(Error::unavailable("a steady fit", "it all but separates the responses"));
         }
-        let information = own.information;
-        let inefficiency = model.efficiency(&*search.divergence(tuning)?)?.recip();
+        let information = match &sample {
+            Some(sample) => own.seen_information(
+                &Objective::new(spec, &*divergence, sample).slope(&local, false)?,
+            ),
+            None => own.information,
+        };
+        let inefficiency = model.efficiency(&*divergence)?.recip();
         Ok(Candidate {
             inefficiency: inefficiency * (saturation / FAIR_CORRECTION).max(1.0),
             information,

@@ -122,8 +122,11 @@ impl<F: Family, D: Divergence + 'static> Tuner<F, D> {
             |tuning| make(tuning).map(|divergence| Box::new(divergence) as Box<dyn Divergence>);
         let basins = Basins::find(&spec, data);
         let choice = rule(&Search { spec: &spec, data, basins: &basins, make: &divergence });
-        let Choice { tuning, root, path, warning } = spec.watch.unless_cancelled(choice)?;
-        let mut outcome = Outcome::from(&root);
+        let Choice { tuning, root, mut path, warning } = spec.watch.unless_cancelled(choice)?;
+        for (estimate, _) in path.iter_mut().filter_map(|point| point.outcome.as_mut().ok()) {
+            *estimate = spec.ordered(std::mem::take(estimate));
+        }
+        let mut outcome = Outcome::new(&spec, &root);
         outcome.warnings.extend(warning);
         outcome.callback = self.callback.clone();
         let fit = Fit::new(self.family.clone(), Arc::new(make(tuning)?), data.clone(), outcome);

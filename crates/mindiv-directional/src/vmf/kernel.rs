@@ -65,6 +65,10 @@ impl Kernel for VmfKernel {
         simd::project_scores(self, rows, v, out);
     }
 
+    fn isotropic(&self) -> Option<(&[f64], f64)> {
+        Some((&self.axes.pole, self.bessel.kappa))
+    }
+
     fn frame(&self) -> Option<&dyn Frame> {
         Some(&self.axes)
     }

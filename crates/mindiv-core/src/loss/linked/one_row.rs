@@ -36,7 +36,8 @@ impl<'f> OneRow<'f> {
         free: &[f64],
         row: &[f64],
     ) -> Self {
-        let spec = Spec { watch: outer.watch.clone(), ..Spec::unchecked(Arc::new(linked.family)) };
+        let mut spec = Spec::unchecked(Arc::new(linked.family));
+        spec.watch = outer.watch.clone();
         let (theta, size) = (linked.plan.values(free), free.len());
         let is_exact = spec.layout.violation(&theta).is_none()
             && linked.family.score(&theta, row, &mut vec![0.0; size])

@@ -129,6 +129,9 @@ impl<'t> Task<'t> {
     fn attempt(self, thorough: bool) -> Result<Rule> {
         self.spec.watch.tick()?;
         let support = self.support();
+        if support.is_of_ranges() {
+            return Err(self.unavailable("ranges have no density; use the family that is censored"));
+        }
         let rule = match (support.geometry(), support.dimension()) {
             (Geometry::Counts, 1) => counts::rule(self, thorough),
             (Geometry::Flat, 1) => line::rule(self, Map::onto(self.bounds()), thorough),

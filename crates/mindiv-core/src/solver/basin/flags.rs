@@ -7,6 +7,7 @@ use super::{
 use crate::{
     Data,
     numeric::root::find_root,
+    solver::unseen,
     spec::Spec,
     special::{LEAST_TAIL, chi_squared_tail, studentised_tail},
 };
@@ -31,9 +32,13 @@ pub(crate) fn flagged(
     tails: &[f64],
     alpha: f64,
 ) -> Vec<usize> {
+    if let Some((complete, rows)) = spec.uncensored(data) {
+        return flagged(complete, &rows, theta, tails, alpha);
+    }
     let rows = data.observations();
-    let is_steady = rows > STEADY * spec.size() / spec.dimension();
-    let threshold = if is_steady { studentised(spec, rows, alpha / rows) } else { alpha / rows };
+    // Incomplete rows have no deviance by which the others could reject them.
+    let is_steady = rows > STEADY * spec.size() / spec.dimension() || spec.complete().is_some();
+    let threshold = if is_steady { flag_threshold(spec, rows, alpha) } else { alpha / rows };
     let is_suspect = |row: &usize| tails[*row] < threshold;
     let suspects: Vec<usize> = data.present().filter(is_suspect).collect();
     if is_steady || suspects.is_empty() {
@@ -47,10 +52,12 @@ pub(crate) fn flagged(
     bulk.map_or(suspects, |bulk| in_data(&bulk.outside(), &indices))
 }
 
-/// The tail under a fitted spread that stands for this `tail` under the true one, as t stands for the normal.
-fn studentised(spec: &Spec<'_>, rows: f64, tail: f64) -> f64 {
-    let dimension = spec.dimension();
-    let residual = LEAST_EFFICIENCY * (rows * dimension - spec.size());
+/// The tail under a fitted spread that stands for `alpha`/`rows` under the true one, as t stands for the normal.
+pub(crate) fn flag_threshold(spec: &Spec<'_>, rows: f64, alpha: f64) -> f64 {
+    let (dimension, tail) = (spec.dimension(), alpha / rows);
+    // Each component has its own spread, and its own share of the rows.
+    let spreads = spec.complete().map_or(1, |complete| unseen::parts(complete.1)) as f64;
+    let residual = (LEAST_EFFICIENCY * (rows * dimension - spec.size()) / spreads).max(1.0);
     let gap =
         |log: f64| (studentised_tail(dimension, residual, log.exp()).max(LEAST_TAIL) / tail).ln();
     let (low, high, accuracy) = LOG_DEVIANCES;

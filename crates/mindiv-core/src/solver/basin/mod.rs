@@ -12,11 +12,19 @@ mod screen;
 mod subset;
 mod surprise;
 
-use super::starts::{self, Subsets};
-use crate::{Data, numeric::tails::tails, spec::Spec, special::rough_chi_squared_quantile};
+use super::{
+    starts::{self, Subsets},
+    unseen,
+};
+use crate::{
+    Data,
+    loss::unseen::{Among, tails},
+    spec::Spec,
+    special::{LEAST_TAIL, rough_chi_squared_quantile},
+};
 use central::Central;
 use ends::Ends;
-pub(crate) use flags::{FLAG_LEVEL, flagged};
+pub(crate) use flags::{FLAG_LEVEL, flag_threshold, flagged};
 use subset::{Effort, Pool, Subset, Unfit};
 
 /// Concentration ends when a step raises the mean log density by less than this.
@@ -41,10 +49,10 @@ pub(crate) struct Bulk {
     pub(crate) theta: Vec<f64>,
     /// The log density of each row of the sample at that estimate.
     logs: Vec<f64>,
-    /// Their mean over the bulk.
-    mean_log: f64,
     /// The rows of the sample that are not in it.
     rejected: Vec<usize>,
+    /// How far the log density of each of those falls short of an ordinary row's.
+    falls: Vec<f64>,
     /// The mean log density of the best half that led to it.
     trimmed: f64,
 }
@@ -64,6 +72,14 @@ pub(crate) struct Basins {
 
 impl Basins {
     pub(crate) fn find(spec: &Spec<'_>, data: &Data<'_>) -> Self {
+        if let Some((complete, rows)) = spec.uncensored(data) {
+            let found = Self::find(complete, &rows);
+            let ranges = found.sample.right_censored(vec![true; found.sample.len()]);
+            return Self { sample: ranges.unwrap_or(found.sample), ..found };
+        }
+        if let Some((_, missing)) = spec.complete() {
+            return Self::by_pilot(spec, data, unseen::sample(data, unseen::parts(missing)));
+        }
         let ((sample, indices), plain) = sample(spec, data);
         let indices = Some(indices).filter(|_| sample.len() as f64 == data.observations());
         let pool = Pool::new(spec, &sample);
@@ -73,13 +89,42 @@ impl Basins {
         let bulk = |(subset, trimmed): (Subset, f64)| {
             let rejected = subset.outside();
             let Subset { theta, logs, mean_log, .. } = subset;
-            Bulk { theta, logs, mean_log, rejected, trimmed }
+            let falls = rejected.iter().map(|&row| mean_log - logs[row]).collect();
+            Bulk { theta, logs, rejected, falls, trimmed }
         };
         Self {
             bulks: ranked(bulks.into_iter().map(bulk).collect()),
             wholes: wholes.into_iter().map(|(whole, _)| whole.theta).collect(),
             sample,
             indices,
+        }
+    }
+
+    /// For incomplete rows, the bulk is those that the pilot root does not reject.
+    fn by_pilot(
+        spec: &Spec<'_>,
+        data: &Data<'_>,
+        (sample, indices): (Data<'static>, Vec<usize>),
+    ) -> Self {
+        let (pilot, others) = unseen::starts(spec, &sample).unwrap_or_default();
+        let bulk = pilot.clone().and_then(|theta| {
+            let tails = tails(spec, &theta, &sample, Among::All).ok()?;
+            // The procedure of Benjamini and Hochberg (1995) also rejects the nearer rows of a group of outliers.
+            let (step, mut sorted) =
+                (flag_threshold(spec, sample.len() as f64, FLAG_LEVEL), tails.clone());
+            sorted.sort_by(f64::total_cmp);
+            let count = (1..=sorted.len()).rfind(|&rank| sorted[rank - 1] < step * rank as f64)?;
+            let rejected =
+                Vec::from_iter((0..tails.len()).filter(|&row| tails[row] <= sorted[count - 1]));
+            let falls = rejected.iter().map(|&row| -tails[row].max(LEAST_TAIL).ln()).collect();
+            let logs = starts::log_densities(spec, &sample, &theta);
+            Some(Bulk { theta, logs, rejected, falls, trimmed: 0.0 })
+        });
+        Self {
+            bulks: Vec::from_iter(bulk),
+            wholes: pilot.map_or(others, |theta| vec![theta]),
+            indices: Some(indices).filter(|_| sample.len() as f64 == data.observations()),
+            sample,
         }
     }
 
@@ -112,10 +157,11 @@ impl Basins {
         });
         let rows = (logs.len() - bulk.rejected.len()) as f64;
         let chance = rough_chi_squared_quantile(spec.size(), OUTSIDE) / (2.0 * rows);
+        // A row that the bulk makes impossible has an infinite fall, and any finite density gives way to it.
         let gives_way =
-            |&row: &usize| bulk.mean_log - logs[row] < GIVEN_WAY * (bulk.mean_log - bulk.logs[row]);
+            |(&row, fall): (&usize, &f64)| logs[row] - bulk.logs[row] >= (1.0 - GIVEN_WAY) * fall;
         lost / total > chance + MATERIAL * spec.dimension().sqrt()
-            && bulk.rejected.iter().any(gives_way)
+            && bulk.rejected.iter().zip(&bulk.falls).any(gives_way)
     }
 
     /// The rows of `data` that the bulk rejects.
@@ -127,7 +173,7 @@ impl Basins {
     ) -> Vec<usize> {
         match &self.indices {
             Some(indices) => flags::in_data(&bulk.rejected, indices),
-            None => tails(spec, &bulk.theta, data).map_or_else(
+            None => tails(spec, &bulk.theta, data, Among::All).map_or_else(
                 |_| Vec::new(),
                 |tails| flagged(spec, data, &bulk.theta, &tails, FLAG_LEVEL),
             ),

@@ -1,0 +1,11 @@
+//! Families of rows that are seen only in part: without their component, or only as a range.
+
+mod censored;
+mod count;
+mod members;
+mod mixture;
+
+pub use censored::Censored;
+pub use count::ComponentCount;
+pub use members::Membership;
+pub use mixture::Mixture;

@@ -1,0 +1,264 @@
+//! The estimating equation of incomplete rows, and its Jacobian.
+//!
+//! Each part solves its own equation on the completions, weighted by their shares. The weights solve
+//! Σ cⱼ ∇log wⱼ = 0, where cⱼ is the share of all the rows that part j accounts for. Minus the
+//! derivative of ψ is that of these complete equations, less the covariance of ψ with the score.
+
+use std::ops::Range;
+
+use nalgebra::{DMatrix, DVector};
+
+use super::{Completed, Completions, Unseen};
+use crate::{
+    Data, Error, Result, Symmetric,
+    data::Weights,
+    loss::{
+        Loss, Objective, Psi, Slope,
+        partial::{Method, Partial},
+    },
+    numeric::log_sum,
+    parallel,
+};
+
+/// With more local coordinates than this, a descent takes the steps of EM, which need no square matrix.
+const MOST_FOR_NEWTON: usize = 96;
+/// The completions of this many censored rows are worth a thread.
+const CENSORED_ROWS: usize = 64;
+/// So are those of this many rows of a mixture.
+const MIXED_ROWS: usize = 4096;
+/// A part's completions are summed once they hold this many numbers, which repays the work for each call.
+const SUMMED_NUMBERS: usize = 1 << 13;
+
+/// What a slope of incomplete rows has besides. Its own Hessian is that of the complete equations.
+#[derive(Clone, Debug)]
+pub(crate) struct Equation {
+    /// Minus the derivative of the mean of ψ, if it was computed. It is not symmetric.
+    pub(crate) jacobian: Option<DMatrix<f64>>,
+    pub(crate) parts: Vec<PartSlope>,
+    /// The local coordinates of the weights.
+    labels: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct PartSlope {
+    slope: Slope,
+    /// The share of the rows that its completions make up.
+    share: f64,
+    /// cⱼ/Σc.
+    weight: f64,
+}
+
+impl PartSlope {
+    /// The share of all the rows that it effectively rests on.
+    pub(crate) fn effective(&self) -> f64 {
+        self.share * self.slope.effective.min(self.slope.log_explained.exp())
+    }
+}
+
+impl Equation {
+    /// The length of a step for the weights or the part that it moves most.
+    pub(crate) fn length(&self, step: &DVector<f64>) -> f64 {
+        let size = self.parts[0].slope.gradient.len();
+        let own = |(j, part): (usize, &PartSlope)| {
+            part.slope.length(&step.rows(self.labels + j * size, size).into_owned())
+        };
+        let lengths = self.parts.iter().enumerate().map(own);
+        lengths.fold(step.rows(0, self.labels).norm(), |most, own| {
+            if own > most || own.is_nan() { own } else { most }
+        })
+    }
+}
+
+/// The weight of some completions, and their sums.
+type PartSums = Option<(f64, Partial)>;
+
+fn joined(left: PartSums, right: PartSums, a: f64) -> PartSums {
+    left.into_iter().chain(right).reduce(|x, y| (x.0 + y.0, x.1.merged(y.1, a)))
+}
+
+/// The sums over some seen rows.
+struct Sums {
+    /// Of the seen rows' log likelihoods.
+    log: f64,
+    parts: Vec<PartSums>,
+}
+
+impl Sums {
+    fn new(
+        complete: &Objective<'_>,
+        unseen: &Unseen<'_>,
+        methods: &[Method],
+        data: &Data<'_>,
+        range: Range<usize>,
+    ) -> Result<Self> {
+        let (mut found, mut scratch) = (unseen.nothing(), Vec::new());
+        let mut parts = Vec::from_iter(methods.iter().map(|_| None));
+        for start in range.clone().step_by(unseen.block_rows()) {
+            let end = range.end.min(start + unseen.block_rows());
+            unseen.add(data.read(start..end, &mut scratch), &mut found)?;
+            for (j, own) in found.parts.iter_mut().enumerate() {
+                if own.rows.len() < SUMMED_NUMBERS && end < range.end {
+                    continue;
+                }
+                let weights = own
+                    .owners
+                    .drain(..)
+                    .zip(own.shares.drain(..))
+                    .map(|(owner, share)| share * data.weight(range.start + owner));
+                let (local, weights) =
+                    (&unseen.parts[j], Weights::trusted(weights.collect(), false));
+                let rows =
+                    Data::from_slice(&own.rows, local.spec.width())?.reweighted(Some(weights));
+                if rows.total_weight() > 0.0 {
+                    let more = (rows.total_weight(), complete.partial(local, &methods[j], &rows)?);
+                    parts[j] = joined(parts[j].take(), Some(more), complete.a);
+                }
+                own.rows.clear();
+            }
+        }
+        let logs =
+            found.logs.iter().zip(range.map(|row| data.weight(row))).filter(|own| own.1 > 0.0);
+        Ok(Self { log: logs.map(|(log, weight)| log * weight).sum(), parts })
+    }
+
+    fn merged(self, other: Self, a: f64) -> Self {
+        let parts = self.parts.into_iter().zip(other.parts).map(|(x, y)| joined(x, y, a));
+        Self { log: self.log + other.log, parts: parts.collect() }
+    }
+}
+
+/// The rows in a thread's share.
+fn chunk_rows(unseen: &Unseen<'_>) -> usize {
+    if unseen.spec.is_censored() { CENSORED_ROWS } else { MIXED_ROWS }
+}
+
+/// The equation at one θ. It has its Jacobian if it is small, or if `dense`.
+pub(in crate::loss) fn slope(
+    objective: &Objective<'_>,
+    unseen: &Unseen<'_>,
+    data: &Data<'_>,
+    dense: bool,
+) -> Result<Slope> {
+    let (a, total, complete) =
+        (objective.a, data.total_weight(), objective.of_part(unseen.parts[0].spec));
+    let dense = dense || unseen.size() <= MOST_FOR_NEWTON;
+    let methods = unseen.parts.iter().map(|part| complete.method(part, dense));
+    let methods: Vec<_> = methods.collect::<Result<_>>()?;
+    let sums = |range| Sums::new(&complete, unseen, &methods, data, range);
+    let merge = |left: Result<Sums>, right| Ok(left?.merged(right?, a));
+    let Sums { log, parts } = parallel::reduce(0..data.len(), chunk_rows(unseen), &sums, &merge)?;
+
+    let finish = |((local, method), sums): (_, PartSums)| {
+        let empty =
+            Error::EmptyComponent { effective_rows: 0.0, total: data.observations() as usize };
+        let (mass, partial) = sums.ok_or(empty)?;
+        // A rule that is kept for one part must not serve the next.
+        let slope = objective.of_part(unseen.parts[0].spec).finish(local, method, partial, mass)?;
+        Ok(PartSlope { slope, share: mass / total, weight: 0.0 })
+    };
+    let mut parts: Vec<PartSlope> =
+        unseen.parts.iter().zip(methods).zip(parts).map(finish).collect::<Result<_>>()?;
+    let explained = |part: &PartSlope| part.share.ln() + part.slope.log_explained;
+    let log_explained = log_sum(parts.iter().map(explained));
+    parts.iter_mut().for_each(|part| part.weight = (explained(part) - log_explained).exp());
+
+    let labels = unseen.label_size();
+    let pull = unseen
+        .labels
+        .tr_mul(&DVector::from_iterator(parts.len(), parts.iter().map(|part| -part.weight)));
+    let own = parts.iter().flat_map(|part| part.slope.gradient.iter().map(|g| g * part.weight));
+    let blocks = |matrix: fn(&Slope) -> &Symmetric| {
+        let own = parts.iter().map(|part| matrix(&part.slope).clone().scaled(part.weight));
+        Symmetric::blocks([Symmetric::diagonal(vec![1.0; labels])].into_iter().chain(own))
+    };
+    let losses = Vec::from_iter(parts.iter().map(|part| (part.share, part.slope.loss)));
+    let mut slope = Slope {
+        loss: if a == 0.0 {
+            Loss::new(objective.divergence, a, log / total, 0.0)
+        } else {
+            Loss::mean(&losses)
+        },
+        log_scale: 0.0,
+        gradient: DVector::from_iterator(unseen.size(), pull.iter().copied().chain(own)),
+        hessian: blocks(|slope| &slope.hessian),
+        metric: blocks(|slope| &slope.metric),
+        effective: parts.iter().map(|part| part.share * part.slope.effective).sum(),
+        log_explained,
+        shared: None,
+        wide: false,
+        equation: None,
+    };
+    let mut equation = Equation { jacobian: None, parts, labels };
+    if dense {
+        equation.jacobian = Some(jacobian(&complete, unseen, data, &slope, &equation)?);
+    }
+    slope.equation = Some(equation);
+    Ok(slope)
+}
+
+fn jacobian(
+    complete: &Objective<'_>,
+    unseen: &Unseen<'_>,
+    data: &Data<'_>,
+    slope: &Slope,
+    equation: &Equation,
+) -> Result<DMatrix<f64>> {
+    let covariance = |range: Range<usize>| {
+        let weights = Vec::from_iter(range.clone().map(|row| data.weight(row)));
+        let completed = unseen.complete(data.read(range, &mut Vec::new()))?;
+        let psi = complete_psi(complete, unseen, equation, &completed)?;
+        Ok(unseen.covariance(&completed, &weights, [&psi, &unseen.scores(&completed)]))
+    };
+    let add = |left: Result<DMatrix<f64>>, right: Result<_>| Ok(left? + right?);
+    let missing = parallel::reduce(0..data.len(), chunk_rows(unseen), &covariance, &add)?;
+    let mut jacobian = slope.hessian.to_matrix() - missing / data.total_weight();
+    for (j, part) in equation.parts.iter().enumerate() {
+        if let Some((chain, mean)) = &part.slope.shared {
+            // The derivative of cⱼ in the part's own parameters.
+            let change = (mean * chain.a - &chain.power_gradient) * part.weight;
+            let mut block = jacobian.view_range_mut(..equation.labels, unseen.place(j));
+            block.ger(-1.0, &unseen.labels.row(j).transpose(), &change, 1.0);
+        }
+    }
+    Ok(jacobian)
+}
+
+/// For each part, the complete ψ of each completion.
+fn complete_psi(
+    complete: &Objective<'_>,
+    unseen: &Unseen<'_>,
+    equation: &Equation,
+    completed: &Completed,
+) -> Result<Vec<DMatrix<f64>>> {
+    let labels = equation.labels;
+    let of_part = |(j, own): (usize, &Completions)| {
+        let (local, PartSlope { slope, share, weight }) = (&unseen.parts[j], &equation.parts[j]);
+        let rows = Data::from_slice(&own.rows, local.spec.width())?;
+        let mut psi =
+            Psi { objective: complete, local, slope }.matrix(&rows)?.insert_columns(0, labels, 0.0);
+        if let (Some((chain, _)), 1..) = (&slope.shared, labels) {
+            let logs = rows.map_blocks(|rows, out| local.kernel.log_densities(rows, out));
+            for (i, log) in logs.into_iter().enumerate() {
+                let relative =
+                    if chain.a == 0.0 { 1.0 } else { (chain.a * (log - chain.level)).exp() };
+                (0..labels).for_each(|l| psi[(i, l)] = relative * unseen.labels[(j, l)]);
+            }
+        }
+        Ok(psi * (weight / share))
+    };
+    completed.parts.iter().enumerate().map(of_part).collect()
+}
+
+/// Writes ψ for a block of seen rows, a column for each local coordinate.
+pub(in crate::loss) fn psi(
+    objective: &Objective<'_>,
+    unseen: &Unseen<'_>,
+    equation: &Equation,
+    rows: &[f64],
+    psi: &mut [f64],
+) -> Result<()> {
+    let completed = unseen.complete(rows)?;
+    let own = complete_psi(&objective.of_part(unseen.parts[0].spec), unseen, equation, &completed)?;
+    psi.copy_from_slice(unseen.expected(&completed, &own).as_slice());
+    Ok(())
+}
