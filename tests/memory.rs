@@ -1,7 +1,10 @@
 //! What a fit allocates. This is a binary of its own, with one test, because it counts the whole process.
 
 use mindiv::prelude::*;
-use mindiv_examples::simulate::{along_first_axis, vmf_mixture};
+use mindiv_examples::{
+    regressions::{Errors, Simulated},
+    simulate::{along_first_axis, vmf_mixture},
+};
 use peak_alloc::PeakAlloc;
 
 #[global_allocator]
@@ -41,4 +44,16 @@ fn a_fit_borrows_its_rows_and_forms_no_square_matrix() {
         });
         assert!(used < 20.0, "{used} MB for {rows} rows of {p}");
     }
+
+    // One number for each of the more rows would take 4.8 MB.
+    let model = Simulated::poisson(3, 5.0).unwrap();
+    let [few, many] = [100_000, 600_000].map(|rows| {
+        let data = model.sample(rows, Errors::Responses, 1).unwrap().to_vec();
+        let estimator = Estimator::new(model.family.clone(), Gamma::new(0.25).unwrap());
+        megabytes(|| {
+            let fit = estimator.fit(&Data::from_slice(&data, 4).unwrap()).unwrap();
+            assert!(fit.std_errors().unwrap()[1] < 0.01);
+        })
+    });
+    assert!(many < few + 1.0, "a regression took {few} MB and then {many} MB");
 }

@@ -95,10 +95,25 @@ pub fn angle(x: &[f64], y: &[f64]) -> f64 {
 }
 
 /// The parameters of two normal components that are 3 standard deviations apart.
-pub const OVERLAPPING: [f64; 6] = [0.6, 0.4, 0.0, 1.0, 3.0, 1.0];
+const OVERLAPPING: [f64; 6] = [0.6, 0.4, 0.0, 1.0, 3.0, 1.0];
+
+/// A `fit` of two normals to 500 rows from two that overlap, and their true parameters in the order of the fit's.
+pub fn overlapping<F>(
+    seed: u64,
+    fit: impl Fn(&Data<'static>) -> Result<Fit<'static, F, Gamma>>,
+) -> Result<(Fit<'static, F, Gamma>, [f64; 6])> {
+    let model = Model::new(Mixture::new(Normal::new(), 2)?, OVERLAPPING)?;
+    let fit = fit(&model.sample(500, &mut rng(seed))?)?;
+    let order =
+        if fit.estimate()[2] < fit.estimate()[4] { [0, 1, 2, 3, 4, 5] } else { [1, 0, 4, 5, 2, 3] };
+    Ok((fit, order.map(|j| OVERLAPPING[j])))
+}
 
 /// The shape and the scale of the simulated lifetimes.
 pub const LIFETIMES: [f64; 2] = [3.0, 100.0];
+
+/// The share of the units that fail early when a tenth of the failures are early ones.
+pub const EARLY: f64 = 1.0 / 19.0;
 
 /// Weibull lifetimes, each censored at a time from the same distribution, so that half of them are.
 ///

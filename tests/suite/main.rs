@@ -1,6 +1,7 @@
 //! The library's tests, in one binary so that it is linked once.
 
 mod breakdown;
+mod catalogue;
 mod common;
 mod conformance;
 mod coverage;
@@ -9,6 +10,7 @@ mod families;
 mod glm;
 mod hard_directions;
 mod hard_families;
+mod incomplete;
 mod inference;
 mod models;
 mod outliers;

@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 
 use mindiv_core::{
     Data, Error, Family, Parameter, Result, Support,
-    extend::{Frame, Kernel, Moments, Symmetric},
+    extend::{Frame, Kernel, Moments, Symmetric, unpack, upper_triangle},
 };
 use nalgebra::{DMatrix, DVector};
 use rand::{Rng, RngExt};
@@ -55,7 +55,7 @@ impl MultivariateNormal {
     }
 
     fn whitener(&self, theta: &[f64]) -> Option<Whitener> {
-        let (mean, covariance) = unpack(theta, self.dimension);
+        let (mean, covariance) = mean_and_matrix(theta, self.dimension);
         let root = covariance.cholesky()?.unpack();
         Some(Whitener {
             mean,
@@ -66,10 +66,6 @@ impl MultivariateNormal {
     }
 }
 
-fn upper_triangle(size: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..size).flat_map(move |i| (i..size).map(move |j| (i, j)))
-}
-
 fn above_diagonal(size: usize) -> impl Iterator<Item = (usize, usize)> {
     upper_triangle(size).filter(|(i, j)| i < j)
 }
@@ -78,11 +74,8 @@ fn pack(mean: &DVector<f64>, covariance: &DMatrix<f64>) -> Vec<f64> {
     mean.iter().copied().chain(upper_triangle(mean.len()).map(|at| covariance[at])).collect()
 }
 
-fn unpack(theta: &[f64], size: usize) -> (DVector<f64>, DMatrix<f64>) {
-    let mut covariance = DMatrix::zeros(size, size);
-    upper_triangle(size).zip(&theta[size..]).for_each(|(at, &value)| covariance[at] = value);
-    covariance.fill_lower_triangle_with_upper_triangle();
-    (DVector::from_column_slice(&theta[..size]), covariance)
+fn mean_and_matrix(theta: &[f64], size: usize) -> (DVector<f64>, DMatrix<f64>) {
+    (DVector::from_column_slice(&theta[..size]), unpack(&theta[size..], size))
 }
 
 impl Family for MultivariateNormal {
@@ -365,7 +358,7 @@ impl Frame for Whitener {
     }
 
     fn to_local(&self, change: &[f64]) -> Vec<f64> {
-        let (mut mean, mut excess) = unpack(change, self.mean.len());
+        let (mut mean, mut excess) = mean_and_matrix(change, self.mean.len());
         self.root.solve_lower_triangular_unchecked_mut(&mut mean);
         self.root.solve_lower_triangular_unchecked_mut(&mut excess);
         excess.transpose_mut();

@@ -1,9 +1,13 @@
 //! The command line.
 
-use std::{fmt, path::PathBuf, str::FromStr};
+use std::path::PathBuf;
 
 use anyhow::{Result, bail};
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{
+    Args, Parser, Subcommand, ValueEnum,
+    builder::{PossibleValuesParser, TypedValueParser},
+};
+use mindiv::catalogue::{Components, Coordinates, DivergenceName, Entry, Response, Tuning};
 
 use crate::input::Hints;
 
@@ -25,17 +29,19 @@ pub enum Command {
 #[command(after_help = "Examples:
   mindiv fit sites.csv --report sites.html
   mindiv fit wind.txt --coords compass --missing 0 --rows flagged.csv
-  mindiv fit calls.csv --family linear --response calls --tuning 0.5 --json")]
+  mindiv fit joints.csv --coords strike-dip --components auto
+  mindiv fit visits.csv --family poisson --response visits --tuning 0.5 --json
+  mindiv fit pumps.xlsx --family weibull --columns hours --event status")]
 pub struct Options {
-    /// A table as text, word vectors, or a .npy array; - reads standard input
+    /// A table as text or .xlsx, word vectors, or a .npy array, gzipped or not; - reads standard input
     pub file: PathBuf,
 
-    /// The distribution to fit
-    #[arg(long, value_enum, ignore_case = true, default_value = "vmf")]
-    pub family: FamilyName,
+    /// The distribution to fit [default: vmf, or watson for planes]
+    #[arg(long, ignore_case = true, value_parser = one_of(Entry::all().iter().map(Entry::name), Entry::named))]
+    pub family: Option<&'static Entry>,
 
     /// The divergence to minimise; kl is maximum likelihood
-    #[arg(long, value_enum, ignore_case = true, default_value = "gamma")]
+    #[arg(long, ignore_case = true, default_value = "gamma", value_parser = one_of(DivergenceName::ALL.iter().map(|own| own.name()), str::parse::<DivergenceName>))]
     pub divergence: DivergenceName,
 
     /// A number from 0 up, auto (the default), or cv for cross-validation
@@ -46,13 +52,33 @@ pub struct Options {
     #[arg(long, value_name = "SHARE", conflicts_with = "tuning", allow_negative_numbers = true)]
     pub efficiency: Option<f64>,
 
-    /// The columns to fit, by name or by position from 1; a range such as 2-51 also works
+    /// The columns to fit, or a regression's covariates, by name or by position from 1; a range such as 2-51 also works
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     pub columns: Vec<String>,
 
-    /// The column to predict, for --family linear
+    /// Fit a regression of this column, or of a direction's columns, on the others
     #[arg(long, value_name = "COLUMN")]
     pub response: Option<String>,
+
+    /// A column that is added to a regression's predictor, such as the log of an exposure
+    #[arg(long, value_name = "COLUMN", requires = "response")]
+    pub offset: Option<String>,
+
+    /// A column with the number of trials in each row
+    #[arg(long, value_name = "COLUMN")]
+    pub trials: Option<String>,
+
+    /// A column that is 1, true or F(ailed) for a value that was seen, and 0, false or S(uspended) for a right-censored one
+    #[arg(long, value_name = "COLUMN", conflicts_with = "components")]
+    pub event: Option<String>,
+
+    /// Fit a mixture of this many components, or let the data choose
+    #[arg(long, value_name = "K|auto")]
+    pub components: Option<Components>,
+
+    /// A column that says how often each row occurred
+    #[arg(long, value_name = "COLUMN", conflicts_with = "weights")]
+    pub frequencies: Option<String>,
 
     /// A column of sampling weights
     #[arg(long, value_name = "COLUMN")]
@@ -78,9 +104,21 @@ pub struct Options {
     #[arg(long, value_name = "LINE")]
     pub header: Option<usize>,
 
+    /// Pass over this many lines at the top
+    #[arg(long, value_name = "LINES", default_value = "0", hide_default_value = true)]
+    pub skip: usize,
+
+    /// The sheet of a workbook, by name or by position from 1 [default: the first]
+    #[arg(long)]
+    pub sheet: Option<String>,
+
     /// How the columns give a direction
-    #[arg(long, value_enum, ignore_case = true)]
-    pub coords: Option<Coords>,
+    #[arg(long, ignore_case = true, value_parser = one_of(Coordinates::NAMED.iter().map(|own| own.name()), str::parse::<Coordinates>))]
+    coords: Option<Coordinates>,
+
+    /// The values lie on a cycle of this length, such as 24 for hours or 12 for months
+    #[arg(long, value_name = "N", conflicts_with = "coords", allow_negative_numbers = true)]
+    period: Option<f64>,
 
     /// Print JSON, one object on a line for each group
     #[arg(long)]
@@ -96,104 +134,17 @@ pub struct Options {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum FamilyName {
-    Vmf,
-    Watson,
-    Kent,
-    JonesPewsey,
-    Normal,
-    Mvnormal,
-    Exponential,
-    Poisson,
-    Gamma,
-    Weibull,
-    Linear,
-}
-
-impl FamilyName {
-    pub fn is_directional(self) -> bool {
-        matches!(self, Self::Vmf | Self::Watson | Self::Kent | Self::JonesPewsey)
-    }
-
-    /// The most columns that can be fitted in reasonable time and memory.
-    pub fn most_columns(self) -> usize {
-        match self {
-            Self::Vmf => crate::input::MOST_COLUMNS,
-            Self::Watson => 512,
-            Self::Linear => 201,
-            Self::Mvnormal => 100,
-            Self::Kent | Self::JonesPewsey => 3,
-            _ => 1,
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum DivergenceName {
-    Gamma,
-    Beta,
-    Kl,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum FlagRule {
     Model,
     Spread,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum Coords {
-    Degrees,
-    Radians,
-    Compass,
-    DecInc,
-    LatLon,
-    Cartesian,
-}
-
-impl Coords {
-    /// The number of columns, unless any number will do.
-    pub fn columns(self) -> Option<usize> {
-        match self {
-            Self::Degrees | Self::Radians | Self::Compass => Some(1),
-            Self::DecInc | Self::LatLon => Some(2),
-            Self::Cartesian => None,
-        }
-    }
-}
-
-macro_rules! display_as_typed {
-    ($($name:ty),*) => {$(
-        impl fmt::Display for $name {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str(self.to_possible_value().ok_or(fmt::Error)?.get_name())
-            }
-        }
-    )*};
-}
-
-display_as_typed!(FamilyName, DivergenceName, Coords);
-
-/// How the tuning is set.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Tuning {
-    Fixed(f64),
-    Automatic,
-    CrossValidated,
-    Efficiency(f64),
-}
-
-impl FromStr for Tuning {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        match (text.to_lowercase().as_str(), text.parse::<f64>()) {
-            ("auto", _) => Ok(Self::Automatic),
-            ("cv", _) => Ok(Self::CrossValidated),
-            (_, Ok(tuning)) if tuning.is_finite() && tuning >= 0.0 => Ok(Self::Fixed(tuning)),
-            _ => Err("give a number from 0 up, auto or cv"),
-        }
-    }
+/// A flag that takes one of the library's `names`.
+fn one_of<T: Clone + Send + Sync + 'static>(
+    names: impl Iterator<Item = &'static str>,
+    parse: fn(&str) -> mindiv::Result<T>,
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(names).try_map(move |name| parse(&name))
 }
 
 impl Options {
@@ -205,14 +156,28 @@ impl Options {
         }
     }
 
+    pub fn coords(&self) -> Option<Coordinates> {
+        self.coords.or(self.period.map(Coordinates::Cycle))
+    }
+
+    /// What the family describes, which is a direction unless one is named.
+    pub fn kind(&self) -> Response {
+        self.family.map_or(Response::Direction, Entry::response)
+    }
+
+    pub fn is_regression(&self) -> bool {
+        self.response.is_some() || self.family.is_some_and(Entry::is_regression)
+    }
+
     pub fn hints(&self) -> Hints<'_> {
-        let several_columns =
-            matches!(self.family, FamilyName::Mvnormal | FamilyName::Linear | FamilyName::Kent)
-                || self.columns.len() > 1
-                || self.weights.is_some()
-                || self.group.is_some()
-                || self.coords.is_some_and(|coords| coords.columns() != Some(1));
-        Hints { several_columns, header: self.header, missing: &self.missing }
+        let roles = [&self.weights, &self.frequencies, &self.group, &self.trials, &self.event];
+        let several_columns = self.is_regression()
+            || self.kind() == Response::Vector
+            || self.family.is_some_and(|family| *family.widths().start() > 2)
+            || self.columns.len() > 1
+            || roles.iter().any(|role| role.is_some())
+            || self.coords().is_some_and(|coords| coords.columns() != Some(1));
+        Hints { several_columns, header: self.header, skip: self.skip, missing: &self.missing }
     }
 
     /// Refuses flags that would be silently ignored.
@@ -227,15 +192,28 @@ impl Options {
         if let Some(target) = self.efficiency.filter(|&target| !(target > 0.0 && target <= 1.0)) {
             bail!("--efficiency is {target}, but must be above 0 and at most 1, such as 0.95");
         }
-        if self.coords.is_some() && !self.family.is_directional() {
-            bail!("--coords is for directions, not for --family {}; leave it out", self.family);
+        if let Some(period) = self.period.filter(|&period| !(period > 0.0 && period.is_finite())) {
+            bail!("--period is {period}, but must be above 0, such as 24");
         }
-        if self.response.is_some() && self.family != FamilyName::Linear {
-            bail!("--response is for a regression; add --family linear");
+        if let Some(line) = self.header.filter(|line| (1..=self.skip).contains(line)) {
+            bail!(
+                "--header {line} is among the lines that --skip passes over; lines count from the top of the file"
+            );
         }
-        if self.leverage && self.family != FamilyName::Linear {
-            bail!("--leverage is for a regression; add --family linear");
+        if self.leverage && !self.is_regression() {
+            bail!("--leverage is for a regression; add --family linear, or --response");
         }
-        Ok(())
+        let needs = |flag: &str, is_given: bool, suits: fn(&Entry) -> bool| {
+            if is_given && !suits(self.family.unwrap_or(Entry::usual(self.kind()))) {
+                bail!("{flag} needs one of these as --family: {}", Entry::names(suits));
+            }
+            Ok(())
+        };
+        needs("--coords", self.coords.is_some(), |own| own.response().is_unit_vector())?;
+        needs("--period", self.period.is_some(), |own| own.response().is_unit_vector())?;
+        needs("--response", self.response.is_some(), Entry::takes_covariates)?;
+        needs("--offset", self.offset.is_some(), Entry::takes_offset)?;
+        needs("--trials", self.trials.is_some(), |own| own.response() == Response::Successes)?;
+        needs("--event", self.event.is_some(), |own| own.response() == Response::Number)
     }
 }

@@ -4,6 +4,7 @@ mod analysis;
 mod args;
 mod input;
 mod output;
+mod progress;
 mod report;
 mod select;
 mod text;
@@ -37,12 +38,14 @@ fn main() -> ExitCode {
 fn fit(options: &Options) -> Result<()> {
     options.check()?;
     let destinations = Destinations::new(options)?;
-    let (source, mut notes) = (Source::open(&options.file)?, Notes::default());
+    let (bar, mut notes) = (progress::show(), Notes::default());
+    progress::stage("reading");
+    let source = Source::open(&options.file, options.sheet.as_deref(), &mut notes)?;
     let dataset = Dataset::read(&source, options, &mut notes)?;
 
     let mut outcomes = Vec::new();
-    for group in &dataset.groups {
-        let result = analysis::run(&dataset, group, options, &mut notes)
+    for (index, group) in dataset.groups.iter().enumerate() {
+        let result = analysis::run(&dataset, index, options, &mut notes)
             .map_err(|error| group.explain(error));
         match (&group.name, &result) {
             (None, Err(error)) => return Err(anyhow!("{error}")),
@@ -53,6 +56,7 @@ fn fit(options: &Options) -> Result<()> {
         }
         outcomes.push(Outcome { group, result });
     }
+    drop(bar);
     let failed = outcomes.iter().filter(|outcome| outcome.result.is_err()).count();
 
     let printed = if options.json {
@@ -67,7 +71,7 @@ fn fit(options: &Options) -> Result<()> {
     printed.map_err(|error| anyhow!("cannot write to standard output: {error}"))?;
     if failed < outcomes.len() {
         destinations.write(
-            |file| output::rows(&dataset, &outcomes, file),
+            |file| output::rows(&dataset, &outcomes, options, file),
             || report::page(&dataset, &outcomes, options, &notes),
         )?;
     }

@@ -5,30 +5,24 @@ use std::io::Write;
 /// Writes one line to standard error. If that is closed there is nobody to tell.
 pub fn tell(kind: &str, message: &str) {
     if !cfg!(test) {
-        let _ = writeln!(std::io::stderr(), "{kind}: {message}");
+        crate::progress::aside(|| _ = writeln!(std::io::stderr(), "{kind}: {message}"));
     }
 }
 
 /// What was inferred or looks wrong. Each is told at once, and kept for the report.
 #[derive(Debug, Default)]
-pub struct Notes(Vec<String>);
+pub struct Notes {
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+}
 
 impl Notes {
     pub fn note(&mut self, message: impl Into<String>) {
-        self.add("note", message.into());
+        tell("note", self.notes.push_mut(message.into()));
     }
 
     pub fn warn(&mut self, message: impl Into<String>) {
-        self.add("warning", message.into());
-    }
-
-    fn add(&mut self, kind: &str, message: String) {
-        tell(kind, &message);
-        self.0.push(format!("{kind}: {message}"));
-    }
-
-    pub fn all(&self) -> &[String] {
-        &self.0
+        tell("warning", self.warnings.push_mut(message.into()));
     }
 }
 
@@ -64,4 +58,12 @@ pub fn significant(value: f64, digits: i32) -> String {
     } else {
         format!("{value:.*e}", (digits - 1).max(0) as usize)
     }
+}
+
+/// These `hours` as a time on a clock of this `period`.
+pub fn clock(hours: f64, period: f64, has_seconds: bool) -> String {
+    let step = if has_seconds { 1.0 } else { 60.0 };
+    let seconds = ((hours * 3600.0 / step).round() * step).rem_euclid(period * 3600.0) as u64;
+    let minutes = format!("{:02}:{:02}", seconds / 3600, seconds / 60 % 60);
+    if has_seconds { format!("{minutes}:{:02}", seconds % 60) } else { minutes }
 }

@@ -55,9 +55,12 @@ pub mod extend {
         adapters::{ExponentialFamily, Fixed, FromExponential, FromStatrs},
         conformance::{Check, Conformance},
         divergence::Term,
-        family::{Batch, Frame, Kernel, Moments, Quantity},
+        family::{Batch, Frame, Kernel, Moments, Quantity, unpack, upper_triangle},
         symmetric::Symmetric,
     };
+
+    #[doc(hidden)]
+    pub use crate::simd::prefetch;
 }
 
 /// A type's name without its path or its arguments.

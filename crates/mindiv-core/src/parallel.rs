@@ -5,6 +5,20 @@ use std::ops::Range;
 #[cfg(feature = "parallel")]
 use rayon::prelude::*;
 
+/// Whether there are threads to work on. If the system refuses to start any, the caller's does it all.
+#[cfg(feature = "parallel")]
+fn has_threads() -> bool {
+    use std::{error::Error, sync::LazyLock};
+    // Only a refusal has a source. The other error says that the pool is there already.
+    static STARTED: LazyLock<bool> = LazyLock::new(|| {
+        rayon::ThreadPoolBuilder::new()
+            .build_global()
+            .err()
+            .is_none_or(|own| own.source().is_none())
+    });
+    rayon::current_thread_index().is_some() || *STARTED
+}
+
 /// Maps each chunk of `range` and merges the results along a fixed binary tree, left before right.
 pub(crate) fn reduce<T: Send>(
     range: Range<usize>,
@@ -19,10 +33,11 @@ pub(crate) fn reduce<T: Send>(
     let left = || reduce(range.start..middle, chunk, map, merge);
     let right = || reduce(middle..range.end, chunk, map, merge);
     #[cfg(feature = "parallel")]
-    let (left, right) = rayon::join(left, right);
-    #[cfg(not(feature = "parallel"))]
-    let (left, right) = (left(), right());
-    merge(left, right)
+    if has_threads() {
+        let (left, right) = rayon::join(left, right);
+        return merge(left, right);
+    }
+    merge(left(), right())
 }
 
 /// Calls `write` with each chunk of `values` and the index at which it begins.
@@ -30,18 +45,19 @@ pub(crate) fn fill(values: &mut [f64], chunk: usize, write: &(dyn Fn(usize, &mut
     if values.len() <= chunk {
         return write(0, values);
     }
+    let write = |(index, values): (usize, &mut [f64])| write(index * chunk, values);
     #[cfg(feature = "parallel")]
-    let chunks = values.par_chunks_mut(chunk);
-    #[cfg(not(feature = "parallel"))]
-    let chunks = values.chunks_mut(chunk);
-    chunks.enumerate().for_each(|(index, values)| write(index * chunk, values));
+    if has_threads() {
+        return values.par_chunks_mut(chunk).enumerate().for_each(write);
+    }
+    values.chunks_mut(chunk).enumerate().for_each(write);
 }
 
 /// The results of `count` independent jobs, in order.
 pub(crate) fn map<T: Send>(count: usize, job: &(dyn Fn(usize) -> T + Sync)) -> Vec<T> {
     #[cfg(feature = "parallel")]
-    let indices = (0..count).into_par_iter();
-    #[cfg(not(feature = "parallel"))]
-    let indices = 0..count;
-    indices.map(job).collect()
+    if has_threads() {
+        return (0..count).into_par_iter().map(job).collect();
+    }
+    (0..count).map(job).collect()
 }

@@ -68,16 +68,35 @@ impl DirectionEstimate {
         inference: &Inference<'_>,
     ) -> Result<Self> {
         let family = fit.family();
+        Self::of_function(
+            fit.estimate(),
+            inference,
+            |theta| family.mean_direction(theta),
+            family.is_axial(),
+        )
+    }
+
+    /// For any unit vector that is a function of a fit's `estimate`, such as the direction of a mixture's component.
+    ///
+    /// It is `axial` if its opposite is the same.
+    ///
+    /// # Errors
+    /// As for [`DirectionEstimate::with_inference`].
+    pub fn of_function(
+        estimate: &[f64],
+        inference: &Inference<'_>,
+        direction: impl Fn(&[f64]) -> Option<Vec<f64>>,
+        axial: bool,
+    ) -> Result<Self> {
         let uniform = || {
             Error::unavailable(
                 "a mean direction",
                 "the fitted density is uniform; if the rows are axes, use the Watson family",
             )
         };
-        let axes = Axes::along(&family.mean_direction(fit.estimate()).ok_or_else(uniform)?);
+        let axes = Axes::along(&direction(estimate).ok_or_else(uniform)?);
         let across = |theta: &[f64]| {
-            family
-                .mean_direction(theta)
+            direction(theta)
                 .map_or_else(Vec::new, |direction| axes.to_local(&direction).split_off(1))
         };
         let offset = inference.joint(across)?;
@@ -89,7 +108,7 @@ impl DirectionEstimate {
             covariance: offset.covariance().clone(),
             residual_freedom: offset.residual_freedom(),
             sandwich: offset.sandwich().clone(),
-            axial: family.is_axial(),
+            axial,
         })
     }
 

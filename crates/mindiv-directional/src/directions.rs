@@ -107,6 +107,72 @@ impl<'a> Directions<'a> {
         Self::on_sphere(("inclination", inclinations), ("declination", declinations))
     }
 
+    /// Values on a cycle of this `period`, such as 24 for hours or 12 for months. A value t is the angle 2πt/`period`.
+    ///
+    /// # Errors
+    /// If the period is not positive, or a value is not finite.
+    pub fn from_cycle<T: AsPrimitive<f64>>(values: &[T], period: f64) -> Result<Self> {
+        if !(period > 0.0 && period.is_finite()) {
+            return Err(Error::invalid("the period", period, "a number above 0"));
+        }
+        Self::from_degrees(&Vec::from_iter(
+            values.iter().map(|t| t.as_() % period / period * 360.0),
+        ))
+    }
+
+    /// Right ascensions and declinations, both in degrees. An hour of right ascension is 15°.
+    ///
+    /// # Errors
+    /// If the lengths differ, a value is not finite, or a declination is beyond ±90.
+    pub fn from_ra_dec<T: AsPrimitive<f64>>(ascensions: &[T], declinations: &[T]) -> Result<Self> {
+        Self::on_sphere(("declination", declinations), ("right ascension", ascensions))
+    }
+
+    /// The downward poles of planes, from their dip directions and dips in degrees. The axes are north, east and down.
+    ///
+    /// A pole is an axis, so fit it by [`Watson`](crate::Watson).
+    ///
+    /// ```
+    /// use mindiv::prelude::*;
+    ///
+    /// // A vertical plane that runs north has a pole to the west.
+    /// assert_eq!(Directions::from_dip_direction(&[90], &[90])?.to_vec(), [0.0, -1.0, 0.0]);
+    /// assert_eq!(Directions::from_strike_dip(&[0], &[90])?.to_vec(), [0.0, -1.0, 0.0]);
+    /// # Ok::<(), Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the lengths differ, a value is not finite, or a dip is not from 0 to 90.
+    pub fn from_dip_direction<T: AsPrimitive<f64>>(directions: &[T], dips: &[T]) -> Result<Self> {
+        Self::poles(("dip direction", directions), 180.0, dips)
+    }
+
+    /// The same from strikes and dips by the right-hand rule: a plane dips to the right of its strike.
+    ///
+    /// # Errors
+    /// As for [`Directions::from_dip_direction`].
+    pub fn from_strike_dip<T: AsPrimitive<f64>>(strikes: &[T], dips: &[T]) -> Result<Self> {
+        Self::poles(("strike", strikes), -90.0, dips)
+    }
+
+    /// A pole's trend is its plane's bearing and this `turn`.
+    fn poles<T: AsPrimitive<f64>>(
+        (name, bearings): (&str, &[T]),
+        turn: f64,
+        dips: &[T],
+    ) -> Result<Self> {
+        if let Some(row) = dips.iter().position(|dip| !(0.0..=90.0).contains(&dip.as_())) {
+            let dip = dips[row].as_();
+            let problem = format_args!(
+                "has the dip {dip}, which is not from 0° to 90°; dip and {name} may be swapped"
+            );
+            return Err(Error::bad_row(row, problem));
+        }
+        let plunges = Vec::from_iter(dips.iter().map(|dip| 90.0 - dip.as_()));
+        let trends = Vec::from_iter(bearings.iter().map(|bearing| bearing.as_() + turn));
+        Self::on_sphere(("dip", &plunges), (name, &trends))
+    }
+
     fn on_sphere<T: AsPrimitive<f64>>(
         (up_name, ups): (&str, &[T]),
         (around_name, arounds): (&str, &[T]),

@@ -26,12 +26,15 @@
 //! | Get intervals, tests and outliers | [`Fit`], [`Inference`] |
 //! | Evaluate or sample a density | [`Model`] |
 //! | Study an estimator under contamination | [`Population`] |
+//! | Choose a family by name at run time | [`catalogue`] |
 //! | Add closed forms, and check them | [`extend`] |
 //!
 //! # Features
 //!
 //! Both are on by default. `parallel` spreads large fits over rayon's threads, with the same
 //! results as without. `serde` saves and loads fits.
+
+pub mod catalogue;
 
 #[doc(inline)]
 pub use mindiv_core::*;

@@ -1,27 +1,31 @@
-//! Calls the library for one group, and keeps what the outputs need in a form that is the same for every family.
+//! Calls the library for one group, and keeps what the outputs need.
 
-mod parameters;
+mod histogram;
 mod picture;
 mod warnings;
 
+use std::ops::ControlFlow;
+
 use mindiv::{
-    PathPoint, QqPoint, Tuned,
+    Membership, QqPoint,
+    catalogue::{
+        Components, Coordinates, Description, DivergenceName, Fitted, Recipe, Response, Tuning,
+    },
     classical::leverage_weights,
-    directional::{DirectionEstimate, FisherSummary},
+    directional::FisherSummary,
     prelude::*,
 };
 
 use crate::{
-    args::{Coords, DivergenceName, FamilyName, FlagRule, Options, Tuning},
+    args::{FlagRule, Options},
+    progress,
     select::{Dataset, Group},
     text::{self, Notes},
 };
-pub use parameters::{Parameters, Value};
-pub use picture::{Curve, Picture, extent, grid};
+pub use histogram::Histogram;
+pub use picture::{Curves, Dot, Picture, extent, grid};
 pub use warnings::Doubt;
 
-/// The number of cells above which a fit takes long enough to announce.
-const SLOW: usize = 20_000_000;
 /// The chance of any false flag, as for the library's default flags.
 const FLAG_LEVEL: f64 = 0.05;
 
@@ -37,52 +41,25 @@ pub struct Analysis {
     pub tuning: f64,
     pub efficiency: Option<f64>,
     pub contaminated_share: Option<f64>,
-    pub robust: Parameters,
+    pub robust: Description,
     pub warnings: Vec<Doubt>,
     /// Absent when the fit is itself the maximum likelihood one.
-    pub likelihood: Option<Result<Parameters>>,
+    pub likelihood: Option<Result<Description>>,
+    /// The criterion for each number of components, if that was chosen.
+    pub component_path: Option<Vec<Option<f64>>>,
     /// For all the rows, and for those that are not flagged.
     pub fisher: [Option<FisherSummary>; 2],
-    /// The weights and the tail probabilities are filled only for `--rows` and a report.
-    pub weights: Vec<f64>,
-    pub tails: Vec<f64>,
     /// Indices into the group.
     pub outliers: Vec<usize>,
+    /// These three are filled only for `--rows` and a report.
+    pub weights: Vec<f64>,
+    pub tails: Vec<f64>,
+    pub labels: Vec<usize>,
     /// The rest is filled only for a report.
     pub path: Vec<(f64, Option<f64>)>,
     pub qq: Vec<QqPoint>,
     pub picture: Option<Picture>,
 }
-
-/// What the command needs of a family beyond its trait.
-trait Fittable: Family + Copy {
-    /// The central direction.
-    fn direction<D>(_: &Fit<'_, Self, D>) -> Option<Vec<f64>> {
-        None
-    }
-
-    /// Its uncertainty.
-    fn uncertainty<D>(_: &Fit<'_, Self, D>) -> Option<DirectionEstimate> {
-        None
-    }
-}
-
-macro_rules! fittable {
-    ($($plain:ty),*; $($directional:ty),*) => {
-        $(impl Fittable for $plain {})*
-        $(impl Fittable for $directional {
-            fn direction<D>(fit: &Fit<'_, Self, D>) -> Option<Vec<f64>> {
-                fit.family().mean_direction(fit.estimate())
-            }
-
-            fn uncertainty<D>(fit: &Fit<'_, Self, D>) -> Option<DirectionEstimate> {
-                DirectionEstimate::new(fit).ok()
-            }
-        })*
-    };
-}
-
-fittable!(Normal, MultivariateNormal, Exponential, Poisson, GammaDistribution, Weibull, LinearRegression; VonMisesFisher, Watson, Kent, JonesPewsey);
 
 struct Job<'j> {
     dataset: &'j Dataset<'j>,
@@ -92,129 +69,147 @@ struct Job<'j> {
     options: &'j Options,
 }
 
+/// Analyses the group with this index.
 pub fn run(
     dataset: &Dataset<'_>,
-    group: &Group<'_>,
+    index: usize,
     options: &Options,
     notes: &mut Notes,
 ) -> Result<Analysis> {
-    let data = group.data.as_ref().map_err(Error::clone)?;
-    let width = data.width();
-    let weighted =
-        options.leverage.then(|| data.clone().with_weights(leverage_weights(data, width - 1)?));
-    let weighted = weighted.transpose()?;
-    let job = Job { dataset, data: weighted.as_ref().unwrap_or(data), rows: &group.rows, options };
+    let (group, count) = (&dataset.groups[index], dataset.groups.len());
+    let mut data = group.data.as_ref().map_err(Error::clone)?;
+    let weighted;
+    if let Some(covariates) = dataset.covariates.as_ref().filter(|_| options.leverage) {
+        if options.frequencies.is_some() {
+            return Err(Error::unavailable(
+                "--leverage",
+                "it gives weights, which cannot stand beside --frequencies",
+            ));
+        }
+        weighted = data.clone().with_weights(leverage_weights(data, covariates.len())?)?;
+        data = &weighted;
+    }
+    let job = Job { dataset, data, rows: &group.rows, options };
+    let recipe = job.recipe().on_progress(move |own| {
+        progress::advance((index as f64 + own.fraction().unwrap_or(0.0)) / count as f64);
+        ControlFlow::Continue(())
+    });
+    progress::stage("fitting");
+    let fitted = recipe.fit(data)?;
+    progress::stage("standard errors and flags");
+    let analysis = job.analyse(&fitted)?;
+
     let prefix = group
         .name
         .as_ref()
         .map_or_else(String::new, |name| format!("group {}: ", text::quoted(name)));
-    if data.len() * width > SLOW {
-        text::tell("progress", &format!("{prefix}fitting {} rows of {width}", data.len()));
+    if let Some(error) = analysis.robust.trouble() {
+        notes.warn(format!("{prefix}some standard errors are missing: {error}"));
     }
-    let analysis = match options.family {
-        FamilyName::Vmf => job.with(VonMisesFisher::new(width)?),
-        FamilyName::Watson => job.with(Watson::new(width)?),
-        FamilyName::Kent => job.with(Kent::new()),
-        FamilyName::JonesPewsey => job.with(JonesPewsey::new()),
-        FamilyName::Normal => job.with(Normal::new()),
-        FamilyName::Mvnormal => job.with(MultivariateNormal::new(width)?),
-        FamilyName::Exponential => job.with(Exponential::new()),
-        FamilyName::Poisson => job.with(Poisson::new()),
-        FamilyName::Gamma => job.with(GammaDistribution::new()),
-        FamilyName::Weibull => job.with(Weibull::new()),
-        FamilyName::Linear => job.with(LinearRegression::new(width - 1)),
-    }?;
-    if let Some(error) = &analysis.robust.trouble {
-        // The library's other way out is not one that the command offers.
-        let cause = error.to_string().replace(", or use `model_inference`", "");
-        notes.warn(format!("{prefix}some standard errors are missing: {cause}"));
+    if analysis.robust.takes_shares_as_known() {
+        notes.warn(format!("{prefix}the mixture is too large for a joint covariance, so its standard errors are too small where components overlap"));
     }
     analysis.warnings.iter().for_each(|doubt| notes.warn(format!("{prefix}{}", doubt.message)));
     Ok(analysis)
 }
 
 impl Job<'_> {
-    fn with<F: Fittable + 'static>(&self, family: F) -> Result<Analysis> {
-        match self.options.divergence {
-            DivergenceName::Beta => self.fit(family, Beta::new),
-            // At a tuning of 0, every divergence is KL.
-            DivergenceName::Gamma | DivergenceName::Kl => self.fit(family, Gamma::new),
+    fn recipe(&self) -> Recipe {
+        let Self { dataset, options, .. } = self;
+        let mut recipe = Recipe::new(dataset.family)
+            .offset(options.offset.is_some())
+            .trials(options.trials.is_some())
+            .censored(dataset.is_censored)
+            .divergence(options.divergence)
+            .tuning(options.tuning());
+        if let Some(names) = &dataset.covariates {
+            recipe = recipe.covariates(names);
         }
+        options.components.into_iter().fold(recipe, Recipe::components)
     }
 
-    fn fit<F: Fittable + 'static, D: Divergence + 'static>(
-        &self,
-        family: F,
-        divergence: fn(f64) -> Result<D>,
-    ) -> Result<Analysis> {
-        let (data, tuner) = (self.data, Tuner::new(family, divergence));
-        let tuned = match self.options.tuning() {
-            Tuning::Fixed(tuning) => {
-                let fit = Estimator::new(family, divergence(tuning)?).fit(data)?;
-                // The report shows a fixed tuning against the candidates of the automatic rule.
-                let tuned = self.options.report.as_ref().and_then(|_| tuner.automatic(data).ok());
-                return self.describe(&fit, tuned.as_ref().map_or(&[], Tuned::path));
-            }
-            Tuning::Automatic => tuner.automatic(data),
-            Tuning::CrossValidated => {
-                tuner.cross_validate(data, &CrossValidation::new().folds(data.len().clamp(2, 5)))
-            }
-            Tuning::Efficiency(target) => tuner.for_efficiency(data, target),
-        }?;
-        self.describe(tuned.fit(), tuned.path())
+    fn describe(&self, fitted: &Fitted<'_>, in_full: bool) -> Description {
+        let describe = fitted.describe().signed(self.dataset.signed_angles);
+        let describe = self.dataset.coords.map_or(describe, |own| describe.coordinates(own));
+        if in_full { describe.in_full() } else { describe.in_brief() }
     }
 
-    fn describe<F: Fittable + 'static, D: Divergence>(
-        &self,
-        fit: &Fit<'_, F, D>,
-        path: &[PathPoint],
-    ) -> Result<Analysis> {
+    fn analyse(&self, fitted: &Fitted<'_>) -> Result<Analysis> {
+        let (fit, options) = (fitted.fit(), self.options);
         let tuning = fit.divergence().tuning();
-        let report = self.options.report.is_some();
-        let outliers = match self.options.flags {
+        let outliers = match options.flags {
             FlagRule::Model => fit.outliers(),
             FlagRule::Spread => fit.outliers_by_spread(FLAG_LEVEL),
         }?;
-        let likelihood =
-            (tuning > 0.0).then(|| Estimator::new(*fit.family(), KullbackLeibler).fit(self.data));
-        let robust = Parameters::new(fit, self, self.options.json);
-        let fisher = |data: Data<'_>| FisherSummary::new(&Directions::new(data).ok()?).ok();
-        let unflagged = || {
-            self.data
-                .select(
-                    &(0..self.data.len())
-                        .filter(|row| outliers.binary_search(row).is_err())
-                        .collect::<Vec<_>>(),
-                )
-                .ok()
-        };
-        let palaeomagnetic = self.dataset.coords == Some(Coords::DecInc)
-            && self.options.family != FamilyName::Watson;
-        let by_row = self.options.rows.is_some() || report;
-        let plain_model = likelihood.as_ref().and_then(|fit| fit.as_ref().ok()).map(Fit::model);
-        Ok(Analysis {
+        let likelihood = (tuning > 0.0).then(|| fitted.likelihood());
+        let mut analysis = Analysis {
             tuning,
             efficiency: fit.efficiency().ok(),
             contaminated_share: fit.contaminated_share().ok().filter(|_| tuning > 0.0),
-            fisher: if palaeomagnetic {
-                [
-                    fisher(self.data.clone()),
-                    unflagged().filter(|_| !outliers.is_empty()).and_then(fisher),
-                ]
-            } else {
-                [None; 2]
-            },
-            weights: if by_row { fit.row_weights() } else { Vec::new() },
-            tails: if by_row { fit.tail_probabilities()?.to_vec() } else { Vec::new() },
-            qq: if report { fit.qq_points()? } else { Vec::new() },
-            picture: report
-                .then(|| Picture::new(self, &fit.model(), plain_model.as_ref(), &robust, &outliers))
-                .flatten(),
-            likelihood: likelihood.map(|fit| fit.map(|fit| Parameters::new(&fit, self, false))),
+            robust: self.describe(fitted, options.json),
             warnings: fit.warnings().iter().map(|warning| Doubt::new(warning, self)).collect(),
-            robust,
+            likelihood: likelihood
+                .as_ref()
+                .map(|own| Ok(self.describe(own.as_ref().map_err(Error::clone)?, false))),
+            component_path: fitted.component_count().map(|count| count.path().to_vec()),
+            fisher: self.fisher(&outliers),
             outliers,
-            path: path.iter().map(|point| (point.tuning(), point.criterion())).collect(),
-        })
+            weights: Vec::new(),
+            tails: Vec::new(),
+            labels: Vec::new(),
+            path: Vec::new(),
+            qq: Vec::new(),
+            picture: None,
+        };
+        if options.rows.is_some() || options.report.is_some() {
+            (analysis.weights, analysis.tails) =
+                (fit.row_weights(), fit.tail_probabilities()?.to_vec());
+            if options.components.is_some() {
+                analysis.labels = fit.classify(self.data)?.iter().map(Membership::label).collect();
+            }
+        }
+        if options.report.is_some() {
+            analysis.path = self.path(fitted, analysis.robust.parts().len());
+            analysis.qq = fit.qq_points()?;
+            analysis.picture =
+                Picture::new(self, &analysis, fitted, likelihood.and_then(Result::ok).as_ref());
+        }
+        Ok(analysis)
+    }
+
+    /// A fixed tuning is shown against the candidates of the automatic rule.
+    fn path(&self, fitted: &Fitted<'_>, components: usize) -> Vec<(f64, Option<f64>)> {
+        let mut recipe = self.recipe().tuning(Tuning::Automatic);
+        if self.options.components.is_some() {
+            recipe = recipe.components(Components::Fixed(components));
+        }
+        if self.options.divergence == DivergenceName::Kl {
+            recipe = recipe.divergence(DivergenceName::Gamma);
+        }
+        let tuned = fitted.path().is_empty().then(|| recipe.fit(self.data).ok()).flatten();
+        tuned
+            .as_ref()
+            .unwrap_or(fitted)
+            .path()
+            .iter()
+            .map(|point| (point.tuning(), point.criterion()))
+            .collect()
+    }
+
+    /// What a palaeomagnetist expects beside the fit of one cluster.
+    fn fisher(&self, outliers: &[usize]) -> [Option<FisherSummary>; 2] {
+        let Self { dataset, data, options, .. } = self;
+        let is_one_cluster = dataset.covariates.is_none() && options.components.is_none();
+        if dataset.coords != Some(Coordinates::DecInc)
+            || dataset.family.response() != Response::Direction
+            || !is_one_cluster
+        {
+            return [None; 2];
+        }
+        let kept =
+            Vec::from_iter((0..data.len()).filter(|row| outliers.binary_search(row).is_err()));
+        let unflagged = data.select(&kept).ok().filter(|_| !outliers.is_empty());
+        [Some((*data).clone()), unflagged]
+            .map(|rows| FisherSummary::new(&Directions::new(rows?).ok()?).ok())
     }
 }

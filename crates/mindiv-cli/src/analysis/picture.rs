@@ -1,252 +1,323 @@
-//! The numbers behind the picture of a fit.
+//! Which picture suits a fit, and the library's numbers for it.
 
 use std::f64::consts::TAU;
 
 use mindiv::{
+    catalogue::{Coordinates, Description, Fitted, Response},
     prelude::*,
     rand::{SeedableRng, rngs::Xoshiro256PlusPlus},
 };
 
-use super::{Job, Parameters};
-use crate::args::FamilyName;
+use super::{Analysis, Histogram, Job};
 
-/// The most points of each kind that are drawn.
-const MOST_POINTS: usize = 2000;
+/// The most rows of each kind that are drawn.
+pub(super) const MOST_DOTS: usize = 2000;
+const STEPS: u32 = 400;
 
 pub type Curve = Vec<(f64, f64)>;
 
-/// `curves` holds the robust fit's, and then the maximum likelihood fit's if there is one.
+/// The curves of the robust fit and of the maximum likelihood fit. A mixture has one for each component.
+#[derive(Debug, Default)]
+pub struct Curves {
+    pub robust: Vec<Curve>,
+    pub plain: Vec<Curve>,
+    pub is_mixture: bool,
+}
+
+/// A row that is drawn.
+#[derive(Clone, Debug)]
+pub struct Dot<P> {
+    pub place: P,
+    pub is_flagged: bool,
+    pub is_censored: bool,
+    pub component: Option<usize>,
+}
+
 #[derive(Debug)]
 pub enum Picture {
     /// Angles in radians, and densities against the angle.
     Circle {
-        points: Vec<(f64, bool)>,
-        curves: Vec<Curve>,
+        dots: Vec<Dot<f64>>,
+        curves: Curves,
     },
     /// Unit vectors.
     Net {
-        points: Vec<([f64; 3], bool)>,
+        dots: Vec<Dot<[f64; 3]>>,
     },
-    /// The height of each bar as a density, and its part that is flagged.
     Histogram {
         name: String,
-        start: f64,
-        step: f64,
-        bars: Vec<[f64; 2]>,
-        flagged: Vec<f64>,
-        curves: Vec<Curve>,
+        histogram: Histogram,
+        curves: Curves,
     },
+    /// `subject` says what the curves are.
     Scatter {
         names: [String; 2],
-        points: Vec<((f64, f64), bool)>,
-        curves: Vec<Curve>,
+        dots: Vec<Dot<(f64, f64)>>,
+        curves: Curves,
+        subject: &'static str,
     },
 }
 
+struct Scene<'s> {
+    job: &'s Job<'s>,
+    analysis: &'s Analysis,
+    robust: &'s Fitted<'s>,
+    plain: Option<&'s Fitted<'s>>,
+    dots: Vec<Dot<Vec<f64>>>,
+}
+
 impl Picture {
-    pub(super) fn new<F: Family>(
+    pub(super) fn new(
         job: &Job<'_>,
-        robust: &Model<F>,
-        plain: Option<&Model<F>>,
-        parameters: &Parameters,
-        outliers: &[usize],
+        analysis: &Analysis,
+        robust: &Fitted<'_>,
+        plain: Option<&Fitted<'_>>,
     ) -> Option<Self> {
-        let (data, names, models) =
-            (job.data, &job.dataset.names, || std::iter::once(robust).chain(plain));
+        let (Job { data, dataset, .. }, outliers) = (job, &analysis.outliers);
         let ordinary = (0..data.len())
-            .step_by(data.len().div_ceil(MOST_POINTS))
+            .step_by(data.len().div_ceil(MOST_DOTS))
             .filter(|row| outliers.binary_search(row).is_err());
-        let shown = ordinary.map(|row| (row, false)).chain(
-            outliers
-                .iter()
-                .step_by(outliers.len().div_ceil(MOST_POINTS).max(1))
-                .map(|&row| (row, true)),
-        );
-        let rows: Vec<(Vec<f64>, bool)> =
-            shown.filter_map(|(row, flag)| Some((data.row(row)?, flag))).collect();
-        let density = |model: &Model<F>, x: &[f64]| model.log_density(x).map_or(0.0, f64::exp);
-        let scatter =
-            |names: [&String; 2], place: &dyn Fn(&[f64]) -> (f64, f64), curves| Self::Scatter {
-                names: names.map(Clone::clone),
-                points: rows.iter().map(|(x, flag)| (place(x), *flag)).collect(),
-                curves,
+        let flagged = outliers.iter().copied().step_by(outliers.len().div_ceil(MOST_DOTS).max(1));
+        let dot = |row: usize| {
+            let mut place = data.row(row)?;
+            let is_censored = dataset.is_censored && place.pop()?.is_infinite();
+            let component = analysis.labels.get(row).copied();
+            Some(Dot {
+                place,
+                is_flagged: outliers.binary_search(&row).is_ok(),
+                is_censored,
+                component,
+            })
+        };
+        let scene = Scene {
+            job,
+            analysis,
+            robust,
+            plain,
+            dots: ordinary.chain(flagged).filter_map(dot).collect(),
+        };
+        let covariates = robust.fit().family().covariates();
+        let width = data.width() - covariates - usize::from(dataset.is_censored);
+        match (dataset.family.response().is_unit_vector(), width) {
+            (true, 3) => {
+                Some(Self::Net { dots: scene.placed(|x| [0, 1, 2].map(|j| x[covariates + j])) })
+            }
+            (true, 2) | (false, 1) if covariates > 0 || dataset.covariates.is_some() => {
+                scene.regression(covariates)
+            }
+            (true, 2) => {
+                let curves =
+                    scene.densities(grid(0.0, TAU, 1440), |angle| vec![angle.cos(), angle.sin()]);
+                Some(Self::Circle { dots: scene.placed(|x| x[1].atan2(x[0])), curves })
+            }
+            (true, _) => scene.angles_from_the_fit(),
+            (false, 1) if dataset.is_censored => Some(scene.lifetimes()),
+            (false, 1) => Some(scene.histogram()),
+            (false, _) => Some(scene.ellipses()),
+        }
+    }
+}
+
+impl Scene<'_> {
+    fn placed<P>(&self, place: impl Fn(&[f64]) -> P) -> Vec<Dot<P>> {
+        self.dots.iter().map(|dot| dot.at(place(&dot.place))).collect()
+    }
+
+    fn is_mixture(&self) -> bool {
+        self.analysis.robust.parts().len() > 1
+    }
+
+    fn curves(&self, of: impl Fn(&Fitted<'_>) -> Vec<Curve>) -> Curves {
+        Curves {
+            robust: of(self.robust),
+            plain: self.plain.map(of).unwrap_or_default(),
+            is_mixture: self.is_mixture(),
+        }
+    }
+
+    /// Each component's weighted density at the rows of these places.
+    fn densities(
+        &self,
+        places: impl Iterator<Item = f64> + Clone,
+        row: impl Fn(f64) -> Vec<f64>,
+    ) -> Curves {
+        self.curves(|fitted| {
+            let curve = |(weight, model): (f64, Model<_>)| {
+                places
+                    .clone()
+                    .map(|x| (x, weight * model.log_density(&row(x)).map_or(0.0, f64::exp)))
+                    .collect()
             };
-        Some(match (job.options.family, data.width()) {
-            (family, 2) if family.is_directional() => {
-                let curve = |model| {
-                    grid(0.0, TAU, 1440)
-                        .map(|angle| (angle, density(model, &[angle.cos(), angle.sin()])))
-                        .collect()
-                };
-                Self::Circle {
-                    points: rows.iter().map(|(x, flag)| (x[1].atan2(x[0]), *flag)).collect(),
-                    curves: models().map(curve).collect(),
-                }
-            }
-            (family, 3) if family.is_directional() => Self::Net {
-                points: rows.iter().map(|(x, flag)| ([x[0], x[1], x[2]], *flag)).collect(),
+            fitted.components().into_iter().flatten().map(curve).collect()
+        })
+    }
+
+    fn histogram(&self) -> Picture {
+        let Job { data, dataset, .. } = self.job;
+        let are_counts = matches!(dataset.family.response(), Response::Count | Response::Successes);
+        let histogram = Histogram::new(data, &data.to_vec(), &self.analysis.outliers, are_counts);
+        let places = grid(histogram.start, histogram.end(), STEPS)
+            .map(|x| if are_counts { x.round() } else { x });
+        Picture::Histogram {
+            name: dataset.names[0].clone(),
+            curves: self.densities(places, |x| vec![x]),
+            histogram,
+        }
+    }
+
+    /// A histogram would misplace the censored rows, so the rows stand in two lines under the density.
+    fn lifetimes(&self) -> Picture {
+        let (low, high) =
+            extent(self.dots.iter().filter(|dot| !dot.is_flagged).map(|dot| dot.place[0]));
+        let curves = self.densities(grid(low, high + (high - low) / 2.0, STEPS), |x| vec![x]);
+        let peak = extent(curves.robust.iter().flatten().map(|point| point.1)).1;
+        let dots = self
+            .dots
+            .iter()
+            .map(|dot| dot.at((dot.place[0], if dot.is_censored { -0.1 * peak } else { 0.0 })));
+        let names = [self.job.dataset.names[0].clone(), "density".into()];
+        Picture::Scatter { names, dots: dots.collect(), curves, subject: "density" }
+    }
+
+    fn ellipses(&self) -> Picture {
+        let ellipses = |description: &Description| {
+            let ellipses =
+                description.parts().iter().filter_map(|part| part.ellipse(STEPS as usize));
+            ellipses.map(|ellipse| ellipse.into_iter().map(Into::into).collect()).collect()
+        };
+        let plain =
+            self.analysis.likelihood.iter().flatten().next().map(ellipses).unwrap_or_default();
+        Picture::Scatter {
+            names: [0, 1].map(|j| self.job.dataset.names[j].clone()),
+            dots: self.placed(|x| (x[0], x[1])),
+            curves: Curves {
+                robust: ellipses(&self.analysis.robust),
+                plain,
+                is_mixture: self.is_mixture(),
             },
-            (family, _) if family.is_directional() => {
-                let pole = parameters.direction.as_ref()?;
-                let angle = |x: &[f64]| {
-                    x.iter()
-                        .zip(pole)
-                        .map(|(x, pole)| x * pole)
-                        .sum::<f64>()
-                        .clamp(-1.0, 1.0)
-                        .acos()
-                        .to_degrees()
-                };
-                let draws = robust
-                    .sample(
-                        (4_000_000 / data.width()).min(20_000),
-                        &mut Xoshiro256PlusPlus::seed_from_u64(0),
-                    )
-                    .ok()?;
-                histogram(
-                    "degrees from the fitted direction",
-                    data,
-                    &data.map_rows(angle),
-                    outliers,
-                    false,
-                    |start, step, count| {
-                        let heights =
-                            bars(&draws, &draws.map_rows(angle), &[], (start, step, count));
-                        vec![
-                            heights
-                                .iter()
-                                .enumerate()
-                                .map(|(i, bar)| (start + (i as f64 + 0.5) * step, bar[0]))
-                                .collect(),
-                        ]
-                    },
-                )
+            subject: "95% ellipse",
+        }
+    }
+
+    /// Beyond three dimensions, each row's angle from the direction of its component, beside that of draws.
+    fn angles_from_the_fit(&self) -> Option<Picture> {
+        const DRAWN_NUMBERS: usize = 4_000_000;
+        let (data, parts) = (self.job.data, self.analysis.robust.parts());
+        let poles: Vec<&[f64]> =
+            parts.iter().map(|part| part.direction()).collect::<Option<_>>()?;
+        let angle = |x: &[f64], pole: &[f64]| {
+            x.iter().zip(pole).map(|(x, y)| x * y).sum::<f64>().clamp(-1.0, 1.0).acos().to_degrees()
+        };
+        let mut angles = Vec::new();
+        data.for_each_row(|x, _| {
+            angles.push(angle(x, poles[self.analysis.labels.get(angles.len()).map_or(0, |&j| j)]))
+        });
+        let histogram = Histogram::new(data, &angles, &self.analysis.outliers, false);
+
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
+        let count = (DRAWN_NUMBERS / data.width() / poles.len()).clamp(100, 20_000);
+        let curve = |((weight, model), pole): ((f64, Model<_>), &&[f64])| {
+            let draws = model.sample(count, &mut rng).ok()?;
+            let Histogram { start, step, bars, .. } =
+                histogram.of(&draws, &draws.map_rows(|x| angle(x, pole)), &[]);
+            Some(
+                bars.iter()
+                    .enumerate()
+                    .map(|(i, bar)| (start + (i as f64 + 0.5) * step, weight * bar[0]))
+                    .collect(),
+            )
+        };
+        let robust =
+            self.robust.components().ok()?.into_iter().zip(&poles).filter_map(curve).collect();
+        let name = "degrees from the fitted direction".into();
+        Some(Picture::Histogram {
+            name,
+            histogram,
+            curves: Curves { robust, plain: Vec::new(), is_mixture: self.is_mixture() },
+        })
+    }
+
+    /// The response against its one covariate, or else against its fitted centre. It begins at `first` in a row.
+    fn regression(&self, first: usize) -> Option<Picture> {
+        let Job { dataset, options, data, .. } = self.job;
+        let turn = dataset.coords.map_or(360.0, Coordinates::turn);
+        // Angles lie within half a turn of their resultant, so that the rows are not cut in two.
+        let middle = data.means()[data.width() - 1].atan2(data.means()[first]).rem_euclid(TAU);
+        let height = |response: &[f64]| match *response {
+            [x, y] => {
+                (middle + (y.atan2(x) - middle + TAU / 2.0).rem_euclid(TAU) - TAU / 2.0) / TAU
+                    * turn
             }
-            (family, 1) => histogram(
-                &names[0],
-                data,
-                &data.to_vec(),
-                outliers,
-                family == FamilyName::Poisson,
-                |start, step, count| {
-                    let places = || {
-                        grid(start, start + step * count as f64, 400)
-                            .map(|x| if family == FamilyName::Poisson { x.round() } else { x })
-                    };
-                    models()
-                        .map(|model| places().map(|x| (x, density(model, &[x]))).collect())
-                        .collect()
-                },
-            ),
-            (FamilyName::Linear, 2) => {
-                let (low, high) = extent(rows.iter().map(|(row, _)| row[0]));
-                let line = |model: &Model<F>| {
-                    grid(low, high, 400)
-                        .map(|x| (x, model.parameters()[0] + model.parameters()[1] * x))
-                        .collect()
+            _ => response[0],
+        };
+        let has_trials = options.trials.is_some();
+        let observed = |row: &[f64]| {
+            height(&row[first..]) / if has_trials { row[first - 1].max(1.0) } else { 1.0 }
+        };
+        let name = if has_trials {
+            format!("share of {}", dataset.names[0])
+        } else {
+            dataset.names.join(", ")
+        };
+
+        if let (Some([covariate]), None) = (dataset.covariates.as_deref(), &options.offset) {
+            let (low, high) = extent(self.dots.iter().map(|dot| dot.place[0]));
+            let curves = self.curves(|fitted| {
+                let at = |x: f64| Some((x, fitted.centres(&[x, 1.0][..first]).ok()?));
+                let centres = Vec::from_iter(grid(low, high, STEPS).filter_map(at));
+                let curve =
+                    |j: usize| Vec::from_iter(centres.iter().map(|(x, own)| (*x, height(&own[j]))));
+                let is_joined = |a: &(f64, f64), b: &(f64, f64)| {
+                    dataset.coords.is_none() || (a.1 - b.1).abs() < turn / 2.0
                 };
-                scatter(
-                    [&names[0], &names[1]],
-                    &|row| (row[0], row[1]),
-                    models().map(line).collect(),
-                )
-            }
-            (FamilyName::Linear, width) => {
-                let theta = robust.parameters();
-                let fitted = |row: &[f64]| {
-                    theta[0]
-                        + row.iter().zip(&theta[1..width]).map(|(x, slope)| x * slope).sum::<f64>()
-                };
-                let (low, high) = extent(rows.iter().map(|(row, _)| fitted(row)));
-                scatter(
-                    [&"fitted value".into(), &names[width - 1]],
-                    &|row| (fitted(row), row[width - 1]),
-                    vec![grid(low, high, 400).map(|x| (x, x)).collect()],
-                )
-            }
-            (_, width) => scatter(
-                [&names[0], &names[1]],
-                &|row| (row[0], row[1]),
-                models().map(|model| ellipse(model.parameters(), width)).collect(),
-            ),
+                let curves = (0..centres.first().map_or(0, |own| own.1.len())).map(curve);
+                curves
+                    .flat_map(|curve| Vec::from_iter(curve.chunk_by(is_joined).map(<[_]>::to_vec)))
+                    .collect()
+            });
+            let dots = self.placed(|row| (row[0], observed(row)));
+            return Some(Picture::Scatter {
+                names: [covariate.clone(), name],
+                dots,
+                curves,
+                subject: "curve",
+            });
+        }
+        let dot = |dot: &Dot<Vec<f64>>| {
+            let centres = self.robust.centres(&dot.place[..first]).ok()?;
+            Some(dot.at((height(&centres[dot.component.unwrap_or(0)]), observed(&dot.place))))
+        };
+        let dots = Vec::from_iter(self.dots.iter().filter_map(dot));
+        let (low, high) = extent(dots.iter().map(|dot| dot.place.0));
+        let curves = Curves {
+            robust: vec![grid(low, high, STEPS).map(|x| (x, x)).collect()],
+            ..Curves::default()
+        };
+        (!dots.is_empty()).then(|| Picture::Scatter {
+            names: ["fitted value".into(), name],
+            dots,
+            curves,
+            subject: "line",
         })
     }
 }
 
-pub fn grid(low: f64, high: f64, steps: u32) -> impl Iterator<Item = f64> {
+impl<P> Dot<P> {
+    fn at<Q>(&self, place: Q) -> Dot<Q> {
+        Dot {
+            place,
+            is_flagged: self.is_flagged,
+            is_censored: self.is_censored,
+            component: self.component,
+        }
+    }
+}
+
+pub fn grid(low: f64, high: f64, steps: u32) -> impl Iterator<Item = f64> + Clone {
     (0..=steps).map(move |i| low + (high - low) * f64::from(i) / f64::from(steps))
 }
 
 /// The least and the greatest value.
 pub fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
     values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| (low.min(x), high.max(x)))
-}
-
-/// The ellipse that holds 95% of the first two coordinates of a multivariate normal.
-fn ellipse(theta: &[f64], size: usize) -> Curve {
-    let (radius, first) = ((-2.0 * 0.05_f64.ln()).sqrt(), theta[size].sqrt());
-    let shared = theta[size + 1] / first;
-    let second = (theta[2 * size] - shared * shared).sqrt();
-    grid(0.0, TAU, 200)
-        .map(|t| {
-            (
-                theta[0] + radius * first * t.cos(),
-                theta[1] + radius * (shared * t.cos() + second * t.sin()),
-            )
-        })
-        .collect()
-}
-
-/// The bars span the ordinary rows and the nearer outliers. `curves` gets their start, width and number.
-fn histogram(
-    name: &str,
-    data: &Data<'_>,
-    values: &[f64],
-    outliers: &[usize],
-    whole: bool,
-    curves: impl Fn(f64, f64, usize) -> Vec<Curve>,
-) -> Picture {
-    let (low, high) = extent(
-        (0..values.len()).filter(|row| outliers.binary_search(row).is_err()).map(|row| values[row]),
-    );
-    let (least, most) = extent(values.iter().copied());
-    let (start, end) = (least.max(low - 3.0 * (high - low)), most.min(high + 3.0 * (high - low)));
-    let mut step =
-        ((high - low) / (values.len() as f64).sqrt().clamp(5.0, 40.0)).max(f64::MIN_POSITIVE);
-    // Bars of whole numbers must each cover as many of them.
-    let whole = whole || (high - low < 200.0 && values.iter().all(|x| x.fract() == 0.0));
-    step = if whole { step.ceil() } else { step };
-    let start = if whole { start.floor() - 0.5 } else { start };
-    let count = (((end - start) / step) as usize).min(400) + 1;
-    let flagged = outliers.iter().take(MOST_POINTS).map(|&row| values[row]).collect();
-    Picture::Histogram {
-        name: name.into(),
-        start,
-        step,
-        bars: bars(data, values, outliers, (start, step, count)),
-        flagged,
-        curves: curves(start, step, count),
-    }
-}
-
-fn bars(
-    data: &Data<'_>,
-    values: &[f64],
-    outliers: &[usize],
-    (start, step, count): (f64, f64, usize),
-) -> Vec<[f64; 2]> {
-    let (mut bars, total) = (
-        vec![[0.0; 2]; count],
-        data.weights().map_or(values.len() as f64, |weights| weights.iter().sum()),
-    );
-    for (row, value) in values.iter().enumerate().filter(|(_, value)| **value >= start) {
-        if let Some(bar) = bars.get_mut(((value - start) / step) as usize) {
-            let height = data.weights().map_or(1.0, |weights| weights[row]) / (total * step);
-            *bar = [
-                bar[0] + height,
-                bar[1] + if outliers.binary_search(&row).is_ok() { height } else { 0.0 },
-            ];
-        }
-    }
-    bars
 }

@@ -1,12 +1,12 @@
 //! The library's warnings, with the file's row numbers and the flags that act on their advice.
 
-use mindiv::{Warning, WarningKind};
+use mindiv::{
+    Warning, WarningKind,
+    catalogue::{Entry, Response, Tuning},
+};
 
 use super::Job;
-use crate::{
-    args::{FlagRule, Tuning},
-    text::listed,
-};
+use crate::{args::FlagRule, text::listed};
 
 const MOST_LISTED: usize = 12;
 
@@ -25,13 +25,19 @@ impl Doubt {
             let plural = if rows.len() > 1 { "s" } else { "" };
             format!("data row{plural} {}", listed(rows.iter().map(u32::to_string), MOST_LISTED))
         });
-        let flag = match warning.kind() {
+        let flag: Option<String> = match warning.kind() {
             WarningKind::Breakdown if options.tuning() != Tuning::Automatic => {
-                Some("--tuning auto")
+                Some("--tuning auto".into())
             }
-            WarningKind::Misfit if options.flags == FlagRule::Model => Some("--flags spread"),
-            WarningKind::FewRows if !options.leverage => Some("--leverage"),
-            WarningKind::OppositeClusters => Some("--family watson"),
+            WarningKind::Misfit if options.flags == FlagRule::Model => {
+                Some("--flags spread".into())
+            }
+            WarningKind::FewRows if !options.leverage && options.is_regression() => {
+                Some("--leverage".into())
+            }
+            WarningKind::OppositeClusters => {
+                Some(format!("--family {}", Entry::usual(Response::Axis).name()))
+            }
             _ => None,
         };
         let notes: Vec<String> =

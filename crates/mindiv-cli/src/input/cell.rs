@@ -7,8 +7,10 @@ pub enum Cell {
         mark: Mark,
         unit: Unit,
     },
-    /// A compass point, in degrees clockwise from north.
+    /// A compass point, or a bearing such as N30E, in degrees clockwise from north.
     Point(f64),
+    /// A number in sixtieths, as a time or an angle may be written: 12:30 is 12.5.
+    Sixtieths(f64),
     Missing,
     Text,
 }
@@ -31,10 +33,12 @@ pub enum Unit {
     Longitude,
 }
 
-const MISSING: [&str; 24] = [
-    "", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "\\n", "none", "nil", "nd",
-    "missing", "-", "--", "–", "—", ".", "?", "var", "vrb", "variable", "calm",
+const MISSING: [&str; 17] = [
+    "", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "\\n", "missing", "-", "--",
+    "–", "—", ".", "?",
 ];
+/// Words that stand where there is no number to give.
+const NO_NUMBER: [&str; 7] = ["none", "nil", "nd", "var", "vrb", "variable", "calm"];
 const POINTS: [&str; 16] = [
     "n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw",
     "nnw",
@@ -58,7 +62,7 @@ impl Cell {
             return Self::Text;
         }
         let text = text.to_lowercase();
-        if MISSING.contains(&text.as_str()) {
+        if MISSING.contains(&text.as_str()) || NO_NUMBER.contains(&text.as_str()) {
             return Self::Missing;
         }
         if !text.contains(|c: char| c.is_ascii_digit()) {
@@ -77,11 +81,27 @@ impl Cell {
                 .position(|point| *point == short)
                 .map_or(Self::Text, |index| Self::Point(22.5 * index as f64));
         }
-        dressed_number(&text.replace(['−', '–'], "-")).unwrap_or(Self::Text)
+        let text = text.replace(['−', '–'], "-");
+        let plain =
+            local_number(&text).map(|(value, mark)| Self::Number { value, mark, unit: Unit::None });
+        plain
+            .or_else(|| in_sixtieths(&text))
+            .or_else(|| quadrant_bearing(&text))
+            .or_else(|| marked_angle(&text))
+            .unwrap_or(Self::Text)
     }
 
     pub fn is_value(self) -> bool {
-        matches!(self, Self::Number { .. } | Self::Point(_))
+        !matches!(self, Self::Missing | Self::Text)
+    }
+
+    pub fn is_number(self) -> bool {
+        matches!(self, Self::Number { .. })
+    }
+
+    /// Whether a cell of a column of words is missing. There, `none` or `calm` is a word like any other.
+    pub fn is_missing_word(text: &str) -> bool {
+        MISSING.contains(&text.to_lowercase().as_str())
     }
 }
 
@@ -132,11 +152,58 @@ fn local_number(text: &str) -> Option<(f64, Mark)> {
     })
 }
 
-/// A number that may have a degree sign, minutes and seconds, or a hemisphere.
-fn dressed_number(text: &str) -> Option<Cell> {
-    if let Some((value, mark)) = local_number(text) {
-        return Some(Cell::Number { value, mark, unit: Unit::None });
+/// A time or an angle such as `23:10`, `11:10 pm`, `-05 23 28.1`, `3h47m29s` or `24d06m18s`.
+fn in_sixtieths(text: &str) -> Option<Cell> {
+    let half_day = [("am", 0.0), ("pm", 12.0)].into_iter().find(|half| text.ends_with(half.0));
+    let text = text[..text.len() - half_day.map_or(0, |half| half.0.len())].trim_end();
+    let is_lettered = text.contains('m') && text.starts_with(|c: char| !c.is_alphabetic());
+    let separators: &[char] = if is_lettered {
+        &['h', 'd', 'm', 's']
+    } else if text.contains(':') {
+        &[':']
+    } else {
+        &[' ']
+    };
+    let parts = Vec::from_iter(text.split_terminator(separators).map(str::trim));
+    // Two numbers with only a space between them are two numbers.
+    let is_whole = matches!(parts.len(), 2 | 3) && (parts.len() == 3 || separators != [' ']);
+    let unit = if is_lettered { text.chars().find(|c| c.is_alphabetic())? } else { 'h' };
+    let mut value =
+        f64::from(parts.first().filter(|_| is_whole && "hd".contains(unit))?.parse::<i32>().ok()?)
+            .abs();
+    for (share, part) in [60.0, 3600.0].into_iter().zip(&parts[1..]) {
+        // Without letters to mark them, minutes and seconds have two digits.
+        let digits = part.bytes().take_while(u8::is_ascii_digit).count();
+        let (count, _) =
+            local_number(part).filter(|_| digits == 2 || (is_lettered && digits == 1))?;
+        value += Some(count).filter(|&count| count < 60.0)? / share;
     }
+    let value = match half_day {
+        Some((_, start)) => Some(value).filter(|&hours| hours < 13.0)? % 12.0 + start,
+        None if text.starts_with('-') => -value,
+        None => value,
+    };
+    Some(if unit == 'd' {
+        Cell::Number { value, mark: Mark::None, unit: Unit::Degrees }
+    } else {
+        Cell::Sixtieths(value)
+    })
+}
+
+/// A bearing from north or south, such as N30E.
+fn quadrant_bearing(text: &str) -> Option<Cell> {
+    let angle = text.strip_prefix(['n', 's'])?.strip_suffix(['e', 'w'])?.trim_matches([' ', '°']);
+    let angle = angle.parse().ok().filter(|angle| (0.0..=90.0).contains(angle))?;
+    Some(Cell::Point(match (text.starts_with('n'), text.ends_with('e')) {
+        (true, true) => angle,
+        (false, true) => 180.0 - angle,
+        (false, false) => 180.0 + angle,
+        (true, false) => 360.0 - angle,
+    }))
+}
+
+/// A number with a degree sign, minutes and seconds, or a hemisphere.
+fn marked_angle(text: &str) -> Option<Cell> {
     let hemispheres = [
         ('n', 1.0, Unit::Latitude),
         ('s', -1.0, Unit::Latitude),
@@ -185,14 +252,36 @@ mod tests {
             ("3W", -3.0),
             ("North-East", 45.0),
             ("wsw", 247.5),
+            ("S30°W", 210.0),
+            ("23:15", 23.25),
+            ("12:30 am", 0.5),
+            ("-00:30:36", -0.51),
+            ("-05 30 36.0", -5.51),
+            ("3h30m36s", 3.51),
+            ("+24d30m", 24.5),
         ];
         for (text, expected) in cases.into_iter().chain(angles) {
-            let (Cell::Number { value, .. } | Cell::Point(value)) = Cell::parse(text) else {
+            let (Cell::Number { value, .. } | Cell::Point(value) | Cell::Sixtieths(value)) =
+                Cell::parse(text)
+            else {
                 panic!("{text}")
             };
             approx::assert_relative_eq!(value, expected);
         }
-        for text in ["1,2,3", "12%", "10°75'", "-3W", "2024-01-02", "1 23", "sr01", "20°C"] {
+        for text in [
+            "1,2,3",
+            "12%",
+            "10°75'",
+            "-3W",
+            "2024-01-02",
+            "1 23",
+            "sr01",
+            "20°C",
+            "12:75",
+            "5m30s",
+            "13:00 pm",
+            "N95E",
+        ] {
             assert_eq!(Cell::parse(text), Cell::Text, "{text}");
         }
     }

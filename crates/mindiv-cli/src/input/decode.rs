@@ -20,15 +20,22 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
         .map(|(_, encoding)| encoding)
 }
 
-/// Refuses a file whose first bytes show that it is not text.
-pub fn refuse_binary(head: &[u8]) -> Result<()> {
+fn is_json(head: &[u8]) -> bool {
+    let mut marks = head.iter().filter(|byte| !byte.is_ascii_whitespace());
+    matches!(
+        (marks.next(), marks.next()),
+        (Some(b'{'), Some(b'"')) | (Some(b'['), Some(b'{' | b'[' | b'"'))
+    )
+}
+
+/// Refuses a file whose first bytes show that it is no table of text.
+pub fn refuse_other_kinds(head: &[u8]) -> Result<()> {
     match head {
-        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-            bail!("it is a spreadsheet or an archive; save the table as CSV, or the array as .npy")
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+            bail!("it is an old or an encrypted spreadsheet; save it as .xlsx or CSV")
         }
-        [0x1f, 0x8b, ..] => {
-            bail!("it is compressed; unpack it first, as in `gunzip -c FILE | mindiv fit -`")
-        }
+        [0x1f, 0x8b, ..] => bail!("it is compressed twice; unpack it once"),
+        _ if is_json(head) => bail!("it is JSON; save the table as CSV"),
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
             bail!("it is in UTF-32; save it as UTF-8")
         }

@@ -1,46 +1,10 @@
 //! Matching the names in a header to the columns below it.
 
 use super::{
-    Cell,
     records::{Delimiter, Record},
     shape::Shape,
+    vocabulary::{is_bracketed, is_units, names_rows},
 };
-
-/// Words for a column that says which row is which.
-pub const ROW_NAMES: &[&str] = &[
-    "id", "row", "index", "no", "nr", "number", "site", "sample", "specimen", "label", "name",
-    "station", "obs", "rownames",
-];
-
-const UNITS: &[&str] = &[
-    "deg", "degree", "degrees", "degT", "degC", "°", "°C", "rad", "radians", "mm", "cm", "m", "km",
-    "g", "kg", "mg", "s", "sec", "min", "h", "hr", "%", "ppm", "hPa", "kt", "Avg", "Smp", "WVc",
-];
-
-pub fn names_rows(name: &str) -> bool {
-    ROW_NAMES.contains(&name.to_lowercase().as_str())
-}
-
-fn is_bracketed(cell: &str) -> bool {
-    cell.starts_with(['(', '[']) && cell.ends_with([')', ']'])
-}
-
-/// Whether the line gives the units of the numeric columns, or only underlines their names.
-pub fn is_units(line: &Record, numeric: &[usize]) -> bool {
-    let is_dashes = |cell: &str| cell.chars().all(|c| c == '-' || c == '=');
-    let is_unit = |cell: &str| {
-        UNITS.contains(&cell)
-            || UNITS.contains(&cell.to_lowercase().as_str()) && cell.len() > 2
-            || is_bracketed(cell)
-            || cell.split_once('/').is_some_and(|(over, _)| UNITS.contains(&over))
-    };
-    let cells = || numeric.iter().map(|&column| line.cell(column));
-    let is_name = |cell: &str| !is_unit(cell) && cell.chars().count() > 6;
-    line.cells().all(is_dashes)
-        || (3 * cells().filter(|cell| is_unit(cell)).count() > numeric.len()
-            && !cells()
-                .any(|cell| is_name(cell) || matches!(Cell::parse(cell), Cell::Number { .. })))
-}
 
 #[derive(Debug)]
 pub struct Header {
@@ -51,6 +15,15 @@ pub struct Header {
     pub lines: usize,
     /// Whether the first column was taken for row names, which R leaves without a name.
     pub row_names: bool,
+}
+
+impl Header {
+    /// Whether the line `above` would do as a header, and this one has a number among its words over each column of numbers.
+    pub fn could_be_a_row_under(&self, above: &Record, shape: &Shape) -> bool {
+        let has_number = |name: &String| name.split(' ').any(|word| word.parse::<f64>().is_ok());
+        above.len() == self.names.len()
+            && shape.numeric.iter().all(|&column| self.names.get(column).is_some_and(has_number))
+    }
 }
 
 /// The rows that a header must fit.

@@ -3,7 +3,7 @@
 use anyhow::{Result, anyhow};
 
 use super::{
-    Hints,
+    Cell, Hints,
     header::{Below, Header},
     records::{Delimiter, Record},
     sample::{Sample, best_sample},
@@ -20,6 +20,10 @@ pub struct Layout {
     pub width: usize,
     /// Whether each row is a word and its vector. Then `#` and `"` are words like any other.
     pub word_vectors: bool,
+    /// The number of words that a first line promises.
+    pub promised: Option<usize>,
+    /// The lines that the user has passed over.
+    pub skip: usize,
 }
 
 impl Layout {
@@ -35,12 +39,12 @@ impl Layout {
         };
         let first = first.ok_or_else(|| match error {
             Some(error) => error,
-            None if lines.is_empty() => anyhow!("the file has no rows"),
-            None => anyhow!("no column of numbers was found in the first lines; if the table begins further down, give --header its line"),
+            None => why_no_table(&lines, hints),
         })?;
         let rows = lines.split_off(first);
-        let counted_vectors =
-            lines.pop_if(|line| shape.is_vector_count(line) && hints.header.is_none()).is_some();
+        let count = lines.pop_if(|line| shape.is_vector_count(line) && hints.header.is_none());
+        let (counted_vectors, promised) =
+            (count.is_some(), count.and_then(|line| line.cell(0).parse().ok()));
         let word_vectors = delimiter == Delimiter::Spaces
             && shape.numeric.iter().copied().eq(1..width)
             && (counted_vectors || width > 10);
@@ -66,7 +70,11 @@ impl Layout {
                 let plain = below
                     .header(&lines)
                     .inspect(|header| lines.truncate(lines.len() - header.lines));
-                if !lines.is_empty() {
+                if let (Some(header), Some(above)) = (&plain, lines.last())
+                    && header.could_be_a_row_under(above, &shape)
+                {
+                    notes.warn(format!("line {} is taken for the header, though it holds a number; if it is a row, give --header {}", header.line, above.line));
+                } else if !lines.is_empty() {
                     let numbers = listed(lines.iter().map(|line| line.line.to_string()), 5);
                     notes.note(format!("passed over {} above the table: line {numbers}; --header says where the header is", counted(lines.len(), "line")));
                 }
@@ -82,6 +90,24 @@ impl Layout {
             notes.note("the header is one name short, so the first column is taken for the names of the rows");
         }
         let width = width.max(header.as_ref().map_or(0, |header| header.names.len()));
-        Ok(Self { delimiter, header, rows, width, word_vectors })
+        Ok(Self { delimiter, header, rows, width, word_vectors, promised, skip: hints.skip })
+    }
+}
+
+/// Why these first lines have no row.
+fn why_no_table(lines: &[Record], hints: Hints<'_>) -> anyhow::Error {
+    let is_missing =
+        |line: &Record| line.cells().last().is_some_and(|cell| Cell::parse(cell) == Cell::Missing);
+    match lines {
+        [] if hints.skip > 0 => {
+            anyhow!("the file has no rows after line {}; check --skip", hints.skip)
+        }
+        [] => anyhow!("the file has no rows"),
+        [_, rest @ ..] if !rest.is_empty() && rest.iter().all(is_missing) => {
+            anyhow!("every value in the first rows is missing; check the file, and any --missing")
+        }
+        _ => anyhow!(
+            "no column of numbers was found in the first lines; if the table begins further down, give --header its line, or --skip"
+        ),
     }
 }

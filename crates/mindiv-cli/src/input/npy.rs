@@ -12,13 +12,22 @@ pub fn is_npy(bytes: &[u8]) -> bool {
     bytes.starts_with(MAGIC)
 }
 
-/// A table of `f32` or `f64`, left where it lies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Kind {
+    Float,
+    Signed,
+    Unsigned,
+}
+
+/// A table of numbers, left where it lies.
 #[derive(Clone, Copy, Debug)]
 pub struct Array<'b> {
     bytes: &'b [u8],
     pub rows: usize,
     pub width: usize,
-    single: bool,
+    kind: Kind,
+    /// The bytes of a number.
+    size: usize,
     big_endian: bool,
     by_columns: bool,
 }
@@ -29,16 +38,18 @@ impl<'b> Array<'b> {
         let mut bytes = file;
         let header = NpyHeader::from_reader(&mut bytes)
             .context("the .npy header is damaged; save the array again")?;
-        let kind = header.dtype().descr();
-        let (single, big_endian) = match kind.trim_matches('\'') {
-            "<f8" => (false, false),
-            "<f4" => (true, false),
-            ">f8" => (false, true),
-            ">f4" => (true, true),
+        let descr = header.dtype().descr();
+        let (order, kind, size) = match *descr.trim_matches('\'').as_bytes() {
+            [order, b'f', size @ (b'2' | b'4' | b'8')] => (order, Kind::Float, size),
+            [order, b'i', size @ (b'1' | b'2' | b'4' | b'8')] => (order, Kind::Signed, size),
+            [order, b'u' | b'b', size @ (b'1' | b'2' | b'4' | b'8')] => {
+                (order, Kind::Unsigned, size)
+            }
             _ => bail!(
-                "the array holds {kind}; save it as float32 or float64, as in `array.astype(float)`"
+                "the array holds {descr}; save it as integers or floats, as in `array.astype(float)`"
             ),
         };
+        let (big_endian, size) = (order == b'>', usize::from(size - b'0'));
         let (rows, width) = match *header.shape() {
             [rows] => (rows as usize, 1),
             [rows, width] => (rows as usize, width as usize),
@@ -52,10 +63,10 @@ impl<'b> Array<'b> {
                 u32::MAX
             );
         }
-        let size = rows * width * if single { 4 } else { 8 };
-        if bytes.len() != size {
+        let whole = rows * width * size;
+        if bytes.len() != whole {
             bail!(
-                "a {rows} × {width} array takes {size} bytes, but the file holds {}; save it again",
+                "a {rows} × {width} array takes {whole} bytes, but the file holds {}; save it again",
                 bytes.len()
             );
         }
@@ -63,33 +74,44 @@ impl<'b> Array<'b> {
             bytes,
             rows,
             width,
-            single,
+            kind,
+            size,
             big_endian,
             by_columns: header.order() == Order::Fortran && width > 1,
         })
     }
 
+    pub fn is_half(&self) -> bool {
+        self.kind == Kind::Float && self.size == 2
+    }
+
     pub fn get(&self, row: usize, column: usize) -> f64 {
         let index =
             if self.by_columns { column * self.rows + row } else { row * self.width + column };
-        match (self.single, self.big_endian) {
-            (true, false) => f32::from_le_bytes(self.bytes.as_chunks().0[index]).into(),
-            (true, true) => f32::from_be_bytes(self.bytes.as_chunks().0[index]).into(),
-            (false, false) => f64::from_le_bytes(self.bytes.as_chunks().0[index]),
-            (false, true) => f64::from_be_bytes(self.bytes.as_chunks().0[index]),
+        let push = |bits: u64, &byte: &u8| bits << 8 | u64::from(byte);
+        let bytes = self.bytes[index * self.size..][..self.size].iter();
+        let bits = if self.big_endian { bytes.fold(0, push) } else { bytes.rev().fold(0, push) };
+        let unused = 64 - 8 * self.size;
+        match (self.kind, self.size) {
+            (Kind::Float, 2) => half::f16::from_bits(bits as u16).into(),
+            (Kind::Float, 4) => f32::from_bits(bits as u32).into(),
+            (Kind::Float, _) => f64::from_bits(bits),
+            (Kind::Signed, _) => ((bits << unused).cast_signed() >> unused) as f64,
+            (Kind::Unsigned, _) => bits as f64,
         }
     }
 
     /// The whole array without a copy, if it lies in memory as rows of this machine's numbers.
     pub fn borrow(&self) -> Option<Data<'b>> {
-        match (self.by_columns || self.big_endian != cfg!(target_endian = "big"), self.single) {
-            (true, _) => None,
-            (_, true) => {
+        let is_native = !self.by_columns && self.big_endian == cfg!(target_endian = "big");
+        match (is_native, self.kind, self.size) {
+            (true, Kind::Float, 4) => {
                 Data::from_slice::<f32>(bytemuck::try_cast_slice(self.bytes).ok()?, self.width).ok()
             }
-            (_, false) => {
+            (true, Kind::Float, 8) => {
                 Data::from_slice::<f64>(bytemuck::try_cast_slice(self.bytes).ok()?, self.width).ok()
             }
+            _ => None,
         }
     }
 }
@@ -115,7 +137,7 @@ fn check_header(file: &[u8]) -> Result<()> {
             Ok(())
         }
         _ => bail!(
-            "the .npy file is damaged, or is not a plain array; save a table of float32 or float64 with `numpy.save`"
+            "the .npy file is damaged, or is not a plain array; save a table of numbers with `numpy.save`"
         ),
     }
 }

@@ -128,6 +128,13 @@ impl<'t> Records<'t> {
         }
     }
 
+    /// The records after this many lines.
+    pub fn after(mut self, lines: usize) -> Self {
+        let skipped = self.rest.split_inclusive('\n').take(lines).map(str::len).sum();
+        (self.rest, self.line) = (&self.rest[skipped..], lines.saturating_add(1).min(skipped + 1));
+        self
+    }
+
     /// Reads into `record`, and returns the record's first line as it stands. `None` is the end.
     ///
     /// After an error, reading can go on from the next line.

@@ -38,7 +38,8 @@ impl Sample {
     fn new(text: &str, delimiter: Delimiter, hints: Hints<'_>) -> Self {
         let mut sample =
             Self { delimiter, lines: Vec::new(), comments: Vec::new(), width: 0, error: None };
-        let (mut records, mut record) = (Records::new(text, delimiter), Record::default());
+        let (mut records, mut record) =
+            (Records::new(text, delimiter).after(hints.skip), Record::default());
         let (mut bytes, mut telling) = (0, 0);
         while telling < SAMPLE_LINES && (bytes < SAMPLE_BYTES || sample.lines.len() < 4) {
             match records.read(&mut record) {

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 
-use super::{Cell, header, records::Record, sample::later};
+use super::{Cell, records::Record, sample::later, vocabulary};
 
 /// Judged from the later lines, which are past any title.
 pub struct Shape {
@@ -62,10 +62,7 @@ impl Shape {
     }
 
     pub fn is_row(&self, line: &Record) -> bool {
-        let (texts, numbers) = (
-            self.count(line, is_text),
-            self.count(line, |cell| matches!(cell, Cell::Number { .. })),
-        );
+        let (texts, numbers) = (self.count(line, is_text), self.count(line, Cell::is_number));
         (texts == 0 && self.count(line, Cell::is_value) > 0) || (numbers > 0 && numbers >= texts)
     }
 
@@ -84,7 +81,7 @@ impl Shape {
             let (line, under_header) = (&lines[i], i > 0 && lines[i - 1].len() + 1 >= self.extent);
             let all_missing =
                 self.count(line, |cell| cell != Cell::Missing) == 0 && (i > 0 || self.width == 1);
-            let is_units = under_header && header::is_units(line, &self.numeric);
+            let is_units = under_header && vocabulary::is_units(line, &self.numeric);
             line.len() == self.width
                 && !is_units
                 && (all_missing || (under_header && self.has_bad_values(line)))
@@ -128,7 +125,7 @@ impl Shape {
         let first = line.cell(0);
         let names_first = first.starts_with(char::is_alphabetic)
             && is_text(Cell::parse(first))
-            && (self.numeric.first() == Some(&0) || header::names_rows(first));
+            && (self.numeric.first() == Some(&0) || vocabulary::names_rows(first));
         let names: Vec<&str> = line.cells().skip(usize::from(first.is_empty())).collect();
         let is_numbering = names.iter().enumerate().all(|(i, name)| *name == i.to_string());
         let has_fractions =

@@ -5,47 +5,14 @@ use std::borrow::Cow;
 use anyhow::{Result, bail};
 
 use super::{
-    Array, Cell, Hints, decode,
+    Array, Cell, Column, Hints, decode,
     layout::Layout,
     npy,
     records::{Delimiter, Record, Records, is_comment},
 };
-use crate::text::{Notes, counted, listed, quoted};
+use crate::text::{Notes, counted, listed};
 
-#[derive(Debug)]
-pub struct Column {
-    pub position: usize,
-    pub name: Option<String>,
-    /// The cells of the first rows.
-    pub sample: Vec<Cell>,
-}
-
-impl Column {
-    /// How to refer to it in a message.
-    pub fn title(&self) -> String {
-        self.name
-            .as_deref()
-            .filter(|name| !name.is_empty())
-            .map_or_else(|| format!("column {}", self.position + 1), quoted)
-    }
-
-    /// Whether most of the cells that are not missing are numbers or compass points.
-    pub fn is_numeric(&self) -> bool {
-        let values = self.sample.iter().filter(|cell| cell.is_value()).count();
-        values > 0 && values >= self.sample.iter().filter(|&&cell| cell == Cell::Text).count()
-    }
-
-    /// Whether the first rows hold nothing by which to judge it.
-    pub fn is_blank(&self) -> bool {
-        self.sample.iter().all(|&cell| cell == Cell::Missing)
-    }
-
-    pub fn numbers(&self) -> impl Iterator<Item = f64> {
-        self.sample.iter().filter_map(|cell| {
-            if let Cell::Number { value, .. } = cell { Some(*value) } else { None }
-        })
-    }
-}
+const LONGEST_PREAMBLE: usize = 30;
 
 /// One row of data.
 #[derive(Clone, Copy, Debug)]
@@ -66,6 +33,14 @@ impl Row<'_> {
         match *self {
             Self::Text(record) => record.cell(column).into(),
             Self::Array(array, row) => array.get(row, column).to_string().into(),
+        }
+    }
+
+    /// The nearest number to this one that the file could hold.
+    pub fn rounded(&self, value: f64) -> f64 {
+        match self {
+            Self::Array(array, _) if array.is_half() => half::f16::from_f64(value).into(),
+            _ => f64::from(value as f32),
         }
     }
 
@@ -93,6 +68,9 @@ pub struct Table<'b> {
 impl<'b> Table<'b> {
     pub fn new(bytes: &'b [u8], hints: Hints<'_>, notes: &mut Notes) -> Result<Self> {
         if npy::is_npy(bytes) {
+            if hints.skip > 0 {
+                bail!("--skip is for the lines of a table, and this is an array; leave it out");
+            }
             let array = Array::new(bytes)?;
             let column = |position| Column {
                 position,
@@ -100,6 +78,7 @@ impl<'b> Table<'b> {
                 sample: (0..array.rows.min(32))
                     .map(|row| Cell::from_value(array.get(row, position)))
                     .collect(),
+                words: Vec::new(),
             };
             return Ok(Self {
                 columns: (0..array.width).map(column).collect(),
@@ -113,11 +92,7 @@ impl<'b> Table<'b> {
                 .header
                 .as_ref()
                 .map(|header| header.names.get(position).cloned().unwrap_or_default());
-            Column {
-                position,
-                name,
-                sample: layout.rows.iter().map(|row| Cell::parse(row.cell(position))).collect(),
-            }
+            Column::of_text(position, name, layout.rows.iter().map(|row| row.cell(position)))
         };
         Ok(Self {
             columns: (0..layout.width).map(column).collect(),
@@ -141,6 +116,17 @@ impl<'b> Table<'b> {
         matches!(&self.body, Body::Text(_, layout) if layout.delimiter == Delimiter::Character(byte))
     }
 
+    /// Whether its two unnamed columns could be one column of numbers such as 28,5.
+    pub fn may_have_decimal_commas(&self) -> bool {
+        let is_whole = |column: &Column| {
+            column.holds_numbers() && column.numbers().all(|value| value.fract() == 0.0)
+        };
+        self.columns.len() == 2
+            && !self.has_header()
+            && self.is_delimited_by(b',')
+            && self.columns.iter().all(is_whole)
+    }
+
     /// Whether spaces part the cells. A title or a comment can then pass for a header.
     pub fn is_padded(&self) -> bool {
         matches!(&self.body, Body::Text(_, layout) if layout.delimiter == Delimiter::Spaces)
@@ -159,7 +145,9 @@ impl<'b> Table<'b> {
             Body::Text(text, layout) => (text, layout),
         };
         let first = layout.rows[0].line;
-        let (mut records, mut record) = (Records::new(text, layout.delimiter), Record::default());
+        let (mut records, mut record) =
+            (Records::new(text, layout.delimiter).after(layout.skip), Record::default());
+        let mut count = 0;
         let (mut comments, mut blanks, mut spanning) = (Vec::new(), Vec::new(), Vec::new());
         loop {
             let line = match records.read(&mut record) {
@@ -195,10 +183,14 @@ impl<'b> Table<'b> {
             } else {
                 check_width(&record, layout)?;
                 spanning.extend(record.spans_lines().then_some(record.line));
+                count += 1;
                 visit(Row::Text(&record))?;
             }
         }
         let lines = |lines: &[usize]| listed(lines.iter().map(usize::to_string), 10);
+        if let Some(promised) = layout.promised.filter(|&promised| promised > count) {
+            notes.warn(format!("the first line promises {promised} vectors, and there are {count}; the file may be cut short"));
+        }
         if !comments.is_empty() {
             notes.note(format!(
                 "passed over {} among the rows: line {}",
@@ -227,15 +219,21 @@ impl<'b> Table<'b> {
 /// Refuses a row whose cells cannot be matched to the columns. A delimited row may stop short, with the rest empty.
 fn check_width(record: &Record, layout: &Layout) -> Result<()> {
     let (line, found, width) = (record.line, record.extent(), layout.width);
-    if matches!(layout.delimiter, Delimiter::Spaces | Delimiter::Gaps) && found != width {
+    if found == width {
+        return Ok(());
+    }
+    // A line of a preamble may hold numbers, and so pass for a row.
+    let is_early = line < layout.rows[0].line + LONGEST_PREAMBLE;
+    let skip = if is_early { "; if the table begins further down, give --skip" } else { "" };
+    if matches!(layout.delimiter, Delimiter::Spaces | Delimiter::Gaps) {
         bail!(
-            "line {line} has {}, but the table has {width}; write NA for a missing value, and put quotes around a label with spaces",
+            "line {line} has {}, but the table has {width}; write NA for a missing value, and put quotes around a label with spaces{skip}",
             counted(found, "cell")
         );
     }
     if found > width {
         bail!(
-            "line {line} has {found} cells, but the table has {width}; put quotes around a cell that holds the delimiter"
+            "line {line} has {found} cells, but the table has {width}; put quotes around a cell that holds the delimiter{skip}"
         );
     }
     Ok(())

@@ -1,10 +1,11 @@
 //! `--json`: one object on a line for each group.
 
+use mindiv::catalogue::{Block, Coordinates, Description, Figure, Part, Role, Tuning};
 use serde_json::{Map, Value, json};
 
 use crate::{
-    analysis::{Analysis, Doubt, Outcome, Parameters},
-    args::{Options, Tuning},
+    analysis::{Analysis, Doubt, Outcome},
+    args::Options,
     select::{Dataset, Group},
 };
 
@@ -36,44 +37,108 @@ fn fitted(
         analysis.likelihood.as_ref().map_or(Some(robust), |likelihood| likelihood.as_ref().ok());
     let rule = match options.tuning() {
         Tuning::Fixed(_) => "fixed",
-        Tuning::Automatic => "auto",
         Tuning::CrossValidated => "cv",
         Tuning::Efficiency(_) => "efficiency",
+        _ => "auto",
     };
-    json!({
-        "family": options.family.to_string(),
-        "divergence": options.divergence.to_string(),
+    let mut object = json!({
+        "family": dataset.family.name(),
+        "divergence": options.divergence.name(),
         "tuning": analysis.tuning,
         "tuning_rule": rule,
         "efficiency": analysis.efficiency,
-        "estimate": robust.estimate,
-        "std_error": robust.std_error,
-        "interval": robust.interval,
-        "cone": robust.cone.map(f64::to_degrees),
-        "angles": angles(robust),
+        "estimate": by_parameter(robust, Aspect::Value),
+        "std_error": by_parameter(robust, Aspect::StdError),
+        "interval": by_parameter(robust, Aspect::Interval),
+        "cone": of_each(robust, |part| json!(part.cone().map(f64::to_degrees))),
+        "angles": of_each(robust, angles),
         "outliers": analysis.outliers.iter().map(|&index| group.rows[index]).collect::<Vec<_>>(),
         "warnings": analysis.warnings.iter().map(warning).collect::<Vec<_>>(),
         "contaminated_share": analysis.contaminated_share,
-        "mle": likelihood.map(|likelihood| &likelihood.estimate),
+        "mle": likelihood.map(|likelihood| by_parameter(likelihood, Aspect::Value)),
         "fisher": analysis.fisher[0].map(|fisher| json!({ "k": fisher.k(), "alpha95": fisher.alpha95().to_degrees() })),
-        "columns": dataset.names,
+        "columns": Vec::from_iter(dataset.covariates.iter().flatten().chain(&dataset.names)),
         "coords": dataset.coords.map(|coords| coords.to_string()),
         "left_out": group.left_out,
-    })
+    });
+    if let Some(Coordinates::Cycle(period)) = dataset.coords {
+        object["period"] = json!(period);
+    }
+    if let (Some(_), Ok(data)) = (&options.frequencies, &group.data) {
+        object["observations"] = json!(data.observations());
+    }
+    if let Some(path) = &analysis.component_path {
+        object["component_path"] = json!(path);
+    }
+    object
 }
 
 fn warning(Doubt { kind, message, rows }: &Doubt) -> Value {
     json!({ "kind": kind.name(), "message": message, "rows": rows })
 }
 
-fn angles(parameters: &Parameters) -> Map<String, Value> {
-    let angles = parameters.lines.iter().filter(|line| line.angle);
-    angles
-        .map(|line| {
-            (
-                line.name.clone(),
-                json!({ "estimate": line.value.value, "std_error": line.value.std_error, "interval": line.value.interval }),
-            )
-        })
-        .collect()
+#[derive(Clone, Copy, PartialEq)]
+enum Aspect {
+    Value,
+    StdError,
+    Interval,
+}
+
+impl Aspect {
+    fn of(self, figure: &Figure) -> Value {
+        match self {
+            Self::Value => json!(figure.value()),
+            Self::StdError => json!(figure.std_error()),
+            Self::Interval => json!(figure.interval()),
+        }
+    }
+
+    /// A number, a list or a list of rows.
+    fn shaped(self, block: &Block) -> Value {
+        let list =
+            |figures: &[Figure]| Value::from_iter(figures.iter().map(|figure| self.of(figure)));
+        match (block.shape(), block.figures()) {
+            (_, []) => Value::Null,
+            ([], [figure]) => self.of(figure),
+            (&[_, columns], figures) => figures.chunks(columns).map(list).collect(),
+            (_, figures) => list(figures),
+        }
+    }
+}
+
+/// The value for the one part or, for a mixture, a list of them.
+fn of_each(description: &Description, value: impl Fn(&Part) -> Value) -> Value {
+    match description.weights() {
+        Some(_) => description.parts().iter().map(value).collect(),
+        None => value(&description.parts()[0]),
+    }
+}
+
+fn by_parameter(description: &Description, aspect: Aspect) -> Value {
+    let is_given = |block: &&Block| match block.role() {
+        Role::Angle => false,
+        Role::Direction => aspect != Aspect::StdError,
+        _ => true,
+    };
+    let own = of_each(description, |part| {
+        let mut blocks = Vec::from_iter(part.blocks().iter().filter(is_given));
+        blocks.sort_by_key(|block| matches!(block.role(), Role::Derived | Role::Direction));
+        blocks.into_iter().map(|block| (block.name(), aspect.shaped(block))).collect()
+    });
+    match description.weights() {
+        Some(weights) => json!({ "weights": aspect.shaped(weights), "components": own }),
+        None => own,
+    }
+}
+
+fn angles(part: &Part) -> Value {
+    let angle = |block: &Block| {
+        let [estimate, std_error, interval] =
+            [Aspect::Value, Aspect::StdError, Aspect::Interval].map(|aspect| aspect.shaped(block));
+        (
+            block.name().to_owned(),
+            json!({ "estimate": estimate, "std_error": std_error, "interval": interval }),
+        )
+    };
+    part.blocks().iter().filter(|block| *block.role() == Role::Angle).map(angle).collect()
 }

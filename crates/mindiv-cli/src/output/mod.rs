@@ -4,6 +4,7 @@ mod files;
 mod json;
 mod rows;
 pub mod summary;
+mod table;
 
 pub use files::Destinations;
 pub use json::json;

@@ -4,7 +4,7 @@ use std::{borrow::Cow, io::Write};
 
 use anyhow::Result;
 
-use crate::{analysis::Outcome, select::Dataset};
+use crate::{analysis::Outcome, args::Options, select::Dataset};
 
 /// A spreadsheet would run a cell that begins as a formula does. An apostrophe keeps it text.
 fn inert(text: &str) -> Cow<'_, str> {
@@ -13,7 +13,12 @@ fn inert(text: &str) -> Cow<'_, str> {
     if is_formula { format!("'{text}").into() } else { text.into() }
 }
 
-pub fn rows(dataset: &Dataset<'_>, outcomes: &[Outcome<'_>], file: &mut dyn Write) -> Result<()> {
+pub fn rows(
+    dataset: &Dataset<'_>,
+    outcomes: &[Outcome<'_>],
+    options: &Options,
+    file: &mut dyn Write,
+) -> Result<()> {
     // Each data row with its outcome and, unless it was left out, its index in the group.
     let mut rows: Vec<(u32, Option<&Outcome<'_>>, Option<usize>)> =
         dataset.ungrouped.iter().map(|&row| (row, None, None)).collect();
@@ -30,36 +35,38 @@ pub fn rows(dataset: &Dataset<'_>, outcomes: &[Outcome<'_>], file: &mut dyn Writ
     }
     rows.sort_unstable_by_key(|row| row.0);
 
-    let grouped = outcomes.iter().any(|outcome| outcome.group.name.is_some());
+    let titles = ["row", "label", "weight", "tail_probability", "outlier", "group", "component"];
+    let is_shown =
+        [true, true, true, true, true, options.group.is_some(), options.components.is_some()];
     let mut writer = csv::Writer::from_writer(file);
-    writer.write_record(
-        ["row", "label", "weight", "tail_probability", "outlier", "group"]
-            .iter()
-            .take(5 + usize::from(grouped)),
-    )?;
+    let mut write = |cells: [&str; 7]| {
+        writer.write_record(cells.iter().zip(is_shown).filter(|own| own.1).map(|own| own.0))
+    };
+    write(titles)?;
     for (row, outcome, index) in rows {
-        let [weight, tail, flag] =
-            match outcome.and_then(|outcome| outcome.result.as_ref().ok()).zip(index) {
-                Some((analysis, index)) => [
-                    format!("{:?}", analysis.weights[index]),
-                    format!("{:?}", analysis.tails[index]),
-                    analysis.outliers.binary_search(&index).is_ok().to_string(),
-                ],
-                None => Default::default(),
-            };
-        let (number, group) = (
-            row.to_string(),
-            outcome.and_then(|outcome| outcome.group.name.as_deref()).unwrap_or(""),
-        );
-        let cells = [
+        let [weight, tail, flag, component] = match outcome
+            .and_then(|outcome| outcome.result.as_ref().ok())
+            .zip(index)
+        {
+            Some((analysis, index)) => [
+                format!("{:?}", analysis.weights[index]),
+                format!("{:?}", analysis.tails[index]),
+                analysis.outliers.binary_search(&index).is_ok().to_string(),
+                analysis.labels.get(index).map(|label| (label + 1).to_string()).unwrap_or_default(),
+            ],
+            None => Default::default(),
+        };
+        let number = row.to_string();
+        let group = inert(outcome.and_then(|outcome| outcome.group.name.as_deref()).unwrap_or(""));
+        write([
             &number,
-            &*inert(dataset.label(row).unwrap_or(&number)),
+            &inert(dataset.label(row).unwrap_or(&number)),
             &weight,
             &tail,
             &flag,
-            &inert(group),
-        ];
-        writer.write_record(cells.iter().take(5 + usize::from(grouped)))?;
+            &group,
+            &component,
+        ])?;
     }
     Ok(writer.flush()?)
 }

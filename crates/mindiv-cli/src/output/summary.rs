@@ -1,8 +1,11 @@
 //! The summary of a fit: its parts, which the report shares, and their plain text.
 
+use mindiv::catalogue::{Components, DivergenceName, Part, Tuning};
+
+use super::table::{is_abridged, table};
 use crate::{
-    analysis::{Analysis, Outcome, Parameters, Value},
-    args::{Coords, DivergenceName, FamilyName, FlagRule, Options, Tuning},
+    analysis::{Analysis, Outcome},
+    args::{FlagRule, Options},
     select::{Dataset, Group},
     text::{counted, listed, quoted, significant, tame},
 };
@@ -25,7 +28,8 @@ pub fn summary(dataset: &Dataset<'_>, outcomes: &[Outcome<'_>], options: &Option
             Ok(analysis) => {
                 let Summary { heading, table, remarks } =
                     Summary::new(dataset, group, analysis, options);
-                format!("{title}{heading}\n\n{}\n{}\n", aligned(&table), remarks.join("\n"))
+                let table = if table.len() > 1 { aligned(&table) + "\n" } else { String::new() };
+                format!("{title}{heading}\n\n{table}{}\n", remarks.join("\n"))
             }
             Err(error) => format!("{title}No fit: {error}\n"),
         }
@@ -59,32 +63,42 @@ impl Summary {
         analysis: &Analysis,
         options: &Options,
     ) -> Self {
-        let family = match options.family {
-            FamilyName::Vmf => "von Mises–Fisher",
-            FamilyName::Watson => "Watson",
-            FamilyName::Kent => "Kent",
-            FamilyName::JonesPewsey => "Jones–Pewsey",
-            FamilyName::Normal => "Normal",
-            FamilyName::Mvnormal => "Multivariate normal",
-            FamilyName::Exponential => "Exponential",
-            FamilyName::Poisson => "Poisson",
-            FamilyName::Gamma => "Gamma",
-            FamilyName::Weibull => "Weibull",
-            FamilyName::Linear => "Linear",
+        let model = match (
+            dataset.covariates.is_some() && !dataset.family.is_regression(),
+            analysis.robust.weights(),
+        ) {
+            (_, Some(weights)) => format!("mixture of {}", weights.figures().len()),
+            (true, _) => "regression".into(),
+            _ => String::new(),
         };
+        let family = format!("{} {model}", dataset.family.title());
+        let censored = group.data.iter().filter(|_| dataset.is_censored).map(|data| {
+            let count = data
+                .map_rows(|row| row[row.len() - 1])
+                .iter()
+                .filter(|end| end.is_infinite())
+                .count();
+            format!(", {count} of them censored")
+        });
+        let observations = group.data.iter().filter(|_| options.frequencies.is_some());
+        let observations =
+            observations.map(|data| format!(" for {} observations", data.observations()));
         let left_out = if group.left_out.is_empty() {
             String::new()
         } else {
             format!(" ({} more left out)", group.left_out.len())
         };
         let heading = format!(
-            "{family} fit to {}{left_out}\n{}",
+            "{} fit to {}{}{}{left_out}\n{}",
+            family.trim_end(),
             counted(group.rows.len(), "row"),
+            String::from_iter(observations),
+            String::from_iter(censored),
             method(analysis, options)
         );
         Self {
             heading,
-            table: table(analysis, dataset.coords == Some(Coords::Radians)),
+            table: table(dataset, analysis),
             remarks: remarks(dataset, group, analysis, options),
         }
     }
@@ -96,9 +110,9 @@ fn method(analysis: &Analysis, options: &Options) -> String {
     }
     let tuning = match options.tuning() {
         Tuning::Fixed(tuning) => tuning.to_string(),
-        Tuning::Automatic => significant(analysis.tuning, 3) + " (chosen automatically)",
         Tuning::CrossValidated => significant(analysis.tuning, 3) + " (chosen by cross-validation)",
         Tuning::Efficiency(_) => significant(analysis.tuning, 3) + " (chosen for its efficiency)",
+        _ => significant(analysis.tuning, 3) + " (chosen automatically)",
     };
     let efficiency = analysis
         .efficiency
@@ -107,67 +121,6 @@ fn method(analysis: &Analysis, options: &Options) -> String {
         "{} divergence, tuning {tuning}, efficiency {efficiency}",
         if options.divergence == DivergenceName::Beta { "Beta" } else { "Gamma" }
     )
-}
-
-/// The value and its interval, to four digits, or to more if the interval would vanish in them.
-fn cells(Value { value, std_error, interval }: Value, angle: bool) -> [String; 2] {
-    let place = |x: f64| x.abs().log10().floor() as i32;
-    let by_error = std_error.filter(|&error| error > 0.0).map(|error| 1 - place(error));
-    let by_value = if angle { Some(2) } else { (value != 0.0).then(|| 3 - place(value)) };
-    let decimals = by_error
-        .max(by_value.map(|decimals| by_error.map_or(decimals, |needed| decimals.min(needed + 2))))
-        .unwrap_or(0);
-    let write = |x: f64| match decimals {
-        -3..=9 if x.abs() < 1e12 => format!(
-            "{:.*}",
-            decimals.max(0) as usize,
-            if x.abs() < 0.5 * 10_f64.powi(-decimals) { 0.0 } else { x }
-        ),
-        _ if x == 0.0 || !x.is_finite() => x.to_string(),
-        _ => format!("{x:.*e}", (decimals + place(x)).clamp(1, 15) as usize),
-    };
-    [
-        write(value),
-        interval.map_or_else(
-            || "none".into(),
-            |(low, high)| format!("{} to {}", write(low), write(high)),
-        ),
-    ]
-}
-
-fn table(analysis: &Analysis, radians: bool) -> Vec<Vec<String>> {
-    let fits: Vec<(&str, &Parameters)> = match &analysis.likelihood {
-        Some(Ok(likelihood)) => vec![("robust", &analysis.robust), ("MLE", likelihood)],
-        Some(Err(_)) => vec![("robust", &analysis.robust)],
-        None => vec![("MLE", &analysis.robust)],
-    };
-    let row = |name: String, cells: &dyn Fn(&(&str, &Parameters)) -> [String; 2]| {
-        std::iter::once(name).chain(fits.iter().flat_map(cells)).collect()
-    };
-    let unit = if radians { " (rad)" } else { " (°)" };
-    let mut table =
-        vec![row(String::new(), &|(title, _)| [(*title).into(), "95% interval".into()])];
-    for (index, line) in analysis.robust.lines.iter().enumerate() {
-        let same = |fit: &Parameters| {
-            fit.lines
-                .get(index)
-                .into_iter()
-                .chain(&fit.lines)
-                .find(|other| other.name == line.name)
-                .map(|other| other.value)
-        };
-        table.push(row(
-            format!("{}{}", line.name, if line.angle { unit } else { "" }),
-            &|(_, fit)| same(fit).map(|value| cells(value, line.angle)).unwrap_or_default(),
-        ));
-    }
-    if analysis.robust.direction.as_ref().is_some_and(|direction| direction.len() == 3) {
-        let cone = |fit: &Parameters| {
-            fit.cone.map_or_else(|| "none".into(), |cone| significant(cone.to_degrees(), 3))
-        };
-        table.push(row("95% cone (°)".into(), &|(_, fit)| [cone(fit), String::new()]));
-    }
-    table
 }
 
 fn remarks(
@@ -217,14 +170,21 @@ fn remarks(
             "Fisher's k is (n − 1)/(n − R), which is not the maximum likelihood kappa.".into(),
         );
     }
-    match &analysis.robust.direction {
-        None if options.family.is_directional() => {
-            remarks.push("The fitted density is uniform, so there is no mean direction.".into())
-        }
-        _ if dataset.names.len() > 6 && options.family != FamilyName::Linear => {
-            remarks.push("Long vectors and matrices are not shown; --json has them.".into())
-        }
-        _ => {}
+    let parts = analysis.robust.parts();
+    let is_directional = dataset.family.response().is_unit_vector() && dataset.covariates.is_none();
+    if is_directional && parts.iter().any(|part| part.direction().is_none()) {
+        remarks.push("The fitted density is uniform, so there is no mean direction.".into());
+    } else if is_abridged(analysis) {
+        remarks.push("Long vectors and matrices are not shown; --json has them.".into());
+    }
+    if parts.iter().any(Part::is_girdle) {
+        remarks.push("A negative kappa is a girdle: the rows lie at right angles to that axis. For planes, the pole is then a fold axis.".into());
+    }
+    if options.components == Some(Components::Automatic) {
+        remarks.push(
+            "The data chose the number of components; the intervals do not account for that."
+                .into(),
+        );
     }
     if let Some(Err(error)) = &analysis.likelihood {
         remarks

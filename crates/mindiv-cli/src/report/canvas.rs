@@ -7,7 +7,7 @@ use plotters::{
 };
 
 use crate::{
-    analysis::extent,
+    analysis::{Curves, Dot, extent},
     text::{significant, tame},
 };
 
@@ -16,6 +16,20 @@ pub const FAINT: RGBColor = RGBColor(200, 206, 214);
 pub const OUTLIER: RGBColor = RGBColor(208, 40, 40);
 /// The robust fit's, and the maximum likelihood fit's.
 pub const FITS: [RGBColor; 2] = [RGBColor(20, 100, 200), RGBColor(235, 150, 30)];
+
+/// The components', again from the start if there are more.
+const COMPONENTS: [RGBColor; 6] = [
+    FITS[0],
+    RGBColor(30, 150, 90),
+    RGBColor(140, 80, 190),
+    RGBColor(150, 100, 50),
+    RGBColor(0, 170, 190),
+    RGBColor(220, 110, 180),
+];
+
+pub fn colour_of(component: usize) -> RGBColor {
+    COMPONENTS[component % COMPONENTS.len()]
+}
 
 type Point = (f64, f64);
 
@@ -105,9 +119,29 @@ impl Canvas<'_, '_> {
         let _ = self.chart.draw_series([Circle::new(self.clamped(point), radius, style)]);
     }
 
-    /// The dot of one among `count` rows.
-    pub fn row(&mut self, point: Point, count: usize, flagged: bool, filled: bool) {
-        let colour = if flagged { OUTLIER } else { INK }.mix(if count > 300 { 0.6 } else { 0.9 });
+    /// The curves of the fits, each point moved to its `place`. The robust fit's go on top, and a mixture has only those.
+    pub fn curves(&mut self, curves: &Curves, place: impl Fn(Point) -> Point) {
+        let plain =
+            curves.plain.iter().filter(|_| !curves.is_mixture).map(|curve| (curve, FITS[1]));
+        let robust = curves
+            .robust
+            .iter()
+            .enumerate()
+            .map(|(j, curve)| (curve, colour_of(if curves.is_mixture { j } else { 0 })));
+        plain
+            .chain(robust)
+            .for_each(|(curve, colour)| self.line(curve.iter().copied().map(&place), colour, 4));
+    }
+
+    /// A row's dot among `count`, in the colour of its component.
+    pub fn row<P>(&mut self, point: Point, count: usize, dot: &Dot<P>, filled: bool) {
+        let colour = if dot.is_flagged { OUTLIER } else { dot.component.map_or(INK, colour_of) };
+        self.mark(point, count, colour, filled && !dot.is_censored);
+    }
+
+    /// One dot among `count`.
+    pub fn mark(&mut self, point: Point, count: usize, colour: RGBColor, filled: bool) {
+        let colour = colour.mix(if count > 300 { 0.6 } else { 0.9 });
         self.dot(
             point,
             if count > 300 { 4 } else { 7 },

@@ -2,65 +2,37 @@
 
 use plotters::style::Color;
 
-use super::canvas::{Canvas, FAINT, FITS, INK, OUTLIER, draw, padded};
-use crate::analysis::{Analysis, Curve};
+use super::canvas::{FAINT, FITS, INK, OUTLIER, draw, padded};
+use crate::analysis::{Analysis, Curves, Dot, Histogram};
 
-/// The robust fit's curve goes on top.
-fn fits(canvas: &mut Canvas<'_, '_>, curves: &[Curve]) {
-    curves
-        .iter()
-        .zip(FITS)
-        .rev()
-        .for_each(|(curve, colour)| canvas.line(curve.iter().copied(), colour, 4));
-}
-
-pub fn histogram(
-    name: &str,
-    (start, step): (f64, f64),
-    bars: &[[f64; 2]],
-    flagged: &[f64],
-    curves: &[Curve],
-) -> Option<String> {
+pub fn histogram(name: &str, histogram: &Histogram, curves: &Curves) -> Option<String> {
+    let Histogram { start, step, bars, flagged } = histogram;
     let tallest = bars.iter().map(|bar| bar[0]).fold(0.0, f64::max);
-    let top = 1.05
-        * curves.iter().flatten().map(|point| point.1).fold(tallest, f64::max).min(4.0 * tallest);
-    draw(
-        [(start, start + step * bars.len() as f64), (0.0, top)],
-        Some([name, "density"]),
-        |canvas| {
-            for (i, [whole, part]) in bars.iter().enumerate().filter(|(_, bar)| bar[0] > 0.0) {
-                let (left, right) =
-                    (start + step * (i as f64 + 0.04), start + step * (i as f64 + 0.96));
-                canvas.bar([(left, 0.0), (right, *whole)], FAINT);
-                canvas.bar([(left, 0.0), (right, *part)], OUTLIER);
-            }
-            fits(canvas, curves);
-            flagged.iter().for_each(|&x| canvas.row((x, 0.0), flagged.len(), true, true));
-        },
-    )
+    let heights = curves.robust.iter().chain(&curves.plain).flatten().map(|point| point.1);
+    let top = 1.05 * heights.fold(tallest, f64::max).min(4.0 * tallest);
+    draw([(*start, histogram.end()), (0.0, top)], Some([name, "density"]), |canvas| {
+        for (i, [whole, part]) in bars.iter().enumerate().filter(|(_, bar)| bar[0] > 0.0) {
+            let [left, right] = [0.04, 0.96].map(|within| start + step * (i as f64 + within));
+            canvas.bar([(left, 0.0), (right, *whole)], FAINT);
+            canvas.bar([(left, 0.0), (right, *part)], OUTLIER);
+        }
+        canvas.curves(curves, |point| point);
+        flagged.iter().for_each(|&x| canvas.mark((x, 0.0), flagged.len(), OUTLIER, true));
+    })
 }
 
-pub fn scatter(
-    names: &[String; 2],
-    points: &[((f64, f64), bool)],
-    curves: &[Curve],
-) -> Option<String> {
+pub fn scatter(names: &[String; 2], dots: &[Dot<(f64, f64)>], curves: &Curves) -> Option<String> {
     // Outliers may stretch an axis, but not so far that the ordinary rows become one dot.
     let range = |coordinate: fn(&(f64, f64)) -> f64| {
         let (low, high) =
-            padded(points.iter().filter(|point| !point.1).map(|point| coordinate(&point.0)));
+            padded(dots.iter().filter(|dot| !dot.is_flagged).map(|dot| coordinate(&dot.place)));
         let reach = 10.0 * (high - low);
-        padded(
-            points
-                .iter()
-                .map(|point| &point.0)
-                .chain(curves.iter().take(1).flatten())
-                .map(|point| coordinate(point).max(low - reach).min(high + reach)),
-        )
+        let all = dots.iter().map(|dot| &dot.place).chain(curves.robust.iter().flatten());
+        padded(all.map(|point| coordinate(point).max(low - reach).min(high + reach)))
     };
     draw([range(|point| point.0), range(|point| point.1)], Some([&names[0], &names[1]]), |canvas| {
-        points.iter().for_each(|&(point, flagged)| canvas.row(point, points.len(), flagged, true));
-        fits(canvas, curves);
+        dots.iter().for_each(|dot| canvas.row(dot.place, dots.len(), dot, true));
+        canvas.curves(curves, |point| point);
     })
 }
 
@@ -79,12 +51,9 @@ pub fn qq(analysis: &Analysis) -> Option<String> {
         |canvas| {
             canvas.line([(0.0, 0.0), (right, right)], FITS[0], 3);
             for (_, point) in &shown {
-                canvas.row(
-                    (point.expected, point.observed),
-                    shown.len(),
-                    analysis.outliers.binary_search(&point.row).is_ok(),
-                    true,
-                );
+                let colour =
+                    if analysis.outliers.binary_search(&point.row).is_ok() { OUTLIER } else { INK };
+                canvas.mark((point.expected, point.observed), shown.len(), colour, true);
             }
         },
     )

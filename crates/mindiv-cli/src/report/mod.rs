@@ -4,9 +4,11 @@ mod canvas;
 mod charts;
 mod round;
 
+use mindiv::catalogue::{Response, Tuning};
+
 use crate::{
     analysis::{Analysis, Outcome, Picture},
-    args::{Options, Tuning},
+    args::Options,
     output::summary::Summary,
     select::{Dataset, Group},
     text::{Notes, significant},
@@ -26,6 +28,10 @@ fn escaped(text: &str) -> String {
 
 fn tagged(tag: &str, text: &str) -> String {
     format!("<{tag}>{}</{tag}>", escaped(text))
+}
+
+fn list(items: &[String]) -> String {
+    format!("<ul>{}</ul>\n", String::from_iter(items.iter().map(|item| tagged("li", item))))
 }
 
 fn table(rows: &[Vec<String>]) -> String {
@@ -55,6 +61,12 @@ pub fn page(
         .filter(|name| *name != "-")
         .map_or("standard input".into(), |name| name.to_string_lossy());
     let mut body = tagged("h1", &title);
+    if !notes.warnings.is_empty() {
+        body += &format!(
+            "<section class=\"warnings\"><h2>Warnings</h2>\n{}</section>\n",
+            list(&notes.warnings)
+        );
+    }
     for (index, Outcome { group, result }) in outcomes.iter().enumerate() {
         body.extend(group.name.as_ref().map(|name| tagged("h2", name)));
         body += &match result {
@@ -62,11 +74,8 @@ pub fn page(
             Err(error) => tagged("p", &format!("No fit: {error}")),
         };
     }
-    if !notes.all().is_empty() {
-        body += &format!(
-            "<h2>Notes</h2>\n<ul>{}</ul>\n",
-            notes.all().iter().map(|note| tagged("li", note)).collect::<String>()
-        );
+    if !notes.notes.is_empty() {
+        body += &(tagged("h2", "Notes") + &list(&notes.notes));
     }
     format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
@@ -88,17 +97,15 @@ fn section(
 ) -> String {
     let Summary { heading, table: estimates, remarks } =
         Summary::new(dataset, group, analysis, options);
-    let mut html = tagged("p", &heading.replace('\n', ". ")) + &table(&estimates);
-    html += &format!(
-        "<ul>{}</ul>\n",
-        remarks.iter().map(|remark| tagged("li", remark)).collect::<String>()
-    );
+    let mut html = tagged("p", &heading.replace('\n', ". "));
+    html.extend((estimates.len() > 1).then(|| table(&estimates)));
+    html += &list(&remarks);
     if pictured {
-        let figure = |(svg, caption): (Option<String>, &str)| {
+        let figure = |(svg, caption): (Option<String>, String)| {
             format!(
                 "<figure>{}{}</figure>\n",
                 svg.unwrap_or_else(|| tagged("p", "These numbers cannot be drawn.")),
-                tagged("figcaption", caption)
+                tagged("figcaption", &caption)
             )
         };
         html += &format!(
@@ -138,25 +145,59 @@ fn figures(
     dataset: &Dataset<'_>,
     analysis: &Analysis,
     options: &Options,
-) -> [(Option<String>, &'static str); 3] {
+) -> [(Option<String>, String); 3] {
+    let fits = |subject: &str, has_plain: bool| match (analysis.robust.parts().len(), has_plain) {
+        (1, true) => format!("The fitted {subject} is blue, and the MLE's is orange."),
+        (1, false) => format!("The fitted {subject} is blue."),
+        _ => format!(
+            "Each component has its own colour for its {subject}, in the order blue, green, purple, brown."
+        ),
+    };
     let data = match &analysis.picture {
-        Some(Picture::Circle { points, curves }) => (
-            round::circle(points, curves, dataset.coords),
-            "The rows, stacked inside the circle, with outliers in red. Outside it are the fitted density in blue and the MLE's in orange.",
+        Some(Picture::Circle { dots, curves }) => (
+            round::circle(dots, curves, dataset),
+            format!(
+                "The rows, stacked inside the circle, with outliers in red. {}",
+                fits("density", !curves.plain.is_empty())
+            ),
         ),
-        Some(Picture::Net { points }) => (
-            round::net(points, analysis, dataset.coords),
-            "An equal-area net, with outliers in red. Open points lie on the far hemisphere. The fitted direction and its 95% cone are blue, and the MLE's are orange.",
+        Some(Picture::Net { dots }) => {
+            let are_planes = dataset.coords.is_some_and(|own| own.response() == Response::Axis);
+            let (rows, subject) = if are_planes {
+                ("the poles of the planes", "plane, pole and 95% cone")
+            } else {
+                ("the rows", "direction with its 95% cone")
+            };
+            let fits = if dataset.covariates.is_none() {
+                fits(subject, analysis.likelihood.is_some())
+            } else {
+                String::new()
+            };
+            (
+                round::net(dots, analysis, dataset),
+                format!(
+                    "An equal-area net of {rows}, with outliers in red. Any open points lie on the far hemisphere. {fits}"
+                ),
+            )
+        }
+        Some(Picture::Histogram { name, histogram, curves }) => (
+            charts::histogram(name, histogram, curves),
+            format!(
+                "The rows, with outliers in red; those beyond the axis are marked at its end. {}",
+                fits("density", !curves.plain.is_empty())
+            ),
         ),
-        Some(Picture::Histogram { name, start, step, bars, flagged, curves }) => (
-            charts::histogram(name, (*start, *step), bars, flagged, curves),
-            "The rows, with outliers in red; those beyond the axis are marked at its end. The fitted density is blue, and the MLE's is orange.",
-        ),
-        Some(Picture::Scatter { names, points, curves }) => (
-            charts::scatter(names, points, curves),
-            "The rows, with outliers in red; those beyond the axes are drawn at the edge. The fit (a line, or a 95% ellipse) is blue, and the MLE's is orange.",
-        ),
-        None => (None, "The rows."),
+        Some(Picture::Scatter { names, dots, curves, subject }) => {
+            let censored = if dataset.is_censored { " Open points are censored." } else { "" };
+            (
+                charts::scatter(names, dots, curves),
+                format!(
+                    "The rows, with outliers in red; those beyond the axes are drawn at the edge.{censored} {}",
+                    fits(subject, !curves.plain.is_empty())
+                ),
+            )
+        }
+        None => (None, "The rows.".into()),
     };
     let is_error = matches!(options.tuning(), Tuning::Fixed(_) | Tuning::Automatic);
     let scale = if is_error { f64::log10 } else { std::convert::identity };
@@ -165,23 +206,23 @@ fn figures(
             "log₁₀ estimated squared error",
             "The tuning path of the automatic rule. The blue line is the tuning that was given.",
         ),
-        Tuning::Automatic => (
-            "log₁₀ estimated squared error",
-            "The tuning path. The blue line is the chosen tuning.",
-        ),
         Tuning::CrossValidated => {
             ("held-out loss", "The tuning path. The blue line is the chosen tuning.")
         }
         Tuning::Efficiency(_) => {
             ("efficiency", "The tunings that were tried. The blue line is the chosen one.")
         }
+        _ => (
+            "log₁₀ estimated squared error",
+            "The tuning path. The blue line is the chosen tuning.",
+        ),
     };
     [
         data,
         (
             charts::qq(analysis),
-            "Each row's tail probability as a normal |z|, against that expected at its rank. Rows from the model lie along the line.",
+            "Each row's tail probability as a normal |z|, against that expected at its rank. Rows from the model lie along the line.".into(),
         ),
-        (charts::path(analysis, criterion, scale), caption),
+        (charts::path(analysis, criterion, scale), caption.into()),
     ]
 }

@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 
 use anyhow::{Result, bail};
-use mindiv::Data;
+use mindiv::{Data, Support};
 
-use super::{Labels, marks::Marks, plan::Plan};
+use super::{cells::Reader, plan::Plan};
 use crate::{
-    args::{Coords, Options},
-    input::{Cell, Row, Table, Unit},
+    args::Options,
+    input::Table,
     text::{Notes, quoted},
 };
 
@@ -38,17 +38,36 @@ pub struct Part<'b> {
     pub name: Option<String>,
     pub rows: Vec<u32>,
     pub left_out: Vec<u32>,
+    /// A row holds the plan's numbers. A word stands as its index among its column's levels.
     pub data: Data<'b>,
-    pub weights: Option<Vec<f64>>,
+    /// These are empty unless the plan has such columns.
+    pub events: Vec<bool>,
+    pub weights: Vec<f64>,
 }
 
-#[derive(Debug)]
+/// The label of each data row, end to end in one string.
+#[derive(Debug, Default)]
+pub struct Labels {
+    text: String,
+    ends: Vec<usize>,
+}
+
+impl Labels {
+    pub fn get(&self, index: usize) -> Option<&str> {
+        let end = *self.ends.get(index)?;
+        Some(&self.text[index.checked_sub(1).map_or(0, |before| self.ends[before])..end])
+    }
+}
+
+#[derive(Debug, Default)]
 pub struct Collected<'b> {
     pub parts: Vec<Part<'b>>,
+    /// For each of the plan's numbers, the words of its column in the order in which they were met.
+    pub levels: Vec<Vec<String>>,
     /// Every data row that was left out, with the text of its missing value.
     pub left_out: Vec<(u32, String)>,
     pub ungrouped: Vec<u32>,
-    pub(super) labels: Labels,
+    pub labels: Labels,
 }
 
 #[derive(Default)]
@@ -57,32 +76,57 @@ struct Gathered {
     rows: Vec<u32>,
     left_out: Vec<u32>,
     values: Vec<f64>,
+    events: Vec<bool>,
     weights: Vec<f64>,
 }
 
+/// A whole array in place, if nothing has to be picked out of it.
+fn borrowed<'b>(table: &Table<'b>, plan: &Plan<'_>, options: &Options) -> Option<Collected<'b>> {
+    let array = table.array().filter(|array| {
+        plan.numbers().map(|column| column.position).eq(0..array.width)
+            && options.missing.is_empty()
+    })?;
+    let data = array.borrow()?.verified(Support::Euclidean(array.width)).ok()?;
+    let rows = (1..=array.rows as u32).collect();
+    let part = Part {
+        name: None,
+        rows,
+        left_out: Vec::new(),
+        data,
+        events: Vec::new(),
+        weights: Vec::new(),
+    };
+    Some(Collected {
+        parts: vec![part],
+        levels: vec![Vec::new(); array.width],
+        ..Collected::default()
+    })
+}
+
 pub fn collect<'b>(
-    table: &Table<'_>,
-    plan: &Plan,
+    table: &Table<'b>,
+    plan: &Plan<'_>,
     options: &Options,
     notes: &mut Notes,
 ) -> Result<Collected<'b>> {
-    let missing =
-        options.missing.iter().map(|text| (text.trim(), Cell::parse(text.trim()), false)).collect();
-    let mut reader = Reader { table, plan, missing, marks: Marks::default() };
+    if let Some(collected) = borrowed(table, plan, options) {
+        return Ok(collected);
+    }
+    let (mut reader, width) = (Reader::new(plan, options), plan.numbers().count());
     let (mut parts, mut by_name): (Vec<Gathered>, HashMap<String, usize>) = Default::default();
-    let (mut left_out, mut labels, mut numbers, mut count) =
-        (Vec::new(), Labels::default(), Vec::new(), 0);
-    let (mut footer, mut ungrouped) = (None, Vec::new());
+    let Collected { mut left_out, mut ungrouped, mut labels, .. } = Collected::default();
+    let mut numbers = Vec::new();
+    let (mut count, mut footer) = (0, None);
     table.for_each_row(notes, |row| {
         count += 1;
-        if let Some(label) = plan.label.map(|column| row.text(column)) {
+        if let Some(label) = plan.label.map(|column| row.text(column.position)) {
             if is_summary(&label) && !table.holds_word_vectors() {
                 footer = Some((count, format!("{} is labelled {}", row.place(), quoted(&label))));
             }
             labels.text.push_str(&label);
             labels.ends.push(labels.text.len());
         }
-        let name = plan.group.map(|column| row.text(column));
+        let name = plan.group.map(|column| row.text(column.position));
         if name.as_ref().is_some_and(|name| name.is_empty()) {
             left_out.push((count, String::new()));
             ungrouped.push(count);
@@ -102,9 +146,11 @@ pub fn collect<'b>(
             parts[index].left_out.push(count);
             return Ok(());
         }
-        let (part, (values, weight)) = (&mut parts[index], numbers.split_at(plan.values.len()));
+        let (part, (values, rest)) = (&mut parts[index], numbers.split_at(width));
+        let (event, weight) = rest.split_at(usize::from(plan.event.is_some()));
         part.rows.push(count);
         part.values.extend_from_slice(values);
+        part.events.extend(event.iter().map(|&seen| seen == 1.0));
         part.weights.extend_from_slice(weight);
         Ok(())
     })?;
@@ -124,96 +170,15 @@ pub fn collect<'b>(
     {
         notes.warn("only the last row has no label; if it is a total, put # before it");
     }
-    for (text, ..) in reader.missing.iter().filter(|(.., seen)| !seen) {
-        notes.warn(format!(
-            "no fitted cell is {}; --missing takes one value, and may be repeated",
-            quoted(text)
-        ));
-    }
-    reader.marks.check(table.is_delimited_by(b';'), notes)?;
-    let part = |Gathered { name, rows, left_out, values, weights }| {
-        Ok(Part {
-            name,
-            rows,
-            left_out,
-            data: Data::from_vec(values, plan.values.len())?,
-            weights: plan.weights.map(|_| weights),
-        })
+    let levels = reader.finish(table.is_delimited_by(b';'), notes)?;
+    let part = |Gathered { name, rows, left_out, values, events, weights }| {
+        Ok(Part { name, rows, left_out, data: Data::from_vec(values, width)?, events, weights })
     };
     Ok(Collected {
         parts: parts.into_iter().map(part).collect::<Result<_>>()?,
+        levels,
         left_out,
         ungrouped,
         labels,
     })
-}
-
-struct Reader<'r> {
-    table: &'r Table<'r>,
-    plan: &'r Plan,
-    /// The user's own marks for a missing value, and whether each has been met.
-    missing: Vec<(&'r str, Cell, bool)>,
-    marks: Marks,
-}
-
-impl Reader<'_> {
-    /// Fills `numbers` with the values and then the weight, or gives the first column whose value is missing.
-    fn read(&mut self, row: Row<'_>, numbers: &mut Vec<f64>) -> Result<Option<usize>> {
-        numbers.clear();
-        let mut absent = None;
-        for (place, &column) in self.plan.values.iter().chain(&self.plan.weights).enumerate() {
-            let (cell, coords) =
-                (row.cell(column), self.plan.coords.filter(|_| place < self.plan.values.len()));
-            if self.is_marked_missing(row, column, cell) || cell == Cell::Missing {
-                absent = absent.or(Some(column));
-                continue;
-            }
-            let describe = || {
-                format!(
-                    "{} in {} on {}",
-                    quoted(&row.text(column)),
-                    self.table.columns[column].title(),
-                    row.place()
-                )
-            };
-            let suits = |unit| match unit {
-                Unit::None => true,
-                Unit::Degrees => !matches!(coords, Some(Coords::Radians | Coords::Cartesian)),
-                Unit::Latitude | Unit::Longitude => {
-                    coords == Some(Coords::LatLon) && place == usize::from(unit == Unit::Longitude)
-                }
-            };
-            match cell {
-                Cell::Number { value, mark, unit } if value.is_finite() && suits(unit) => {
-                    self.marks.see(value, mark, describe);
-                    numbers.push(value);
-                }
-                Cell::Point(bearing)
-                    if matches!(coords, Some(Coords::Compass | Coords::Degrees)) =>
-                {
-                    numbers.push(bearing)
-                }
-                Cell::Number { value, .. } if value.is_finite() => bail!(
-                    "{} has a unit that does not suit its part; check --coords and --columns",
-                    describe()
-                ),
-                _ => bail!(
-                    "{} is not a finite number; correct it, or leave such rows out with --missing",
-                    describe()
-                ),
-            }
-        }
-        Ok(absent)
-    }
-
-    fn is_marked_missing(&mut self, row: Row<'_>, column: usize, cell: Cell) -> bool {
-        let matching = self.missing.iter_mut().find(|(text, mark, _)| match (cell, *mark) {
-            // A mark such as -999.9 is rounded when an array holds it in single precision.
-            (Cell::Number { value, .. }, Cell::Number { value: mark, .. }) => {
-                value == mark || value == f64::from(mark as f32)
-            }
-            _ => row.text(column).to_lowercase() == text.to_lowercase(),
-        });
-        matching.map(|(.., seen)| *seen = true).is_some()
-    }
 }

@@ -1,33 +1,50 @@
 //! From a table to the rows that are fitted.
 
-mod chooser;
+mod assemble;
+mod cells;
 mod collect;
+mod covariates;
+mod find;
 mod marks;
 mod names;
+mod pairs;
 mod plan;
+mod readings;
+mod review;
 
 use anyhow::{Result, bail};
-use mindiv::{Data, Error, Support, directional::Directions};
+use mindiv::{
+    Data, Error,
+    catalogue::{Coordinates, Entry},
+};
 
 use crate::{
-    args::{Coords, FamilyName, Options},
+    args::Options,
     input::Table,
     text::{Notes, counted, listed, quoted},
 };
-use collect::{Collected, Part};
+use assemble::Assembly;
+use collect::{Collected, Labels};
 use plan::Plan;
 
 /// Everything that was read.
 #[derive(Debug)]
 pub struct Dataset<'b> {
-    /// The names of the fitted columns. In a regression, the response is last.
+    pub family: &'static Entry,
+    /// The names of a regression's covariates, with one for each indicator.
+    pub covariates: Option<Vec<String>>,
+    /// The names of the columns of the response.
     pub names: Vec<String>,
-    pub coords: Option<Coords>,
+    pub coords: Option<Coordinates>,
+    /// Whether the values were written as times of day.
+    pub is_clock: bool,
+    /// Whether each response is the two ends of a range.
+    pub is_censored: bool,
+    /// Whether any angle around the circle was written as a negative number.
+    pub signed_angles: bool,
     pub groups: Vec<Group<'b>>,
     /// The data rows whose group is missing.
     pub ungrouped: Vec<u32>,
-    /// Whether any angle around the circle was written as a negative number.
-    pub signed_angles: bool,
     labels: Labels,
 }
 
@@ -39,7 +56,7 @@ pub struct Group<'b> {
     pub rows: Vec<u32>,
     /// The data rows that hold a missing value.
     pub left_out: Vec<u32>,
-    /// Unit vectors for a directional family.
+    /// The rows as the library takes them.
     pub data: mindiv::Result<Data<'b>>,
 }
 
@@ -48,174 +65,66 @@ impl Group<'_> {
     pub fn explain(&self, error: Error) -> String {
         match error {
             Error::BadRow { row, problem, .. } if row < self.rows.len() => {
-                format!("data row {} {problem}", self.rows[row])
+                // A value such as 0 or −1 that the family cannot have may be the file's mark for none.
+                let last = self
+                    .data
+                    .as_ref()
+                    .ok()
+                    .and_then(|data| data.row(row)?.into_iter().rfind(|x| x.is_finite()));
+                let mark = last.filter(|&value| value <= 0.0 && value.fract() == 0.0);
+                let hint = mark.map(|mark| {
+                    format!(" (if {mark} marks a missing value, use --missing {mark})")
+                });
+                format!("data row {} {problem}{}", self.rows[row], hint.unwrap_or_default())
             }
             error => error.to_string(),
         }
     }
 }
 
-/// The label of each data row, end to end in one string.
-#[derive(Debug, Default)]
-struct Labels {
-    text: String,
-    ends: Vec<usize>,
-}
-
 impl<'b> Dataset<'b> {
     pub fn read(bytes: &'b [u8], options: &Options, notes: &mut Notes) -> Result<Self> {
         let table = Table::new(bytes, options.hints(), notes)?;
         let plan = Plan::new(&table, options, notes)?;
-        let Collected { parts, left_out, ungrouped, labels } =
-            match borrowed(&table, &plan, options) {
-                Some(part) => Collected {
-                    parts: vec![part],
-                    left_out: Vec::new(),
-                    ungrouped: Vec::new(),
-                    labels: Labels::default(),
-                },
-                None => collect::collect(&table, &plan, options, notes)?,
-            };
+        review::spare_columns(&table, &plan, options, notes);
+        let Collected { parts, levels, left_out, ungrouped, labels } =
+            collect::collect(&table, &plan, options, notes)?;
         if !left_out.is_empty() {
-            let rows = listed(
-                left_out.iter().map(|(row, value)| {
-                    format!(
-                        "{row} ({})",
-                        if value.is_empty() { "empty".into() } else { quoted(value) }
-                    )
-                }),
-                10,
-            );
-            notes.warn(format!(
-                "left out {} with a missing value: data row {rows}",
-                counted(left_out.len(), "row")
-            ));
+            let row = |(row, value): &(u32, String)| {
+                format!("{row} ({})", if value.is_empty() { "empty".into() } else { quoted(value) })
+            };
+            let (count, rows) =
+                (counted(left_out.len(), "row"), listed(left_out.iter().map(row), 10));
+            notes.warn(format!("left out {count} with a missing value: data row {rows}"));
         }
         if parts.iter().all(|part| part.rows.is_empty()) {
             bail!(
                 "every row has a missing value in the chosen columns; check --columns and --missing"
             );
         }
-        let signed_angles = plan.coords.is_some_and(|coords| review_angles(&parts, coords, notes));
-        let groups: Vec<Group<'b>> =
-            parts.into_iter().map(|part| group(part, plan.coords)).collect();
-        if plan.coords == Some(Coords::Cartesian) {
-            notes.note("each row is scaled to unit length; its length plays no part in the fit");
-        }
-        let width =
-            plan.coords.and_then(Coords::columns).map_or(plan.values.len(), |columns| columns + 1);
-        let needed = match options.family {
-            FamilyName::Kent => 3,
-            FamilyName::JonesPewsey => 2,
-            _ => width,
-        };
-        if width != needed {
-            bail!(
-                "--family {} is for directions in {needed} dimensions, and these are in {width}; use vmf or watson",
-                options.family
-            );
-        }
-        let name = |&position: &usize| {
-            table.columns[position]
-                .name
-                .clone()
-                .filter(|name| !name.is_empty())
-                .unwrap_or_else(|| format!("column {}", position + 1))
-        };
+        let marks =
+            if table.array().is_none() { review::marks(&parts, &plan, notes) } else { Vec::new() };
+        let signed_angles = review::angles(&parts, &plan, &marks, notes);
+        let assembly = Assembly::new(&plan, &levels, options, notes)?;
         Ok(Self {
-            names: plan.values.iter().map(name).collect(),
+            family: plan.family,
+            covariates: plan.covariates.as_ref().map(|_| assembly.covariate_names()),
+            names: plan.values.iter().map(|column| column.label()).collect(),
             coords: plan.coords,
-            groups,
-            ungrouped,
+            is_clock: matches!(plan.coords, Some(Coordinates::Cycle(_)))
+                && plan.values[0].holds_sixtieths(),
+            is_censored: plan.event.is_some(),
             signed_angles,
+            groups: parts.into_iter().map(|part| assembly.group(part)).collect(),
+            ungrouped,
             labels,
         })
     }
 
     /// The label of a data row, if the table has a column of them.
     pub fn label(&self, row: u32) -> Option<&str> {
-        let Labels { text, ends } = &self.labels;
-        let index = row as usize - 1;
-        Some(
-            &text[index.checked_sub(1).and_then(|before| ends.get(before)).map_or(0, |&end| end)
-                ..*ends.get(index)?],
-        )
+        self.labels.get(row as usize - 1)
     }
-}
-
-/// A whole array in place, if nothing has to be picked out of it.
-fn borrowed<'b>(table: &Table<'b>, plan: &Plan, options: &Options) -> Option<Part<'b>> {
-    let array = table.array().filter(|array| {
-        plan.values.iter().copied().eq(0..array.width) && options.missing.is_empty()
-    })?;
-    let data = array.borrow()?.verified(Support::Euclidean(array.width)).ok()?;
-    Some(Part {
-        name: None,
-        rows: (1..=array.rows as u32).collect(),
-        left_out: Vec::new(),
-        data,
-        weights: None,
-    })
-}
-
-fn group(
-    Part { name, rows, left_out, data, weights }: Part<'_>,
-    coords: Option<Coords>,
-) -> Group<'_> {
-    let column = |index: usize| data.map_rows(|row| row[index]);
-    let data = match coords {
-        None => Ok(data),
-        Some(Coords::Cartesian) => Directions::normalized(data).map(Data::from),
-        Some(Coords::Degrees | Coords::Compass) => {
-            Directions::from_degrees(&column(0)).map(Data::from)
-        }
-        Some(Coords::Radians) => Directions::from_radians(&column(0)).map(Data::from),
-        Some(Coords::DecInc) => Directions::from_dec_inc(&column(0), &column(1)).map(Data::from),
-        Some(Coords::LatLon) => Directions::from_lat_lon(&column(0), &column(1)).map(Data::from),
-    };
-    Group {
-        name,
-        rows,
-        left_out,
-        data: if let Some(weights) = weights {
-            data.and_then(|data| data.with_weights(weights))
-        } else {
-            data
-        },
-    }
-}
-
-/// Warns of angles that do not suit their unit, and tells whether any is negative.
-fn review_angles(parts: &[Part<'_>], coords: Coords, notes: &mut Notes) -> bool {
-    if coords == Coords::Cartesian {
-        return false;
-    }
-    let (mut least, mut most, mut zeros, mut full_turns, mut fractions, mut count) =
-        (0.0_f64, 0.0_f64, 0, 0, false, 0);
-    for part in parts {
-        part.data.for_each_row(|row, _| {
-            let angle = row[usize::from(coords == Coords::LatLon)];
-            (least, most, count) =
-                (least.min(angle), row.iter().fold(most, |most, x| most.max(x.abs())), count + 1);
-            (zeros, full_turns, fractions) = (
-                zeros + usize::from(angle == 0.0),
-                full_turns + usize::from(angle == 360.0),
-                fractions || angle.fract() != 0.0,
-            );
-        });
-    }
-    let turn = std::f64::consts::TAU + 0.02;
-    match coords {
-        Coords::Radians if most > turn => notes.warn(format!("the values reach {most}, so they look like degrees; if they are, use --coords degrees")),
-        Coords::Radians => {}
-        _ if most > 360.0 => notes.warn(format!("the values reach {most}, more than a full turn; if that marks a missing value, use --missing")),
-        _ if most <= turn && fractions && count >= 5 => notes.warn("no value is beyond 2π, so they may be radians; they are read as degrees"),
-        Coords::Degrees | Coords::Compass if zeros > 0 && full_turns > 0 => {
-            notes.warn(format!("0 and 360 both occur, and are the same direction; if 0 marks a calm ({}), use --missing 0", counted(zeros, "row")));
-        }
-        _ => {}
-    }
-    least < 0.0
 }
 
 #[cfg(test)]
@@ -265,6 +174,8 @@ mod tests {
             "99999999999",
             "\u{feff}",
             "total",
+            ":",
+            "h1m",
         ];
         let flags = [
             "",
@@ -276,6 +187,10 @@ mod tests {
             "--columns 1-3",
             "--header 2 --family mvnormal --missing N",
             "--header 0 --coords degrees",
+            "--skip 1 --period 24 --frequencies 2",
+            "--family weibull --response 2 --event 1",
+            "--family binomial --response 1",
+            "--response 2,3 --coords strike-dip --family vmf",
         ];
         let options = flags.map(|flags| {
             let Command::Fit(options) =
@@ -301,7 +216,7 @@ mod tests {
             {
                 for group in &dataset.groups {
                     assert!(group.data.iter().all(|data| data.len() == group.rows.len()
-                        && data.to_vec().iter().all(|x| x.is_finite())));
+                        && data.to_vec().iter().all(|x| !x.is_nan())));
                     group.rows.iter().for_each(|&row| _ = dataset.label(row));
                 }
                 read += 1;

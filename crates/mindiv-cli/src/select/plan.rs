@@ -1,227 +1,350 @@
 //! Which columns play which part, from the flags and, where it is plain, from the table.
 
 use anyhow::{Result, anyhow, bail};
+use mindiv::catalogue::{Coordinates, Entry, Response};
 
 use super::{
-    chooser::{Chooser, is_paired, titles},
+    covariates,
+    find::{self, titles},
     names,
+    pairs::{self, PAIRS},
+    readings::{Candidates, Reading},
 };
 use crate::{
-    args::{Coords, FamilyName, Options},
-    input::{Cell, Column, Table},
-    text::{Notes, counted, quoted},
+    args::Options,
+    input::{Column, Table},
+    text::{Notes, counted},
 };
 
-/// Columns are counted from 0.
 #[derive(Debug)]
-pub struct Plan {
-    /// In a regression, the response is last.
-    pub values: Vec<usize>,
-    pub coords: Option<Coords>,
-    pub weights: Option<usize>,
-    pub group: Option<usize>,
-    pub label: Option<usize>,
+pub struct Plan<'t> {
+    pub family: &'static Entry,
+    /// There are some, or none, only in a regression.
+    pub covariates: Option<Vec<&'t Column>>,
+    pub offset: Option<&'t Column>,
+    pub trials: Option<&'t Column>,
+    /// The response.
+    pub values: Vec<&'t Column>,
+    pub coords: Option<Coordinates>,
+    pub event: Option<&'t Column>,
+    /// The sampling weights or the frequencies.
+    pub weights: Option<&'t Column>,
+    pub group: Option<&'t Column>,
+    pub label: Option<&'t Column>,
 }
 
-impl Plan {
-    pub fn new(table: &Table<'_>, options: &Options, notes: &mut Notes) -> Result<Self> {
-        let one = |flag, wanted: &Option<String>| {
-            wanted.as_ref().map(|wanted| find(table, flag, wanted)).transpose()
-        };
-        let (weights, group, mut response) = (
-            one("--weights", &options.weights)?,
-            one("--group", &options.group)?,
-            one("--response", &options.response)?,
-        );
-        let mut chosen = Vec::new();
-        for wanted in &options.columns {
-            chosen.extend(range(table, wanted).map_or_else(
-                || find(table, "--columns", wanted).map(|position| position..position + 1),
-                Ok,
-            )?);
+impl<'t> Plan<'t> {
+    pub fn new(table: &'t Table<'_>, options: &Options, notes: &mut Notes) -> Result<Self> {
+        let mut plan = Self::of_flags(table, options)?;
+        if plan.event.is_none()
+            && options.kind() == Response::Number
+            && options.components.is_none()
+        {
+            plan.event = plan.spare(table).into_iter().find(|column| lists_failures(column));
+            plan.event.inspect(|own| {
+                notes.note(format!(
+                    "{} says which rows failed, and the others are censored",
+                    own.title()
+                ))
+            });
         }
-        if options.family == FamilyName::Linear && response.is_none() {
-            response = table
-                .columns
-                .iter()
-                .find(|column| names::is_called(column, &["y", "response"]))
-                .map(|column| column.position);
-            let all: Vec<&Column> = table.columns.iter().collect();
-            response.ok_or_else(|| {
-                anyhow!("which column is to be predicted? Give --response, one of {}", titles(&all))
-            })?;
+        let given = !plan.values.is_empty();
+        let columns =
+            if given { plan.values.clone() } else { plan.candidates(table, options, notes)? };
+        plan.choose_values(&Candidates { table, given, columns }, options, notes)?;
+        if options.is_regression() && options.columns.is_empty() {
+            plan.covariates = Some(covariates::infer(table, plan.spare(table), notes)?);
         }
-        chosen.retain(|&position| Some(position) != response);
-        let mut taken: Vec<usize> = chosen
+        if options.columns.is_empty() || plan.coords != options.coords() {
+            notes.note(plan.account());
+        }
+        let (spare, is_padded) = (plan.spare(table), table.is_padded());
+        let label = spare.iter().find(|column| names::is_identifier(column, is_padded));
+        plan.label = label.or_else(|| spare.iter().find(|column| column.has_text())).copied();
+        Ok(plan)
+    }
+
+    /// The columns that give each row's numbers, in their order.
+    pub fn numbers(&self) -> impl Iterator<Item = &'t Column> {
+        self.covariates
             .iter()
+            .flatten()
+            .chain(&self.offset)
+            .chain(&self.trials)
+            .chain(&self.values)
             .copied()
-            .chain([weights, group, response].into_iter().flatten())
-            .collect();
-        taken.sort_unstable();
-        if let Some(pair) = taken.windows(2).find(|pair| pair[0] == pair[1]) {
+    }
+
+    fn used(&self) -> Vec<usize> {
+        let columns =
+            self.numbers().chain([self.event, self.weights, self.group].into_iter().flatten());
+        let mut positions = Vec::from_iter(columns.map(|column| column.position));
+        positions.sort_unstable();
+        positions
+    }
+
+    pub fn uses(&self, column: &Column) -> bool {
+        self.used().contains(&column.position)
+    }
+
+    /// The columns that have no part yet.
+    fn spare(&self, table: &'t Table<'_>) -> Vec<&'t Column> {
+        let used = self.used();
+        table
+            .columns
+            .iter()
+            .filter(|column| used.binary_search(&column.position).is_err())
+            .collect()
+    }
+
+    /// The parts that the flags give.
+    fn of_flags(table: &'t Table<'_>, options: &Options) -> Result<Self> {
+        let one = |flag, wanted: &Option<String>| {
+            wanted
+                .as_ref()
+                .map(|wanted| {
+                    Ok::<_, anyhow::Error>(&table.columns[find::position(table, flag, wanted)?])
+                })
+                .transpose()
+        };
+        let mut chosen = find::several(table, "--columns", &options.columns)?;
+        let (values, covariates) = if options.is_regression() {
+            let response = response(table, options)?;
+            chosen.retain(|column| response.iter().all(|own| own.position != column.position));
+            (response, Some(chosen))
+        } else {
+            (chosen, None)
+        };
+        let plan = Self {
+            family: options.family.unwrap_or(Entry::usual(options.kind())),
+            covariates,
+            offset: one("--offset", &options.offset)?,
+            trials: one("--trials", &options.trials)?,
+            values,
+            coords: None,
+            event: one("--event", &options.event)?,
+            weights: one("--weights", &options.weights)?
+                .or(one("--frequencies", &options.frequencies)?),
+            group: one("--group", &options.group)?,
+            label: None,
+        };
+        if let Some(pair) = plan.used().windows(2).find(|pair| pair[0] == pair[1]) {
             bail!("{} is named twice; give each column one part", table.columns[pair[0]].title());
         }
+        Ok(plan)
+    }
 
-        // An angle of a pair counts even if its cells are not numbers, so that the fault in them is named.
-        let is_free = |column: &&Column| {
-            (column.is_numeric()
+    /// The spare columns that could be the values.
+    fn candidates(
+        &self,
+        table: &'t Table<'_>,
+        options: &Options,
+        notes: &mut Notes,
+    ) -> Result<Vec<&'t Column>> {
+        let could_be = |column: &&Column| {
+            // Half of a pair counts even if its cells are not numbers, so that the fault in them is named.
+            let is_angle =
+                || column.holds_angles() || column.holds_sixtieths() || pairs::is_half(column);
+            let is_outcome = || options.kind() == Response::Successes && column.levels().len() == 2;
+            (column.holds_numbers()
                 || table.array().is_some()
-                || (options.family.is_directional() && is_paired(column)))
-                && taken.binary_search(&column.position).is_err()
+                || is_outcome()
+                || (options.kind().is_unit_vector() && is_angle()))
                 && !names::is_identifier(column, table.is_padded())
+                && !(table.holds_word_vectors() && column.position == 0)
         };
-        let given = !options.columns.is_empty();
-        let mut columns: Vec<&Column> = if given {
-            chosen.iter().map(|&position| &table.columns[position]).collect()
-        } else {
-            table.columns.iter().filter(is_free).collect()
-        };
-        if table.holds_word_vectors() && !given {
-            columns.retain(|column| column.position > 0);
-        }
-        if columns.is_empty() && response.is_none() {
-            bail!("no column of numbers is left to fit; name one with --columns");
-        }
-        let chooser = Chooser { table, given, columns };
-        let (mut columns, coords) = match options.family {
-            family if family.is_directional() => chooser
-                .directions(options.coords)
-                .map(|(columns, coords)| (columns, Some(coords)))?,
-            FamilyName::Mvnormal | FamilyName::Linear => (chooser.columns, None),
-            family => (chooser.exactly(1, &format!("--family {family}"))?, None),
-        };
-        columns.extend(response.map(|position| &table.columns[position]));
-        if columns.len() > options.family.most_columns() {
-            bail!(
-                "--family {} takes at most {} columns, and there are {}; choose fewer with --columns",
-                options.family,
-                options.family.most_columns(),
-                columns.len()
-            );
-        }
-        let takes_all = !given
-            && (coords == Some(Coords::Cartesian)
-                || matches!(options.family, FamilyName::Mvnormal | FamilyName::Linear));
-        let is_unused = |column: &&Column| {
-            column.name.as_ref().is_some_and(|name| !name.is_empty())
-                && !taken.contains(&column.position)
-        };
-        for blank in
-            table.columns.iter().filter(|column| takes_all && column.is_blank()).filter(is_unused)
-        {
-            notes.warn(format!(
-                "{} is empty in the first rows, and is not used; --columns can name it",
-                blank.title()
+        let columns = Vec::from_iter(self.spare(table).into_iter().filter(could_be));
+        // Values may count up if they stand alone or have weights. And 1,5 and 2,5 may be numbers with decimal commas.
+        let may_count = (columns.len() == 1
+            && (table.columns.len() == 1 || self.weights.is_some()))
+            || table.may_have_decimal_commas();
+        let (indices, columns): (Vec<_>, Vec<_>) =
+            columns.into_iter().partition(|column| !may_count && names::is_running_index(column));
+        if !indices.is_empty() {
+            notes.note(format!(
+                "{} only counts the rows, and is not fitted; --columns can name it",
+                titles(&indices)
             ));
         }
-        coords.into_iter().try_for_each(|coords| check_units(&columns, coords, notes))?;
-        if !given || coords != options.coords {
-            let what = if columns.len() > 12 {
-                counted(columns.len(), "column")
-            } else {
-                titles(&columns)
-            };
-            let part = coords.map_or_else(
-                || {
-                    if response.is_some() {
-                        ", the last as the response".into()
-                    } else {
-                        String::new()
-                    }
-                },
-                |coords| format!(" as {coords}"),
+        if columns.is_empty() {
+            let blank = Vec::from_iter(
+                self.spare(table)
+                    .into_iter()
+                    .filter(|own| own.is_blank() && own.own_name().is_some()),
             );
-            notes.note(format!("using {what}{part}"));
+            if !blank.is_empty() {
+                bail!(
+                    "every value of {} in the first rows is missing; check the file, or name a column with --columns",
+                    titles(&blank)
+                );
+            }
+            bail!("no column of numbers is left to fit; name one with --columns");
         }
-        let values: Vec<usize> = columns.iter().map(|column| column.position).collect();
-        let spare = || {
-            table.columns.iter().filter(|column| {
-                Some(column.position) != group
-                    && Some(column.position) != weights
-                    && !values.contains(&column.position)
-            })
+        Ok(columns)
+    }
+
+    fn choose_values(
+        &mut self,
+        candidates: &Candidates<'t>,
+        options: &Options,
+        notes: &mut Notes,
+    ) -> Result<()> {
+        match options.kind() {
+            Response::Vector => self.values = candidates.columns.clone(),
+            kind if kind.is_unit_vector() => {
+                let reading = options
+                    .coords()
+                    .map_or_else(|| candidates.infer(), |own| candidates.read_as(own))?;
+                check_names(&reading, notes)?;
+                self.family = options.family.unwrap_or(Entry::usual(reading.coords.response()));
+                if reading.coords.response() == Response::Axis
+                    && self.family.response() != Response::Axis
+                {
+                    let (name, usual) = (self.family.name(), Entry::usual(Response::Axis).name());
+                    notes.warn(format!("the poles of planes are axes, but --family {name} takes steep planes that dip opposite ways as far apart; see --family {usual}"));
+                }
+                (self.values, self.coords) = (reading.columns, Some(reading.coords));
+            }
+            _ => {
+                self.values = candidates.exactly(1, &format!("--family {}", self.family.name()))?
+            }
+        }
+        let is_vector =
+            self.coords.map_or(options.kind() == Response::Vector, |own| own.columns().is_none());
+        for blank in self
+            .spare(candidates.table)
+            .into_iter()
+            .filter(|own| is_vector && !candidates.given && own.is_blank())
+        {
+            blank.own_name().inspect(|_| {
+                notes.warn(format!(
+                    "{} is empty in the first rows, and is not used; --columns can name it",
+                    blank.title()
+                ))
+            });
+        }
+        self.check_width()
+    }
+
+    fn check_width(&self) -> Result<()> {
+        let width = self
+            .coords
+            .and_then(Coordinates::columns)
+            .map_or(self.values.len(), |columns| columns + 1);
+        let (name, (least, most)) = (self.family.name(), self.family.widths().into_inner());
+        if least == most && width != least {
+            let others = Entry::names(|own| {
+                own.response().is_unit_vector() && own.widths().contains(&width)
+            });
+            bail!(
+                "--family {name} is for directions in {least} dimensions, and these are in {width}; use one of {others}"
+            );
+        }
+        if width > most {
+            bail!(
+                "--family {name} takes at most {most} columns, and there are {width}; choose fewer with --columns"
+            );
+        }
+        Ok(())
+    }
+
+    /// What is fitted, in words.
+    fn account(&self) -> String {
+        let named = |columns: &[&Column]| {
+            if columns.len() > 12 { counted(columns.len(), "column") } else { titles(columns) }
         };
-        let label = spare()
-            .find(|column| names::is_identifier(column, table.is_padded()))
-            .or_else(|| spare().find(|column| column.sample.contains(&Cell::Text)));
-        Ok(Self { label: label.map(|column| column.position), values, coords, weights, group })
+        let unit = match self.coords {
+            Some(Coordinates::Cycle(period)) => format!(" as a cycle of {period}"),
+            Some(Coordinates::StrikeDip) => " as strike-dip, by the right-hand rule".into(),
+            coords => coords.map(|coords| format!(" as {coords}")).unwrap_or_default(),
+        };
+        let covariates = match self.covariates.as_deref() {
+            None => String::new(),
+            Some([]) => " for the response, with no covariate".into(),
+            Some(covariates) => {
+                format!(" for the response, and {} as covariates", named(covariates))
+            }
+        };
+        format!("using {}{unit}{covariates}", named(&self.values))
     }
 }
 
+/// The columns of a regression's response.
+fn response<'t>(table: &'t Table<'_>, options: &Options) -> Result<Vec<&'t Column>> {
+    let Some(wanted) = &options.response else {
+        let all = Vec::from_iter(&table.columns);
+        let found = all.iter().find(|column| names::is_called(column, &["y", "response"]));
+        return found.map(|&own| vec![own]).ok_or_else(|| {
+            anyhow!("which column is to be predicted? Give --response, one of {}", titles(&all))
+        });
+    };
+    match find::position(table, "--response", wanted) {
+        Err(_) if options.kind().is_unit_vector() => {
+            find::several(table, "--response", wanted.split(','))
+        }
+        found => Ok(vec![&table.columns[found?]]),
+    }
+}
+
+/// Whether it is the column of a reliability test, which has an F for each failure and an S for each suspension.
+fn lists_failures(column: &Column) -> bool {
+    let is_named = names::mentions(column, &["status", "state", "event", "category"]);
+    is_named && column.levels() == ["F", "S"]
+}
+
 /// Holds the names of the columns against the coordinates that they are read as.
-fn check_units(columns: &[&Column], coords: Coords, notes: &mut Notes) -> Result<()> {
+fn check_names(Reading { columns, coords }: &Reading<'_>, notes: &mut Notes) -> Result<()> {
     for column in columns {
         let (title, stated) = (column.title(), names::stated_unit(column));
+        let is_radians = stated == Some(Coordinates::Radians);
         match coords {
-            Coords::DecInc | Coords::LatLon if stated == Some(Coords::Radians) => {
+            _ if coords.columns() == Some(2) && is_radians => {
                 bail!("{title} is in radians, but {coords} takes degrees; convert it first")
             }
-            Coords::LatLon if names::is_reversed(column) => bail!(
+            Coordinates::LatLon if names::is_reversed(column) => bail!(
                 "{title} counts towards the south or west; make those values negative, and rename it"
             ),
-            Coords::Degrees | Coords::Compass if stated == Some(Coords::Radians) => {
+            Coordinates::Degrees | Coordinates::Compass if is_radians => {
                 notes.warn(format!("{title} is read as degrees, though its name says radians"))
+            }
+            Coordinates::Degrees | Coordinates::Compass if names::is_scaled(column) => {
+                notes.warn(format!(
+                    "{title} is read as whole degrees; for tens of degrees, give --period 36"
+                ));
+            }
+            Coordinates::Cycle(_)
+                if stated == Some(Coordinates::Degrees)
+                    && coords.turn() != 360.0
+                    && !names::is_scaled(column) =>
+            {
+                notes.warn(format!(
+                    "{title} is read on a cycle of {}, though it says degrees",
+                    coords.turn()
+                ));
             }
             _ => {}
         }
     }
-    Ok(())
-}
-
-/// A column by its name, in any letter case, or else by its position.
-fn find(table: &Table<'_>, flag: &str, wanted: &str) -> Result<usize> {
-    let (wanted, all) = (wanted.trim(), table.columns.iter().collect::<Vec<_>>());
-    let named = |same: &dyn Fn(&str) -> bool| {
-        all.iter()
-            .filter(|column| column.name.as_deref().is_some_and(same))
-            .map(|column| column.position)
-            .collect::<Vec<_>>()
+    let is_named = |pair: &&(Coordinates, [pairs::Name; 2])| {
+        columns.len() == 2 && pair.1.iter().all(|name| name.find(columns).is_some())
     };
-    let bare = |name: &str| name.split(['(', '[']).next().unwrap_or(name).trim().to_lowercase();
-    let matches = [
-        named(&|name| name == wanted),
-        named(&|name| name.to_lowercase() == wanted.to_lowercase()),
-        named(&|name| bare(name) == wanted.to_lowercase()),
-    ];
-    match (
-        matches.iter().find(|matches| !matches.is_empty()).map(Vec::as_slice),
-        wanted.parse::<usize>(),
-    ) {
-        (Some(&[position]), Ok(number))
-            if number != position + 1 && (1..=all.len()).contains(&number) =>
+    let named = Vec::from_iter(PAIRS.iter().filter(is_named).map(|pair| pair.0));
+    if let Some(other) =
+        named.first().filter(|_| !named.contains(coords) && coords.columns() == Some(2))
+    {
+        let message = format!(
+            "{} are read as {coords}, though their names say --coords {other}",
+            titles(columns)
+        );
+        // A latitude comes first, and in every other convention the angle that goes round does.
+        if (*coords == Coordinates::LatLon) != (*other == Coordinates::LatLon)
+            && PAIRS.iter().any(|pair| pair.0 == *other && pair.1[0].fits(columns[0]))
         {
             bail!(
-                "{flag} {wanted} could be the name of column {} or a position; write {number}-{number} for the position",
-                position + 1
-            )
+                "{message}, in which they have the other order; give that, or put them in order with --columns"
+            );
         }
-        (Some(&[position]), _) => Ok(position),
-        (Some(_), _) => bail!(
-            "more than one column is called {}; give {flag} its position instead",
-            quoted(wanted)
-        ),
-        (None, Ok(number)) if (1..=all.len()).contains(&number) => Ok(number - 1),
-        _ if table.has_header() => {
-            bail!(
-                "{flag} names {}, but the {} columns are {}",
-                quoted(wanted),
-                all.len(),
-                titles(&all)
-            )
-        }
-        _ => bail!(
-            "{flag} names {}, but the table has no header; give a position from 1 to {}",
-            quoted(wanted),
-            all.len()
-        ),
+        notes.warn(message);
     }
-}
-
-/// The columns of a range such as `2-51`, unless that is a column's name.
-fn range(table: &Table<'_>, wanted: &str) -> Option<std::ops::Range<usize>> {
-    let (first, last) = wanted
-        .split_once('-')
-        .filter(|_| table.columns.iter().all(|column| column.name.as_deref() != Some(wanted)))?;
-    let (first, last): (usize, usize) = (first.trim().parse().ok()?, last.trim().parse().ok()?);
-    (1 <= first && first <= last && last <= table.columns.len()).then(|| first - 1..last)
+    Ok(())
 }

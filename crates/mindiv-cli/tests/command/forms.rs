@@ -98,7 +98,7 @@ fn one_column_may_have_decimal_commas_or_compass_points() {
 const VECTORS: [[f32; 3]; 5] =
     [[3.0, 0.5, 1.0], [2.5, -0.25, 1.5], [4.0, 1.0, 0.75], [1.5, 0.125, 0.25], [2.0, 0.75, 1.25]];
 
-fn npy(kind: &str, fortran: bool, shape: &str, bytes: impl IntoIterator<Item = u8>) -> Vec<u8> {
+pub fn npy(kind: &str, fortran: bool, shape: &str, bytes: impl IntoIterator<Item = u8>) -> Vec<u8> {
     let header = format!(
         "{{'descr': '{kind}', 'fortran_order': {}, 'shape': {shape}, }}",
         if fortran { "True" } else { "False" }

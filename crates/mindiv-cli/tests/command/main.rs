@@ -1,10 +1,14 @@
 //! The `mindiv` binary, run as a user runs it, on small files that the tests write.
 
+mod conventions;
 mod doubts;
+mod faults;
 mod files;
 mod forms;
 mod headers;
+mod models;
 mod outputs;
+mod packed;
 
 use std::{fs, path::PathBuf, process::Command};
 

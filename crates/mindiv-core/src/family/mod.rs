@@ -24,8 +24,8 @@ pub(crate) use layout::Layout;
 pub(crate) use linked::{Linked, Members, Plan, Predictor};
 pub use moments::Moments;
 pub(crate) use moments::Power;
-pub use parameter::Parameter;
 pub(crate) use parameter::Surface;
+pub use parameter::{Parameter, unpack, upper_triangle};
 pub use quantity::Quantity;
 pub(crate) use quantity::Scale;
 

@@ -168,6 +168,15 @@ impl Parameter {
         }
     }
 
+    /// Its length in each of its dimensions: none for a number, one for a vector, and two for a matrix.
+    pub fn shape(&self) -> Vec<usize> {
+        match self.form() {
+            Form::Number => vec![],
+            Form::Vector(length) => vec![length],
+            Form::Matrix(size) => vec![size, size],
+        }
+    }
+
     fn form(&self) -> Form {
         use Constraint::*;
         match self.constraint {
@@ -385,11 +394,13 @@ pub(super) fn principal(angle: f64) -> f64 {
     if angle.abs() <= PI { angle } else { (angle + PI).rem_euclid(TAU) - PI }
 }
 
-fn upper_triangle(size: usize) -> impl Iterator<Item = (usize, usize)> {
+/// The row and the column of each entry of a [`Parameter::positive_definite`], in the order in which they are stored.
+pub fn upper_triangle(size: usize) -> impl Iterator<Item = (usize, usize)> {
     (0..size).flat_map(move |i| (i..size).map(move |j| (i, j)))
 }
 
-fn unpack(values: &[f64], size: usize) -> DMatrix<f64> {
+/// The symmetric matrix whose [`upper_triangle`] is the first of `values`.
+pub fn unpack(values: &[f64], size: usize) -> DMatrix<f64> {
     let mut matrix = DMatrix::zeros(size, size);
     upper_triangle(size).zip(values).for_each(|(at, &value)| matrix[at] = value);
     matrix.fill_lower_triangle_with_upper_triangle();

@@ -365,7 +365,8 @@ impl<'f> Inference<'f> {
         if (0..covariance.nrows()).any(|i| {
             one_row(i).is_some_and(|variance| covariance[(i, i)] * rows < 1e-14 * variance)
         }) {
-            let reason = "too few of the rows differ for their spread to measure it; add rows, or use `model_inference`";
+            let reason =
+                "too few of the rows differ for their spread to measure it; add rows that differ";
             return Err(Error::unavailable("the empirical sandwich", reason));
         }
         Ok(covariance)

@@ -106,6 +106,12 @@ impl<'a, F, D> Fit<'a, F, D> {
         Ok(fit)
     }
 
+    /// Whether there are few enough parameters for a covariance matrix.
+    #[doc(hidden)]
+    pub fn has_joint_covariance(&self) -> bool {
+        self.solution.check_square().is_ok()
+    }
+
     /// The estimated parameters.
     pub fn estimate(&self) -> &[f64] {
         &self.solution.outcome.estimate

@@ -4,6 +4,7 @@ use super::Mixture;
 use crate::{
     Data, Divergence, Error, Family, Fit, Result,
     data::Weights,
+    family::Missing,
     loss::{
         Local,
         unseen::{Among, tails},
@@ -50,7 +51,26 @@ impl<'a, F: Family, D> Fit<'a, Mixture<F>, D> {
         self.family().split(self.estimate()).0
     }
 
+    /// The component with this index as a fit of its own, to the rows by their shares in it.
+    ///
+    /// Its inference takes those shares as known. That is right where the components are far apart,
+    /// and needs no matrix for the whole mixture. Where they overlap, its standard errors are too small.
+    ///
+    /// # Errors
+    /// If there is no such component.
+    pub fn component(&self, index: usize) -> Result<Fit<'a, F, D>>
+    where
+        F: Clone + 'a,
+        D: Divergence + 'a,
+    {
+        self.component_as(self.family().family().clone(), index)
+    }
+}
+
+impl<'a, F, D> Fit<'a, F, D> {
     /// The shares, label, tail probability and flag of each of these rows, which may be [`Fit::data`] or new ones.
+    ///
+    /// A family that is no [`Mixture`] has one component.
     ///
     /// # Errors
     /// If a row is not in the support, or a component cannot be integrated.
@@ -71,20 +91,16 @@ impl<'a, F: Family, D> Fit<'a, Mixture<F>, D> {
         Ok(self.shares(data)?.into_iter().zip(tails).map(member).collect())
     }
 
-    /// The component with this index as a fit of its own, to the rows by their shares in it.
-    ///
-    /// Its inference takes those shares as known. That is right where the components are far apart,
-    /// and needs no matrix for the whole mixture. Where they overlap, its standard errors are too small.
-    ///
-    /// # Errors
-    /// If there is no such component.
-    pub fn component(&self, index: usize) -> Result<Fit<'a, F, D>>
+    /// [`Fit::component`], for a mixture of `family` whose type is not known.
+    #[doc(hidden)]
+    pub fn component_as<G: Family + 'a>(&self, family: G, index: usize) -> Result<Fit<'a, G, D>>
     where
-        F: Clone + 'a,
         D: Divergence + 'a,
     {
-        let Some(theta) = self.family().split(self.estimate()).1.nth(index) else {
-            let needed = format_args!("below {}", self.family().components());
+        let mut own = self.missing().split(self.estimate()).1;
+        let count = own.len();
+        let Some(theta) = own.nth(index) else {
+            let needed = format_args!("below {count}");
             return Err(Error::invalid("the index of a component", index, needed));
         };
         let (data, shares) = (self.data(), self.shares(self.data())?);
@@ -95,16 +111,20 @@ impl<'a, F: Family, D> Fit<'a, Mixture<F>, D> {
             weights.collect(),
             data.weighting().is_none_or(Weights::are_frequencies),
         );
-        self.of_part(self.family().family().clone(), data.clone().reweighted(Some(weights)), theta)
+        self.of_part(family, data.clone().reweighted(Some(weights)), theta)
+    }
+
+    fn missing(&self) -> Missing {
+        self.spec().complete().map_or(Missing::Value, |complete| complete.1)
     }
 
     fn shares(&self, data: &Data<'_>) -> Result<Vec<Vec<f64>>> {
         let probes = self.spec().probes(self.data());
-        let Some(unseen) = Local::new(self.spec(), self.estimate().to_vec(), &probes).unseen else {
+        let unseen = Local::new(self.spec(), self.estimate().to_vec(), &probes).unseen;
+        let (Some(unseen), Missing::Label(count)) = (unseen, self.missing()) else {
             return Ok(vec![vec![1.0]; data.len()]);
         };
-        let (mut shares, mut outcome) =
-            (vec![vec![0.0; self.family().components()]; data.len()], Ok(()));
+        let (mut shares, mut outcome) = (vec![vec![0.0; count]; data.len()], Ok(()));
         data.for_each_block(0..data.len(), data.block_rows(), |block, rows| {
             match unseen.complete(rows) {
                 Ok(completed) => {

@@ -154,6 +154,14 @@ impl<F: Family> Regression<F> {
         &self.plan.columns
     }
 
+    /// For each predictor, in the order of the coefficients: the parameter that it drives, and its covariates.
+    ///
+    /// A vector has one for each of its entries.
+    pub fn predictors(&self) -> Vec<(&str, Vec<&str>)> {
+        let names = |own: &Predictor| own.columns.iter().map(|&j| &*self.plan.columns[j]).collect();
+        self.plan.predictors.iter().map(|own| (&*own.parameter, names(own))).collect()
+    }
+
     /// The index of the column with this name, which is added if it is new.
     fn column(&mut self, name: &str) -> usize {
         let columns = &mut self.plan.columns;

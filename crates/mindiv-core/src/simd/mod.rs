@@ -95,7 +95,7 @@ fn exp<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
 /// Asks for the memory at `address` to be brought into cache. Any address is harmless.
 #[inline(always)]
 #[allow(unused_variables)]
-fn prefetch<S: Simd>(simd: S, address: *const f64) {
+pub fn prefetch<S: Simd>(simd: S, address: *const f64) {
     #[cfg(target_arch = "x86_64")]
     if let Some(sse2) = simd.level().as_sse2() {
         use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};

@@ -3,31 +3,16 @@
 //! On the sphere, μ′x = 1 − |x − μ|²/2. The second form keeps its digits however large κ is, so
 //! both the log density and the first coordinate of the score come from it.
 
-use fearless_simd::Level;
 use mindiv_core::extend::{Frame, Kernel, Moments, Symmetric};
 
-use super::simd;
+use super::simd::{self, VmfKernel};
 use crate::{
     axes::{Axes, dot, length},
     bessel::Bessel,
     polar::Angle,
 };
 
-pub(super) struct VmfKernel {
-    pub(super) axes: Axes,
-    pub(super) bessel: Bessel,
-    pub(super) level: Level,
-}
-
 impl VmfKernel {
-    pub(super) fn new(xi: &[f64]) -> Self {
-        Self {
-            axes: Axes::along(xi),
-            bessel: Bessel::new(xi.len(), length(xi)),
-            level: Level::new(),
-        }
-    }
-
     fn dimension(&self) -> usize {
         self.axes.pole.len()
     }

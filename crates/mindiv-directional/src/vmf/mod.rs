@@ -19,7 +19,7 @@ use crate::{
     polar::Angle,
     polarity::opposite_clusters,
 };
-use kernel::VmfKernel;
+use simd::VmfKernel;
 
 /// A κ below this is rounding error, and its direction means nothing.
 const UNIFORM: f64 = 1e-12;

@@ -4,12 +4,32 @@
 //! and swept twice: for their weights, and for their sum. Each sweep fetches half of the next block,
 //! from the address `ahead`, so that the memory bus is never idle.
 
-use fearless_simd::{dispatch, f64x8, prelude::*};
-use mindiv_core::extend::Frame;
+use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+use mindiv_core::extend::{Frame, prefetch};
 
-use super::kernel::VmfKernel;
+use crate::{
+    axes::{Axes, length},
+    bessel::Bessel,
+};
 
 const LANES: usize = 8;
+
+/// The density at one ξ, as its loops need it.
+pub(super) struct VmfKernel {
+    pub(super) axes: Axes,
+    pub(super) bessel: Bessel,
+    level: Level,
+}
+
+impl VmfKernel {
+    pub(super) fn new(xi: &[f64]) -> Self {
+        Self {
+            axes: Axes::along(xi),
+            bessel: Bessel::new(xi.len(), length(xi)),
+            level: Level::new(),
+        }
+    }
+}
 
 pub(super) fn log_densities(kernel: &VmfKernel, rows: &[f64], out: &mut [f64]) {
     let (pole, log_mode, half_kappa) =
@@ -70,23 +90,6 @@ pub(super) fn project_scores(kernel: &VmfKernel, rows: &[f64], v: &[f64], out: &
         let (squared, along) = distance_and_dot::<_, true>(simd, row, &kernel.axes.pole, &across, row.as_ptr());
         *out = v[0] * (kernel.bessel.gap - squared / 2.0) + along;
     });
-}
-
-/// Asks for the memory at `address` to be brought into cache. Any address is harmless.
-#[inline(always)]
-#[allow(unused_variables)]
-fn prefetch<S: Simd>(simd: S, address: *const f64) {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(sse2) = simd.level().as_sse2() {
-        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
-        fearless_simd::kernel!(
-            #[inline(always)]
-            fn fetch(sse2: Sse2, address: *const f64) {
-                _mm_prefetch::<_MM_HINT_T1>(address.cast());
-            }
-        );
-        fetch(sse2, address);
-    }
 }
 
 /// Adds `weight`·(row − origin) to `sum`, and returns |row − origin|².
@@ -208,11 +211,10 @@ fn short_scores<const P: usize>(
 #[cfg(test)]
 mod tests {
     use approx::assert_abs_diff_eq;
-    use fearless_simd::Level;
     use mindiv_core::extend::Kernel;
 
     use super::*;
-    use crate::axes::{Axes, dot};
+    use crate::axes::dot;
 
     fn levels() -> Vec<Level> {
         let mut levels = vec![Level::fallback(), Level::new()];

@@ -1,0 +1,156 @@
+//! From the numbers that were read to the rows that the library takes.
+
+use anyhow::{Result, bail};
+use mindiv::{Data, catalogue::Coordinates};
+
+use super::{Group, collect::Part, covariates::MOST_COVARIATES, plan::Plan};
+use crate::{
+    args::Options,
+    input::Column,
+    text::{Notes, listed, quoted},
+};
+
+/// One number of an assembled row, before any change of coordinates.
+struct Term {
+    name: String,
+    /// Its place in a row that was read.
+    place: usize,
+    /// For an indicator, the index of its word.
+    level: Option<usize>,
+}
+
+pub struct Assembly<'p> {
+    plan: &'p Plan<'p>,
+    terms: Vec<Term>,
+    /// How many of them are covariates.
+    covariates: usize,
+    are_frequencies: bool,
+}
+
+impl<'p> Assembly<'p> {
+    /// `levels` has the words of each of the plan's numbers.
+    pub fn new(
+        plan: &'p Plan<'p>,
+        levels: &[Vec<String>],
+        options: &Options,
+        notes: &mut Notes,
+    ) -> Result<Self> {
+        let (mut terms, mut covariates) = (Vec::new(), 0);
+        for (place, (column, levels)) in plan.numbers().zip(levels).enumerate() {
+            let is_covariate = place < plan.covariates.as_ref().map_or(0, Vec::len);
+            if levels.is_empty() {
+                terms.push(Term { name: column.label(), place, level: None });
+            } else if is_covariate || levels.len() == 2 {
+                terms.extend(indicators(column, place, levels, notes));
+            } else {
+                let words = listed(levels.iter().map(|level| quoted(level)), 5);
+                bail!(
+                    "{} must have two words, for a failure and a success, and has {words}",
+                    column.title()
+                );
+            }
+            covariates = if is_covariate { terms.len() } else { covariates };
+        }
+        if covariates > MOST_COVARIATES {
+            bail!(
+                "a regression takes at most {MOST_COVARIATES} covariates, and there are {covariates}; choose fewer with --columns"
+            );
+        }
+        if plan.coords == Some(Coordinates::Cartesian) {
+            notes.note("each row is scaled to unit length; its length plays no part in the fit");
+        }
+        Ok(Self { plan, terms, covariates, are_frequencies: options.frequencies.is_some() })
+    }
+
+    /// A name that occurs twice gets its position too.
+    pub fn covariate_names(&self) -> Vec<String> {
+        let terms = &self.terms[..self.covariates];
+        let name = |(index, term): (usize, &Term)| match terms
+            .iter()
+            .filter(|other| other.name == term.name)
+            .count()
+        {
+            1 => term.name.clone(),
+            _ => format!("{} ({})", term.name, index + 1),
+        };
+        terms.iter().enumerate().map(name).collect()
+    }
+
+    pub fn group<'b>(
+        &self,
+        Part { name, rows, left_out, data, events, weights }: Part<'b>,
+    ) -> Group<'b> {
+        let assemble = || {
+            let mut data = self.with_directions(self.with_indicators(data)?)?;
+            if self.plan.event.is_some() {
+                data = data.right_censored(events)?;
+            }
+            match (self.plan.weights, self.are_frequencies) {
+                (None, _) => Ok(data),
+                (_, true) => data.with_frequencies(weights),
+                (_, false) => data.with_weights(weights),
+            }
+        };
+        Group { name, rows, left_out, data: assemble() }
+    }
+
+    fn with_indicators<'b>(&self, data: Data<'b>) -> mindiv::Result<Data<'b>> {
+        if self.terms.len() == data.width() && self.terms.iter().all(|term| term.level.is_none()) {
+            return Ok(data);
+        }
+        let mut values = Vec::new();
+        data.for_each_row(|row, _| {
+            let number = |term: &Term| {
+                term.level
+                    .map_or(row[term.place], |level| f64::from(row[term.place] == level as f64))
+            };
+            values.extend(self.terms.iter().map(number));
+        });
+        Data::from_vec(values, self.terms.len())
+    }
+
+    fn with_directions<'b>(&self, data: Data<'b>) -> mindiv::Result<Data<'b>> {
+        let Some(coords) = self.plan.coords else { return Ok(data) };
+        let (width, before) = (self.plan.values.len(), data.width() - self.plan.values.len());
+        if before == 0 {
+            return coords.directions(data).map(Data::from);
+        }
+        let values = data.to_vec();
+        let rows = || values.chunks_exact(before + width).map(|row| row.split_at(before));
+        let directions = coords
+            .directions(Data::from_vec(rows().flat_map(|row| row.1).copied().collect(), width)?)?;
+        let (vectors, width) = (directions.to_vec(), directions.width());
+        let joined = rows()
+            .zip(vectors.chunks_exact(width))
+            .flat_map(|(row, vector)| row.0.iter().chain(vector));
+        Data::from_vec(joined.copied().collect(), before + width)
+    }
+}
+
+/// One for each word but the first in sorted order.
+fn indicators(column: &Column, place: usize, levels: &[String], notes: &mut Notes) -> Vec<Term> {
+    let mut sorted = Vec::from_iter(levels.iter().enumerate());
+    sorted.sort_by_key(|level| level.1);
+    let (title, first) = (column.title(), quoted(sorted[0].1));
+    if sorted.len() == 1 {
+        notes.warn(format!("{title} is always {first}, so it is not used"));
+    } else {
+        let others = listed(sorted[1..].iter().map(|level| quoted(level.1)), 12);
+        notes.note(format!("{title} becomes indicators of {others}, against {first}"));
+    }
+    let twin = |level: &&String| {
+        levels.iter().any(|other| other != *level && other.to_lowercase() == level.to_lowercase())
+    };
+    if let Some(level) = levels.iter().find(twin) {
+        notes.warn(format!(
+            "{title} has {} in more than one letter case, and each is a level of its own",
+            quoted(level)
+        ));
+    }
+    let term = |&(index, word): &(usize, &String)| Term {
+        name: format!("{}={word}", column.label()),
+        place,
+        level: Some(index),
+    };
+    sorted[1..].iter().map(term).collect()
+}

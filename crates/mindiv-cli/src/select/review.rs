@@ -1,0 +1,102 @@
+//! Warnings of what looks misread. None of them changes what is fitted.
+
+use std::f64::consts::TAU;
+
+use mindiv::catalogue::{Coordinates, Response};
+
+use super::{collect::Part, find::typed, names, plan::Plan};
+use crate::{
+    args::Options,
+    input::{Column, Table},
+    text::{Notes, counted},
+};
+
+/// With more fitted columns than this, they are an embedding, which has no marks for a missing value.
+const MOST_REVIEWED: usize = 256;
+
+/// Warns of columns whose names ask for a part that they were not given.
+pub fn spare_columns(table: &Table<'_>, plan: &Plan<'_>, options: &Options, notes: &mut Notes) {
+    let is_value = |column: &Column| plan.values.iter().any(|own| own.position == column.position);
+    for column in table.columns.iter().filter(|column| !is_value(column)) {
+        let (title, flag) = (column.title(), typed(&[column]));
+        let is_count = names::is_called(column, &["count", "counts", "freq", "frequency"]);
+        if is_count && column.holds_numbers() && !plan.uses(column) && plan.weights.is_none() {
+            notes.warn(format!("{title} is not used; if it says how often each row occurred, give --frequencies {flag}"));
+        }
+        let is_event =
+            names::is_called(column, &["status", "event", "censored", "censor", "cens", "failed"]);
+        if is_event && plan.event.is_none() && options.kind() == Response::Number {
+            notes.warn(format!("no row is taken as censored; if {title} says which values were seen, give --event {flag}"));
+        }
+    }
+}
+
+/// Warns of values such as −99 or 9999 that lie far beyond the rest of their column, and gives them.
+pub fn marks(parts: &[Part<'_>], plan: &Plan<'_>, notes: &mut Notes) -> Vec<f64> {
+    let columns = Vec::from_iter(plan.numbers().take(MOST_REVIEWED));
+    // For each column and each sign, the greatest size and the next.
+    let mut sizes = vec![[[0.0_f64; 2]; 2]; columns.len()];
+    for part in parts {
+        part.data.for_each_row(|row, _| {
+            for (sizes, x) in sizes.iter_mut().zip(row) {
+                let [most, next] = &mut sizes[usize::from(*x < 0.0)];
+                if x.abs() != *most {
+                    (*most, *next) = (most.max(x.abs()), next.max(most.min(x.abs())));
+                }
+            }
+        });
+    }
+    let mut marks = Vec::new();
+    for (column, [above, below]) in columns.into_iter().zip(sizes) {
+        for (sign, least, [most, next]) in [(1.0, 999.0, above), (-1.0, 99.0, below)] {
+            let is_nines = most.to_string().chars().all(|c| c == '9' || c == '.');
+            if most >= least && is_nines && next < most / 2.0 {
+                let mark = marks.push_mut(sign * most);
+                notes.warn(format!("{mark} in {} is fitted as a value; if it marks a missing one, use --missing {mark}", column.title()));
+            }
+        }
+    }
+    marks
+}
+
+/// Warns of angles that do not suit their unit, and tells whether any is negative. `marks` have been warned of.
+pub fn angles(parts: &[Part<'_>], plan: &Plan<'_>, marks: &[f64], notes: &mut Notes) -> bool {
+    let Some(coords) = plan.coords.filter(|coords| coords.columns().is_some()) else {
+        return false;
+    };
+    let (mut least, mut most, mut has_fractions) = (0.0_f64, 0.0_f64, false);
+    let (mut count, mut zeros, mut full_turns) = (0, 0, 0);
+    for part in parts {
+        part.data.for_each_row(|row, _| {
+            let row = &row[row.len() - plan.values.len()..];
+            let angle = row[usize::from(coords == Coordinates::LatLon)];
+            if row.iter().all(|x| !marks.contains(x)) {
+                least = least.min(angle);
+                let telling = if coords == Coordinates::RaDec { &row[..1] } else { row };
+                most = telling.iter().fold(most, |most, x| most.max(x.abs()));
+                has_fractions |= angle.fract() != 0.0;
+                count += 1;
+                zeros += usize::from(angle == 0.0);
+                full_turns += usize::from(angle == 360.0);
+            }
+        });
+    }
+    // Rounding may take an angle a little past a turn, and a leap year has a day more.
+    let is_beyond = |turn: f64| most > turn * 1.003;
+    match coords {
+        Coordinates::Radians if is_beyond(TAU) => notes.warn(format!("the values reach {most}, so they look like degrees; if they are, use --coords degrees")),
+        Coordinates::Cycle(period) if is_beyond(period) => notes.warn(format!("the values reach {most}, more than the period of {period}; check --period and --missing")),
+        Coordinates::Radians | Coordinates::Cycle(_) => {}
+        _ if most > 360.0 => notes.warn(format!("the values reach {most}, more than a full turn; if that marks a missing value, use --missing")),
+        Coordinates::RaDec if most <= 24.0 && !plan.values[0].holds_sixtieths() && names::stated_unit(plan.values[0]).is_none() && !names::is_in_hours(plan.values[0]) => {
+            notes.warn("no right ascension is beyond 24, but they are read as degrees; if they are hours, call the column `ra_hours`");
+        }
+        Coordinates::RaDec => {}
+        _ if !is_beyond(TAU) && has_fractions && count >= 5 => notes.warn("no value is beyond 2π, so they may be radians; they are read as degrees"),
+        Coordinates::Degrees | Coordinates::Compass if zeros > 0 && full_turns > 0 => {
+            notes.warn(format!("0 and 360 both occur, and are the same direction; if 0 marks a calm ({}), use --missing 0", counted(zeros, "row")));
+        }
+        _ => {}
+    }
+    least < 0.0
+}

@@ -1,0 +1,279 @@
+//! From a fit to its description.
+
+use std::cell::{OnceCell, RefCell};
+
+use super::{
+    Block, Coordinates, Description, Figure, Fitted, Part, Role,
+    description::LEVEL,
+    member::{Any, AnyDivergence, Nest, complete},
+};
+use crate::{
+    Error, Estimate, Family, Fit, Result,
+    directional::{DirectionEstimate, MeanDirection},
+    extend::upper_triangle,
+};
+
+/// In more dimensions a cone needs a covariance matrix, which a brief description does without.
+const MOST_FOR_A_BRIEF_CONE: usize = 3;
+
+/// The choices for a [`Description`].
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct Describe<'f, 'a> {
+    fitted: &'f Fitted<'a>,
+    coordinates: Coordinates,
+    is_signed: bool,
+    is_full: bool,
+}
+
+impl<'f, 'a> Describe<'f, 'a> {
+    pub(super) fn new(fitted: &'f Fitted<'a>) -> Self {
+        Self { fitted, coordinates: Coordinates::Cartesian, is_signed: false, is_full: false }
+    }
+
+    /// Sets the convention of its angles. By default they are in degrees, and on the sphere are a latitude and a longitude.
+    pub fn coordinates(self, coordinates: Coordinates) -> Self {
+        Self { coordinates, ..self }
+    }
+
+    /// Says whether an angle that goes round lies within half a turn of 0. By default it lies from 0 to a full turn.
+    pub fn signed(self, is_signed: bool) -> Self {
+        Self { is_signed, ..self }
+    }
+
+    /// The description with every standard error.
+    pub fn in_full(self) -> Description {
+        Self { is_full: true, ..self }.finish()
+    }
+
+    /// The description without the standard errors of long vectors, which saves a large covariance matrix.
+    pub fn in_brief(self) -> Description {
+        self.finish()
+    }
+
+    fn finish(self) -> Description {
+        let Fitted { fit, .. } = self.fitted;
+        let (whole, (weights, own)) = (Source::new(fit), self.fitted.split(fit.estimate()));
+        let is_mixture = matches!(fit.family().nest(), Nest::Mixture(_));
+        let several = weights.len() > 1;
+        let shares_are_known = several && !fit.has_joint_covariance();
+        let figures = if several {
+            whole.entries(0..weights.len(), !shares_are_known)
+        } else {
+            vec![Figure::bare(1.0)]
+        };
+        let mut first = if several { weights.len() } else { 0 };
+        let part = |(j, theta): (usize, &[f64])| {
+            let start = first;
+            first += theta.len();
+            let alone = shares_are_known
+                .then(|| whole.noted(fit.component_as(complete(fit.family()).clone(), j)))
+                .flatten();
+            let Some(alone) = alone else {
+                return self.part(&whole, start, is_mixture.then_some(j));
+            };
+            let source = Source::new(&alone);
+            let part = self.part(&source, 0, None);
+            source.trouble.take().map(|error| whole.noted::<()>(Err(error)));
+            part
+        };
+        let parts = own.enumerate().map(part).collect();
+        let weights = is_mixture.then(|| Block {
+            name: "weights".into(),
+            role: Role::Parameter,
+            shape: vec![weights.len()],
+            figures,
+        });
+        Description { weights, parts, trouble: whole.trouble.take(), shares_are_known }
+    }
+
+    /// The component whose parameters begin at `first` in the source's, and which has this index if that is a mixture.
+    fn part(&self, source: &Source<'_, '_>, first: usize, index: Option<usize>) -> Part {
+        let family = complete(self.fitted.fit.family());
+        let size: usize = family.parameters().iter().map(|own| own.entries()).sum();
+        let theta = &source.fit.estimate()[first..first + size];
+        let mut blocks = self.parameters(source, first);
+
+        // A mixture lists what each component derives in turn.
+        let before = index.map_or(0, |index| {
+            self.fitted
+                .split(source.fit.estimate())
+                .1
+                .take(index)
+                .map(|own| family.derived(own).len())
+                .sum()
+        });
+        let outer = source.fit.family().derived(source.fit.estimate());
+        let derived =
+            family.derived(theta).into_iter().zip(&outer[before..]).map(|(own, outer)| Block {
+                name: own.name().into(),
+                role: Role::Derived,
+                shape: Vec::new(),
+                figures: vec![source.named(outer.name(), own.value())],
+            });
+        let Nest::Directional(family) = family.nest() else {
+            blocks.extend(derived);
+            return Part { blocks, direction: None, cone: None, is_girdle: false };
+        };
+        let direction = |theta: &[f64]| family.mean_direction(&theta[first..first + size]);
+        let is_wanted = self.is_full || family.support().width() <= MOST_FOR_A_BRIEF_CONE;
+        let uncertainty = is_wanted.then(|| {
+            DirectionEstimate::of_function(
+                source.fit.estimate(),
+                &source.fit.inference(),
+                direction,
+                family.is_axial(),
+            )
+        });
+        self.directional(family, theta, derived.collect(), blocks, uncertainty.and_then(Result::ok))
+    }
+
+    /// The parameters of the component that begins at `first`, with a regression's coefficients gathered.
+    fn parameters(&self, source: &Source<'_, '_>, mut first: usize) -> Vec<Block> {
+        let family = complete(self.fitted.fit.family());
+        let mut shapes: Vec<(String, Role, Vec<usize>)> = Vec::new();
+        let mut gathered = 0;
+        if let Nest::Regression(regression) = family.nest() {
+            for own in regression.predictors().chunk_by(|x, y| x.0 == y.0) {
+                let prefix =
+                    if shapes.is_empty() { String::new() } else { format!("{}_", own[0].0) };
+                let (rows, terms) = (own.len(), 1 + own[0].1.len());
+                let shape = if rows > 1 { vec![rows, terms] } else { vec![terms] };
+                shapes.push((prefix + "coefficients", Role::Coefficients, shape));
+                gathered += rows * terms;
+            }
+        }
+        for (i, own) in family.parameters().iter().enumerate().skip(gathered) {
+            let role = if i == 0 && self.fitted.entry.is_regression() {
+                Role::Coefficients
+            } else {
+                Role::Parameter
+            };
+            shapes.push((own.name().into(), role, own.shape()));
+        }
+        let block = |(name, role, shape): (String, Role, Vec<usize>)| {
+            let whole = shape.iter().product();
+            let places: Vec<Vec<usize>> = match (&role, &shape[..]) {
+                (Role::Parameter, &[size, _]) => {
+                    upper_triangle(size).map(|(i, j)| vec![i * size + j, j * size + i]).collect()
+                }
+                _ => (0..whole).map(|i| vec![i]).collect(),
+            };
+            let is_wanted =
+                self.is_full || role == Role::Coefficients || places.len() <= Block::MOST_IN_BRIEF;
+            let mut figures = vec![Figure::bare(0.0); whole];
+            for (figure, places) in
+                source.entries(first..first + places.len(), is_wanted).into_iter().zip(&places)
+            {
+                places.iter().for_each(|&place| figures[place] = figure);
+            }
+            first += places.len();
+            Block { name, role, shape, figures }
+        };
+        shapes.into_iter().map(block).collect()
+    }
+
+    /// A component on the sphere, with its angles in the user's convention.
+    fn directional(
+        &self,
+        family: &dyn MeanDirection,
+        theta: &[f64],
+        mut derived: Vec<Block>,
+        mut parameters: Vec<Block>,
+        uncertainty: Option<DirectionEstimate>,
+    ) -> Part {
+        let mut direction = family.mean_direction(theta);
+        let is_opposite = family.is_axial()
+            && self.coordinates.is_downward()
+            && direction.as_ref().is_some_and(|own| own.get(2).is_some_and(|&down| down < 0.0));
+        let pole = self.fitted.entry.pole;
+        if is_opposite {
+            direction.iter_mut().flatten().for_each(|x| *x = -*x);
+            let axis = parameters.iter_mut().filter(|block| Some(block.name()) == pole);
+            axis.flat_map(|block| &mut block.figures).for_each(|own| *own = own.moved(-1.0, 0.0));
+        }
+
+        let (reported, least) =
+            (self.coordinates.reported(), if self.is_signed { -0.5 } else { 0.0 });
+        let angle = |angle: &super::coordinates::Reported| {
+            let own = derived.iter().find(|own| own.name == angle.source)?.figures[0];
+            let figures = vec![angle.of(own, is_opposite, least)];
+            Some(Block { name: angle.name.into(), role: Role::Angle, shape: Vec::new(), figures })
+        };
+        let mut blocks = Vec::from_iter(reported.iter().filter_map(angle));
+        derived.retain(|own| reported.iter().all(|angle| angle.source != own.name));
+        blocks.extend(derived.into_iter().chain(parameters));
+        if pole.is_none() {
+            let intervals = uncertainty
+                .as_ref()
+                .filter(|_| self.is_full)
+                .and_then(|own| own.intervals(LEVEL).ok());
+            let mut figures = Vec::from_iter(direction.iter().flatten().map(|&x| Figure::bare(x)));
+            figures
+                .iter_mut()
+                .zip(intervals.into_iter().flatten())
+                .for_each(|(own, ends)| own.interval = Some(ends));
+            blocks.push(Block {
+                name: "mean_direction".into(),
+                role: Role::Direction,
+                shape: vec![figures.len()],
+                figures,
+            });
+        }
+        Part {
+            blocks,
+            is_girdle: family.is_axial()
+                && direction.as_ref().is_some_and(|axis| is_hollow(family, theta, axis)),
+            direction,
+            cone: uncertainty.and_then(|own| own.cone(LEVEL).ok()),
+        }
+    }
+}
+
+/// Whether the density is lower along the axis than at the coordinate axis that is furthest from it.
+fn is_hollow(family: &dyn MeanDirection, theta: &[f64], axis: &[f64]) -> bool {
+    let furthest = nalgebra::DVectorView::from_slice(axis, axis.len()).iamin();
+    let across = Vec::from_iter((0..axis.len()).map(|i| f64::from(i == furthest)));
+    family.log_density(theta, axis) < family.log_density(theta, &across)
+}
+
+/// The figures of a fit, and the first reason that one had no standard error.
+struct Source<'s, 'a> {
+    fit: &'s Fit<'a, Any, AnyDivergence>,
+    names: Vec<String>,
+    all: OnceCell<Option<Vec<Estimate>>>,
+    trouble: RefCell<Option<Error>>,
+}
+
+impl<'s, 'a> Source<'s, 'a> {
+    fn new(fit: &'s Fit<'a, Any, AnyDivergence>) -> Self {
+        Self {
+            fit,
+            names: fit.parameter_names(),
+            all: OnceCell::new(),
+            trouble: RefCell::new(None),
+        }
+    }
+
+    fn noted<T>(&self, result: Result<T>) -> Option<T> {
+        result.map_err(|error| _ = self.trouble.borrow_mut().get_or_insert(error)).ok()
+    }
+
+    fn named(&self, name: &str, value: f64) -> Figure {
+        self.noted(self.fit.quantity(name)).as_ref().map_or(Figure::bare(value), Figure::of)
+    }
+
+    /// These entries of the estimate, with standard errors if those are `wanted`. A few of many need no square matrix.
+    fn entries(&self, range: std::ops::Range<usize>, wanted: bool) -> Vec<Figure> {
+        let (theta, is_few) =
+            (self.fit.estimate(), range.len() == 1 && self.names.len() > Block::MOST_IN_BRIEF);
+        let all =
+            || self.all.get_or_init(|| self.noted(self.fit.inference().quantities())).as_ref();
+        let figure = |i: usize| match (wanted, is_few) {
+            (false, _) => Figure::bare(theta[i]),
+            (true, true) => self.named(&self.names[i], theta[i]),
+            (true, false) => all().map_or(Figure::bare(theta[i]), |all| Figure::of(&all[i])),
+        };
+        range.map(figure).collect()
+    }
+}

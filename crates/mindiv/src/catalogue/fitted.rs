@@ -1,0 +1,131 @@
+//! A fit whose family was chosen at run time.
+
+use std::{f64::consts::LN_2, fmt};
+
+use super::{
+    Describe, Entry,
+    member::{Any, AnyDivergence, Nest, complete, innermost},
+};
+use crate::{
+    ComponentCount, Divergence, Error, Estimator, Family, Fit, KullbackLeibler, Model, PathPoint,
+    Result,
+};
+
+/// A fit of any built-in family, from [`Recipe::fit`](super::Recipe::fit) or from a saved one.
+#[derive(Clone)]
+pub struct Fitted<'a> {
+    pub(super) entry: &'static Entry,
+    pub(super) fit: Fit<'a, Any, AnyDivergence>,
+    pub(super) path: Vec<PathPoint>,
+    pub(super) count: Option<ComponentCount>,
+}
+
+impl<'a> Fitted<'a> {
+    pub(super) fn new(fit: Fit<'a, Any, AnyDivergence>) -> Result<Self> {
+        let entry = Entry::named(innermost(fit.family()).name())?;
+        Ok(Self { entry, fit, path: Vec::new(), count: None })
+    }
+
+    /// Its family.
+    pub fn entry(&self) -> &'static Entry {
+        self.entry
+    }
+
+    /// The fit itself, for its inference, flags and warnings.
+    pub fn fit(&self) -> &Fit<'a, impl Family + use<>, impl Divergence + use<>> {
+        &self.fit
+    }
+
+    /// The tunings that a rule tried.
+    pub fn path(&self) -> &[PathPoint] {
+        &self.path
+    }
+
+    /// How the number of components was chosen, if it was.
+    pub fn component_count(&self) -> Option<&ComponentCount> {
+        self.count.as_ref()
+    }
+
+    /// The same with a copy of any rows that it borrowed.
+    pub fn into_owned(self) -> Fitted<'static> {
+        Fitted { entry: self.entry, fit: self.fit.into_owned(), path: self.path, count: self.count }
+    }
+
+    /// The maximum likelihood fit of the same model to the same rows.
+    ///
+    /// # Errors
+    /// As for [`Estimator::fit`].
+    pub fn likelihood(&self) -> Result<Self> {
+        let likelihood = AnyDivergence::Likelihood(KullbackLeibler);
+        Self::new(Estimator::new(self.fit.family().clone(), likelihood).fit(self.fit.data())?)
+    }
+
+    /// Begins a description of its parameters.
+    pub fn describe(&self) -> Describe<'_, 'a> {
+        Describe::new(self)
+    }
+
+    /// The weight and the distribution of each component, as for a complete row. Unless it is a mixture, there is one.
+    ///
+    /// # Errors
+    /// As for [`Model::new`].
+    pub fn components(&self) -> Result<Vec<(f64, Model<impl Family + use<>>)>> {
+        let (weights, own) = self.split(self.fit.estimate());
+        let model = |theta: &[f64]| Model::new(complete(self.fit.family()).clone(), theta);
+        weights.iter().zip(own).map(|(&weight, theta)| Ok((weight, model(theta)?))).collect()
+    }
+
+    /// For each component, the centre of the response at these covariates, which are all of a row but its response.
+    ///
+    /// It is the median of a continuous number, the mean of a count, the probability of a success, or the mean direction.
+    ///
+    /// # Errors
+    /// If it is no regression, there are other covariates than these, or there is no centre at them.
+    pub fn centres(&self, covariates: &[f64]) -> Result<Vec<Vec<f64>>> {
+        let family = complete(self.fit.family());
+        if covariates.len() != family.covariates() {
+            return Err(Error::invalid(
+                "the number of covariates",
+                covariates.len(),
+                family.covariates(),
+            ));
+        }
+        let centre = |theta: &[f64]| {
+            let own =
+                Vec::from_iter(family.predicted(theta, covariates).iter().map(|own| own.value()));
+            match innermost(family).nest() {
+                Nest::Directional(inner) => inner.mean_direction(
+                    own.get(..inner.parameters().iter().map(|own| own.entries()).sum())?,
+                ),
+                _ => family
+                    .quantiles(theta, covariates, &[[-LN_2; 2]])
+                    .or_else(|| Some(vec![*own.first()?])),
+            }
+            .filter(|centre| centre.iter().all(|x| x.is_finite()))
+        };
+        let centres: Option<_> = self.split(self.fit.estimate()).1.map(centre).collect();
+        centres.ok_or_else(|| {
+            Error::unavailable(
+                "the centre of the response",
+                "the model has none at these covariates",
+            )
+        })
+    }
+
+    /// The weights in `theta`, and each component's parameters.
+    pub(super) fn split<'t>(&self, theta: &'t [f64]) -> (&'t [f64], std::slice::Chunks<'t, f64>) {
+        let (weights, rest) = match self.fit.family().nest() {
+            Nest::Mixture(mixture) if mixture.components() > 1 => {
+                theta.split_at(mixture.components())
+            }
+            _ => (&[1.0][..], theta),
+        };
+        (weights, rest.chunks(rest.len() / weights.len()))
+    }
+}
+
+impl fmt::Debug for Fitted<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.fit.fmt(f)
+    }
+}

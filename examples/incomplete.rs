@@ -1,0 +1,151 @@
+//! Measures default fits of mixtures in noise and of censored lifetimes.
+
+use mindiv::{ComponentCount, prelude::*};
+use mindiv_examples::{
+    Outcome,
+    incomplete::{Clusters, EARLY, LIFETIMES, lifetimes, overlapping},
+    markdown, publish,
+};
+use rayon::prelude::*;
+
+/// The tests use the seeds from 0.
+const FIRST_SEED: u64 = 9_000_000;
+
+/// The mean of each of a sample's numbers, passing over NaN.
+fn means(samples: u64, numbers: impl Fn(u64) -> Result<Vec<f64>> + Sync) -> Result<Vec<f64>> {
+    let all: Vec<_> =
+        (FIRST_SEED..FIRST_SEED + samples).into_par_iter().map(&numbers).collect::<Result<_>>()?;
+    let mean = |j: usize| {
+        let known = Vec::from_iter(all.iter().map(|own| own[j]).filter(|x| !x.is_nan()));
+        known.iter().sum::<f64>() / known.len() as f64
+    };
+    Ok((0..all[0].len()).map(mean).collect())
+}
+
+fn tuned<F: Family + 'static>(family: F, data: &Data<'static>) -> Result<Fit<'static, F, Gamma>> {
+    Ok(Tuner::new(family, Gamma::new).automatic(data)?.into_fit())
+}
+
+fn percent(share: f64) -> String {
+    format!("{:.1}", 100.0 * share)
+}
+
+fn show(name: &str, titles: &[&str], rows: Vec<Vec<String>>) -> Outcome {
+    let table =
+        markdown(&[vec![titles.iter().map(|&title| title.into()).collect()], rows].concat());
+    println!("{table}");
+    publish(name, &table)
+}
+
+fn clusters(setting: &Clusters) -> Result<Vec<String>> {
+    let (family, samples) = (setting.family()?, if setting.dimension > 100 { 20 } else { 100 });
+    let found = means(samples, |seed| {
+        let (directions, data) = setting.sample(seed)?;
+        let errors =
+            setting.errors(&directions, tuned(Mixture::new(family, 3)?, &data)?.estimate());
+        let count =
+            |data: &Data<'_>| ComponentCount::choose(&family, data, 10).map(|own| own.components());
+        let rates = [
+            errors.is_some(),
+            count(&data)? == 3,
+            count(&setting.first_alone().sample(seed)?.1)? == 1,
+        ];
+        Ok([rates.map(f64::from).into(), errors.map_or(vec![f64::NAN; 6], |own| own.concat())]
+            .concat())
+    })?;
+    let weight = found[3..].iter().step_by(2).fold(0.0, |most: f64, x| most.max(x.abs()));
+    let ratios =
+        Vec::from_iter(found[4..].iter().step_by(2).map(|ratio| format!("{ratio:.2}"))).join(", ");
+    let sizes = [setting.dimension, setting.rows, samples as usize].map(|size| size.to_string());
+    Ok([
+        &sizes[..],
+        &[percent(found[0]), format!("{weight:.3}"), ratios, percent(found[1]), percent(found[2])],
+    ]
+    .concat())
+}
+
+/// Whether each parameter's interval covers, and then whether there is a warning.
+fn covered<F, D>(fit: &Fit<'_, F, D>, truth: &[f64]) -> Result<Vec<f64>> {
+    let covers = |(own, truth): (&mindiv::Estimate, &f64)| {
+        own.interval(0.95).map(|(low, high)| f64::from((low..=high).contains(truth)))
+    };
+    let warned = Ok(f64::from(!fit.warnings().is_empty()));
+    fit.inference().quantities()?.iter().zip(truth).map(covers).chain([warned]).collect()
+}
+
+fn coverage(name: &str, rates: &[f64]) -> Vec<String> {
+    let (rates, warned) = rates.split_at(rates.len() - 1);
+    let ends = [f64::min, f64::max].map(|pick| rates.iter().copied().fold(f64::NAN, pick));
+    vec![name.into(), percent(ends[0]), percent(ends[1]), percent(warned[0])]
+}
+
+fn main() -> Outcome {
+    let titles = [
+        "p",
+        "Rows",
+        "Samples",
+        "All found, %",
+        "Bias of a weight",
+        "κ̂/κ",
+        "k = 3, %",
+        "k = 1 of one, %",
+    ];
+    show(
+        "mixtures.md",
+        &titles,
+        Clusters::settings().iter().map(clusters).collect::<Result<_>>()?,
+    )?;
+
+    let weibull = Censored::new(Weibull::new())?;
+    let mixed = means(2000, |seed| {
+        let (fit, truth) = overlapping(seed, |data| tuned(Mixture::new(Normal::new(), 2)?, data))?;
+        covered(&fit, &truth)
+    })?;
+    let censored = means(1000, |seed| {
+        covered(&tuned(weibull.clone(), &lifetimes(500, 0.0, seed)?)?, &LIFETIMES)
+    })?;
+    let rows = vec![
+        coverage("Two normals, 2,000 samples", &mixed),
+        coverage("Weibull, half censored, 1,000 samples", &censored),
+    ];
+    show(
+        "incomplete-coverage.md",
+        &["Model", "Least coverage, %", "Greatest, %", "Any warning, %"],
+        rows,
+    )?;
+
+    let mut rows = Vec::new();
+    for (name, tuning) in
+        [("MLE", Some(0.0)), ("γ = 0.25", Some(0.25)), ("γ = 0.5", Some(0.5)), ("Automatic", None)]
+    {
+        let mut row = vec![name.to_owned()];
+        for early in [EARLY, 2.0 * EARLY] {
+            let found = means(100, |seed| {
+                let data = lifetimes(500, early, seed)?;
+                let fit = match tuning {
+                    Some(tuning) => {
+                        Estimator::new(weibull.clone(), Gamma::new(tuning)?).fit(&data)?
+                    }
+                    None => tuned(weibull.clone(), &data)?,
+                };
+                let (shape, is_warned) = (fit.estimate()[0], !fit.warnings().is_empty());
+                Ok(vec![shape, f64::from(shape < 2.0), f64::from(shape < 2.0 && !is_warned)])
+            })?;
+            row.extend([format!("{:.2}", found[0]), percent(found[1]), percent(found[2])]);
+        }
+        rows.push(row);
+    }
+    show(
+        "early-failures.md",
+        &[
+            "Fit",
+            "Mean shape",
+            "Broken, %",
+            "Unwarned, %",
+            "Twice as many: shape",
+            "Broken, %",
+            "Unwarned, %",
+        ],
+        rows,
+    )
+}
