@@ -1,65 +1,17 @@
 """Runs mindiv's benchmarks and its peers on the same rows. Start it with benches/compare."""
 
-import json
 import os
 import platform
-import statistics
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeVar
 
+import models
 import numpy as np
 import peers
-from numpy.typing import ArrayLike
-from peers import Array
-
-ROOT = Path(__file__).resolve().parent.parent
-T = TypeVar("T")
-Results = dict[str, dict[str, Any]]
-
-
-def timed(work: Callable[[], T]) -> tuple[float, T]:
-    """The median time over two seconds of runs, as on the Rust side, and the result."""
-    result, began = work(), time.perf_counter()
-    seconds: list[float] = []
-    while len(seconds) < 5 or time.perf_counter() - began < 2:
-        start = time.perf_counter()
-        work()
-        seconds.append(time.perf_counter() - start)
-    return statistics.median(seconds), result
-
-
-def check(name: str, ours: ArrayLike, theirs: ArrayLike, tolerance: float = 1e-8) -> None:
-    error = np.linalg.norm(np.ravel(ours) - np.ravel(theirs)) / np.linalg.norm(np.ravel(theirs))
-    if not error <= tolerance:
-        sys.exit(f"{name}: the results differ by {error:.1e}, so the times mean nothing")
-
-
-def duration(seconds: float) -> str:
-    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
-    return f"{seconds * scale:.3g} {unit}"
-
-
-def table(title: str, header: list[str], rows: list[list[str]]) -> str:
-    rule = ["---"] + ["---:"] * (len(header) - 1)
-    lines = "".join(f"| {' | '.join(row)} |\n" for row in [header, rule, *rows])
-    return f"### {title}\n\n{lines}\n"
-
-
-def run_mindiv(folder: Path) -> Results:
-    command = ["cargo", "bench", "--quiet", "--package", "mindiv-benches", "--bench", "fits"]
-    environment = {**os.environ, "MINDIV_BENCH_DATA": str(folder)}
-    lines = subprocess.check_output(command, cwd=ROOT, env=environment, text=True).splitlines()
-    return {result["name"]: result for result in map(json.loads, lines)}
-
-
-def load(folder: Path, name: str, dimension: int) -> Array:
-    return np.fromfile(folder / name, dtype="<f8").reshape(-1, dimension)
+from harness import ROOT, Results, check, duration, load, run_mindiv, table, timed
 
 
 def against_peers(folder: Path, ours: Results) -> str:
@@ -107,6 +59,7 @@ def against_itself(ours: Results) -> str:
         ("Linear, n = 10⁶, 2 covariates", "classical/linear", "the vMF", "million/gamma"),
         ("Normal by its log density, n = 10⁴", "twins/normal/bare", "built in", "twins/normal/closed"),
         ("Gamma by its log density, n = 10⁴", "twins/gamma/bare", "built in", "twins/gamma/closed"),
+        ("Poisson regression by hand, n = 500", "counts/by-hand", "`Regression`", "counts/built-in"),
     ]
     rows = []
     for work, case, other, reference in pairs:
@@ -156,7 +109,8 @@ def hardware() -> str:
     name = next((line.split(": ")[1] for line in lines if "model name" in line), platform.machine())
     vectors = ", with AVX-512" if any("avx512f" in line for line in lines) else ""
     rust = " ".join(subprocess.check_output(["rustc", "--version"], text=True).split()[:2])
-    packages = ", ".join(f"{package} {version(package)}" for package in ("numpy", "scipy", "delicatessen"))
+    names = (ROOT / "benches/requirements.txt").read_text().split()
+    packages = ", ".join([*(f"{name} {version(name)}" for name in names), models.robustbase()])
     return f"Measured on {os.cpu_count()} cores of an {name}{vectors}, using {rust}, {packages}.\n\n"
 
 
@@ -164,9 +118,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory(dir=ROOT / "target") as name:
         folder = Path(name)
         print("timing mindiv", file=sys.stderr)
-        ours = run_mindiv(folder)
+        ours = run_mindiv(folder, "fits") | run_mindiv(folder, "models")
         print("timing the peers and the command line", file=sys.stderr)
-        text = hardware() + against_peers(folder, ours) + against_itself(ours) + command_line(folder)
+        text = hardware() + against_peers(folder, ours) + against_itself(ours)
+        text += models.regressions(folder, ours) + models.mixtures(folder, ours) + command_line(folder)
     print(text)
     (ROOT / "book/src/generated/speed.md").write_text(text.rstrip() + "\n")
 

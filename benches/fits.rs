@@ -1,12 +1,6 @@
-//! Times mindiv's fits, and prints one JSON object for each.
-//!
-//! `cargo bench -p mindiv-benches --bench fits -- [NAME]` runs the cases whose names contain NAME. If
-//! `MINDIV_BENCH_DATA` names a folder, the rows are also written there for the peers to fit.
+//! Times mindiv's plain fits, and prints one JSON object for each.
 
-use std::{
-    hint::black_box,
-    time::{Duration, Instant},
-};
+mod timing;
 
 use mindiv::prelude::*;
 use mindiv_examples::{
@@ -14,32 +8,7 @@ use mindiv_examples::{
     simulate::{along_first_axis, parts, rng},
 };
 use rayon::prelude::*;
-
-fn is_wanted(name: &str) -> bool {
-    std::env::args()
-        .skip(1)
-        .filter(|argument| !argument.starts_with('-'))
-        .all(|wanted| name.contains(&wanted) || wanted.starts_with(name))
-}
-
-/// Prints the median time of `work` over two seconds of runs, with the numbers that it returns.
-fn time(name: &str, work: impl Fn() -> Result<Vec<f64>>) -> Result<()> {
-    if !is_wanted(name) {
-        return Ok(());
-    }
-    let (result, began, mut seconds) = (work()?, Instant::now(), Vec::new());
-    while seconds.len() < 5 || began.elapsed() < Duration::from_secs(2) {
-        let start = Instant::now();
-        black_box(work()?);
-        seconds.push(start.elapsed().as_secs_f64());
-    }
-    seconds.sort_by(f64::total_cmp);
-    println!(
-        "{}",
-        serde_json::json!({ "name": name, "seconds": seconds[seconds.len() / 2], "result": result })
-    );
-    Ok(())
-}
+use timing::{is_wanted, share, time};
 
 /// Nine parts in ten from the family at `main` and the rest at `stray`, in random order.
 fn contaminated<F: Family + Clone>(
@@ -60,11 +29,7 @@ fn vmf(name: &str, count: usize, p: usize, kappa: f64, tuning: f64) -> Result<()
     }
     let family = VonMisesFisher::new(p)?;
     let rows = contaminated(&family, count, &along_first_axis(p, kappa), &vec![0.0; p])?.to_vec();
-    if let Some(folder) = std::env::var_os("MINDIV_BENCH_DATA") {
-        let bytes: Vec<u8> = rows.iter().flat_map(|x| x.to_le_bytes()).collect();
-        std::fs::write(std::path::Path::new(&folder).join(name), bytes)
-            .map_err(|error| Error::unavailable("the data file", error))?;
-    }
+    share(name, &rows)?;
     let data = || Directions::from_slice(&rows, p);
     let start = if count > 100 { Start::Bulk } else { Start::MaximumLikelihood };
     let gamma = Estimator::new(family, Gamma::new(tuning)?).start(start.clone());

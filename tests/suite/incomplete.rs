@@ -136,12 +136,14 @@ fn a_wide_mixture_has_standard_errors_for_each_component() {
     let fit = at(Mixture::new(setting.family().unwrap(), 3).unwrap(), 0.01, &data).unwrap();
     assert!(setting.errors(&directions, fit.estimate()).is_some());
     assert_refused(fit.covariance(), &["2048", "`component`"]);
-    // The information about κ is near (p − 1)/(2κ²) a row, less a little where κ is near p.
-    let kappa = fit.component(2).unwrap().quantity("kappa").unwrap();
-    assert_relative_eq!(
-        kappa.std_error(),
-        3000.0 * (2.0 / 767.0 / 144.0_f64).sqrt(),
-        max_relative = 0.25
+    // The clusters are far apart, so a component is the plain fit to its own rows.
+    let alone = at(vmf(768), 0.01, &data.select(&Vec::from_iter(576..720)).unwrap()).unwrap();
+    let [found, expected] =
+        [fit.component(2).unwrap(), alone].map(|own| own.quantity("kappa").unwrap());
+    assert_each_close(
+        &[found.value(), found.std_error()],
+        &[expected.value(), expected.std_error()],
+        1e-6,
     );
 }
 
@@ -239,6 +241,38 @@ fn a_family_with_only_a_log_density_is_censored_by_quadrature() {
     let bare = at(Censored::new(Bare(Weibull::new())).unwrap(), 0.3, &ranges()).unwrap();
     assert_each_close(bare.estimate(), closed.estimate(), 1e-6);
     assert_each_close(&bare.std_errors().unwrap(), &closed.std_errors().unwrap(), 1e-4);
+}
+
+#[test]
+fn wrong_tails_fail_the_conformance_check() {
+    struct Waiting(f64);
+    impl Family for Waiting {
+        fn parameters(&self) -> Vec<Parameter> {
+            Exponential::new().parameters()
+        }
+        fn support(&self) -> Support {
+            Support::NonNegative
+        }
+        fn log_density(&self, theta: &[f64], x: &[f64]) -> f64 {
+            theta[0].ln() - theta[0] * x[0]
+        }
+        fn start(&self, data: &Data) -> Result<Vec<f64>> {
+            Ok(vec![data.means()[0].recip()])
+        }
+        fn log_tails(&self, theta: &[f64], x: &[f64]) -> Option<[f64; 2]> {
+            let above = -self.0 * theta[0] * x[0];
+            Some([(-above.exp_m1()).ln(), above])
+        }
+        fn quantiles(&self, theta: &[f64], _: &[f64], tails: &[[f64; 2]]) -> Option<Vec<f64>> {
+            Some(tails.iter().map(|tails| -tails[1] / theta[0]).collect())
+        }
+    }
+    let failures = |factor| {
+        let report = mindiv::extend::Conformance::check(Waiting(factor), &[0.7]).unwrap();
+        Vec::from_iter(report.failures().map(|check| check.method().to_owned()))
+    };
+    assert!(failures(1.0).is_empty());
+    assert_eq!(failures(1.001), ["log_tails", "quantiles"]);
 }
 
 #[test]

@@ -97,7 +97,7 @@ impl Family for LinearRegression {
         }
         if let Some(j) = (0..count).find(|&j| design[(j, j)] < 1e-11 * mean[j] * mean[j]) {
             return Err(Error::degenerate(format_args!(
-                "covariate {} varies too little beside its mean; subtract the mean from it",
+                "covariate {} varies too little beside its mean; subtract the mean from it, or fit a regression of the normal family",
                 j + 1
             )));
         }

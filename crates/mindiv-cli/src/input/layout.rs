@@ -96,15 +96,20 @@ impl Layout {
 
 /// Why these first lines have no row.
 fn why_no_table(lines: &[Record], hints: Hints<'_>) -> anyhow::Error {
-    let is_missing =
-        |line: &Record| line.cells().last().is_some_and(|cell| Cell::parse(cell) == Cell::Missing);
+    let is_missing = |line: &Record| {
+        line.cells()
+            .flat_map(|cell| cell.split([',', ';', '\t']))
+            .any(|cell| Cell::parse(cell.trim()) == Cell::Missing)
+    };
     match lines {
         [] if hints.skip > 0 => {
             anyhow!("the file has no rows after line {}; check --skip", hints.skip)
         }
         [] => anyhow!("the file has no rows"),
         [_, rest @ ..] if !rest.is_empty() && rest.iter().all(is_missing) => {
-            anyhow!("every value in the first rows is missing; check the file, and any --missing")
+            anyhow!(
+                "the first rows have missing values and no number; check the file, and any --missing"
+            )
         }
         _ => anyhow!(
             "no column of numbers was found in the first lines; if the table begins further down, give --header its line, or --skip"

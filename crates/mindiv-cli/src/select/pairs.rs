@@ -13,7 +13,7 @@ const RIGHT_ASCENSION: &[&str] = &["ra", "raj2000", "ra2000", "radeg", "ascensio
 const SKY_DECLINATION: &[&str] =
     &["dec", "decl", "declination", "de", "dej2000", "decj2000", "dec2000", "dedeg"];
 /// A column with one of these words holds the error or the motion of an angle.
-const ABOUT: &[&str] = &["err", "error", "sd", "sigma", "pm"];
+const ABOUT: &[&str] = &["e", "err", "error", "sd", "sigma", "pm"];
 
 /// How the column of one angle is known.
 #[derive(Clone, Copy)]

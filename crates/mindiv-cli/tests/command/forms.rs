@@ -155,7 +155,7 @@ fn vectors_are_the_same_as_csv_as_words_and_as_arrays() {
         fit(npy("<f4", false, "(50, 3)", late.flat_map(f32::to_le_bytes)), "--tuning 0 --json")
             .json();
     assert_eq!((number(&json, "/n"), json["columns"].as_array().unwrap().len()), (10.0, 3));
-    assert_refused(npy("<i8", false, "(1, 2)", [0; 16]), "", &["float32 or float64"]);
+    assert_refused(npy("<c8", false, "(1, 2)", [0; 16]), "", &["integers or floats"]);
     assert_refused(npy("<f8", false, "(4000000000, 768)", [0; 16]), "", &["save it again"]);
     assert_refused(npy("<f8", false, "(1, 1, 2)", [0; 16]), "", &["3 dimensions"]);
 }

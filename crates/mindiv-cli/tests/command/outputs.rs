@@ -40,7 +40,7 @@ fn each_family_has_its_promised_keys() {
         ("mvnormal", "mean covariance"),
         ("exponential --columns y", "rate"),
         ("poisson --columns x", "mean"),
-        ("gamma --columns y", "shape scale"),
+        ("gamma --columns y", "shape scale mean"),
         ("weibull --columns y", "shape scale"),
         ("linear", "coefficients sd"),
     ];

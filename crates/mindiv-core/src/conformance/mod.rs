@@ -2,6 +2,7 @@
 
 mod batch;
 mod derivatives;
+mod distribution;
 mod integrals;
 mod mass;
 mod sampler;
@@ -160,6 +161,7 @@ impl Conformance {
             sampler::check,
             integrals::check,
             batch::check,
+            distribution::check,
             integrals::check_consistency,
         ];
         for group in groups {

@@ -4,6 +4,7 @@ mod censored;
 mod count;
 mod members;
 mod mixture;
+mod stand_in;
 
 pub use censored::Censored;
 pub use count::ComponentCount;

@@ -54,7 +54,8 @@ pub(super) fn check(
                 .at(moved)
                 .is_ok_and(|moved| moved.slope.loss.above(slope.loss).abs() * rows < LEVEL)
         };
-        if is_level(FAR) || is_level(FAR.recip()) {
+        // What incomplete rows have for a loss is not least at their root, so it may come back to its level by chance.
+        if [FAR, FAR.recip()].into_iter().any(|far| is_level(far) && is_level(far.sqrt())) {
             return Err(Error::Boundary { parameter: layout.names().swap_remove(entry), value });
         }
     }
