@@ -1,9 +1,11 @@
 //! Measures default fits of mixtures in noise and of censored lifetimes.
+//!
+//! An argument makes only the table whose name contains it.
 
 use mindiv::{ComponentCount, prelude::*};
 use mindiv_examples::{
     Outcome,
-    incomplete::{Clusters, EARLY, LIFETIMES, lifetimes, overlapping},
+    incomplete::{Clusters, EARLY, LIFETIMES, Overlap, lifetimes},
     markdown, publish,
 };
 use rayon::prelude::*;
@@ -30,9 +32,12 @@ fn percent(share: f64) -> String {
     format!("{:.1}", 100.0 * share)
 }
 
-fn show(name: &str, titles: &[&str], rows: Vec<Vec<String>>) -> Outcome {
-    let table =
-        markdown(&[vec![titles.iter().map(|&title| title.into()).collect()], rows].concat());
+fn show(name: &str, titles: &[&str], rows: impl Iterator<Item = Result<Vec<String>>>) -> Outcome {
+    if std::env::args().nth(1).is_some_and(|wanted| !name.contains(&wanted)) {
+        return Ok(());
+    }
+    let titles = Ok(titles.iter().map(|&title| title.into()).collect());
+    let table = markdown(&[titles].into_iter().chain(rows).collect::<Result<Vec<_>>>()?);
     println!("{table}");
     publish(name, &table)
 }
@@ -79,6 +84,39 @@ fn coverage(name: &str, rates: &[f64]) -> Vec<String> {
     vec![name.into(), percent(ends[0]), percent(ends[1]), percent(warned[0])]
 }
 
+fn overlap(pair: &Overlap) -> Result<Vec<String>> {
+    let rates = means(1000, |seed| {
+        let fit = tuned(pair.family.clone(), &pair.sample(seed)?)?;
+        covered(&fit, &pair.truth(fit.estimate()))
+    })?;
+    Ok(coverage(pair.name, &rates))
+}
+
+fn censored_coverage() -> Result<Vec<String>> {
+    let weibull = Censored::new(Weibull::new())?;
+    let rates = means(1000, |seed| {
+        covered(&tuned(weibull.clone(), &lifetimes(500, 0.0, seed)?)?, &LIFETIMES)
+    })?;
+    Ok(coverage("Weibull, half censored", &rates))
+}
+
+fn early_failures(&(name, tuning): &(&str, Option<f64>)) -> Result<Vec<String>> {
+    let (weibull, mut row) = (Censored::new(Weibull::new())?, vec![name.to_owned()]);
+    for early in [EARLY, EARLY / 2.0] {
+        let found = means(60, |seed| {
+            let data = lifetimes(500, early, seed)?;
+            let fit = match tuning {
+                Some(tuning) => Estimator::new(weibull.clone(), Gamma::new(tuning)?).fit(&data)?,
+                None => tuned(weibull.clone(), &data)?,
+            };
+            let (shape, is_broken) = (fit.estimate()[0], fit.estimate()[0] < 2.0);
+            Ok(vec![shape, f64::from(is_broken), f64::from(is_broken && fit.warnings().is_empty())])
+        })?;
+        row.extend([format!("{:.2}", found[0]), percent(found[1]), percent(found[2])]);
+    }
+    Ok(row)
+}
+
 fn main() -> Outcome {
     let titles = [
         "p",
@@ -90,62 +128,22 @@ fn main() -> Outcome {
         "k = 3, %",
         "k = 1 of one, %",
     ];
-    show(
-        "mixtures.md",
-        &titles,
-        Clusters::settings().iter().map(clusters).collect::<Result<_>>()?,
-    )?;
+    show("mixtures.md", &titles, Clusters::settings().iter().map(clusters))?;
 
-    let weibull = Censored::new(Weibull::new())?;
-    let mixed = means(2000, |seed| {
-        let (fit, truth) = overlapping(seed, |data| tuned(Mixture::new(Normal::new(), 2)?, data))?;
-        covered(&fit, &truth)
-    })?;
-    let censored = means(1000, |seed| {
-        covered(&tuned(weibull.clone(), &lifetimes(500, 0.0, seed)?)?, &LIFETIMES)
-    })?;
-    let rows = vec![
-        coverage("Two normals, 2,000 samples", &mixed),
-        coverage("Weibull, half censored, 1,000 samples", &censored),
+    let titles = ["Model", "Least coverage, %", "Greatest, %", "Any warning, %"];
+    show("overlap-coverage.md", &titles, Overlap::all()?.iter().map(overlap))?;
+    show("censored-coverage.md", &titles, std::iter::once_with(censored_coverage))?;
+
+    let fits =
+        [("MLE", Some(0.0)), ("γ = 0.25", Some(0.25)), ("γ = 0.5", Some(0.5)), ("Automatic", None)];
+    let titles = [
+        "Fit",
+        "Mean shape",
+        "Broken, %",
+        "Unwarned, %",
+        "Half as many: shape",
+        "Broken, %",
+        "Unwarned, %",
     ];
-    show(
-        "incomplete-coverage.md",
-        &["Model", "Least coverage, %", "Greatest, %", "Any warning, %"],
-        rows,
-    )?;
-
-    let mut rows = Vec::new();
-    for (name, tuning) in
-        [("MLE", Some(0.0)), ("γ = 0.25", Some(0.25)), ("γ = 0.5", Some(0.5)), ("Automatic", None)]
-    {
-        let mut row = vec![name.to_owned()];
-        for early in [EARLY, 2.0 * EARLY] {
-            let found = means(100, |seed| {
-                let data = lifetimes(500, early, seed)?;
-                let fit = match tuning {
-                    Some(tuning) => {
-                        Estimator::new(weibull.clone(), Gamma::new(tuning)?).fit(&data)?
-                    }
-                    None => tuned(weibull.clone(), &data)?,
-                };
-                let (shape, is_warned) = (fit.estimate()[0], !fit.warnings().is_empty());
-                Ok(vec![shape, f64::from(shape < 2.0), f64::from(shape < 2.0 && !is_warned)])
-            })?;
-            row.extend([format!("{:.2}", found[0]), percent(found[1]), percent(found[2])]);
-        }
-        rows.push(row);
-    }
-    show(
-        "early-failures.md",
-        &[
-            "Fit",
-            "Mean shape",
-            "Broken, %",
-            "Unwarned, %",
-            "Twice as many: shape",
-            "Broken, %",
-            "Unwarned, %",
-        ],
-        rows,
-    )
+    show("early-failures.md", &titles, fits.iter().map(early_failures))
 }

@@ -1,6 +1,6 @@
 //! Measures the error of default regressions beside R's `glmrob`, and the coverage of their intervals.
 //!
-//! It needs `Rscript`, with the package robustbase.
+//! It needs `Rscript`, with the packages robustbase and MASS.
 
 use std::{
     io::Write,

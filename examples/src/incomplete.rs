@@ -1,5 +1,7 @@
 //! Simulated mixtures of directions in noise, and simulated censored lifetimes.
 
+use std::sync::Arc;
+
 use mindiv::{prelude::*, rand::RngExt};
 
 use crate::simulate::{parts, rng};
@@ -94,35 +96,74 @@ pub fn angle(x: &[f64], y: &[f64]) -> f64 {
     (dot(x, y) / (dot(x, x) * dot(y, y)).sqrt()).clamp(-1.0, 1.0).acos()
 }
 
-/// The parameters of two normal components that are 3 standard deviations apart.
-const OVERLAPPING: [f64; 6] = [0.6, 0.4, 0.0, 1.0, 3.0, 1.0];
+/// Two components that overlap.
+#[derive(Clone)]
+pub struct Overlap {
+    /// What tables call it.
+    pub name: &'static str,
+    /// The mixture.
+    pub family: Mixture<Arc<dyn Family>>,
+    truth: Vec<f64>,
+}
 
-/// A `fit` of two normals to 500 rows from two that overlap, and their true parameters in the order of the fit's.
-pub fn overlapping<F>(
-    seed: u64,
-    fit: impl Fn(&Data<'static>) -> Result<Fit<'static, F, Gamma>>,
-) -> Result<(Fit<'static, F, Gamma>, [f64; 6])> {
-    let model = Model::new(Mixture::new(Normal::new(), 2)?, OVERLAPPING)?;
-    let fit = fit(&model.sample(500, &mut rng(seed))?)?;
-    let order =
-        if fit.estimate()[2] < fit.estimate()[4] { [0, 1, 2, 3, 4, 5] } else { [1, 0, 4, 5, 2, 3] };
-    Ok((fit, order.map(|j| OVERLAPPING[j])))
+impl std::fmt::Debug for Overlap {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(self.name)
+    }
+}
+
+impl Overlap {
+    /// Some pairs of normal, von Mises and Poisson components.
+    pub fn all() -> Result<[Self; 4]> {
+        let new = |name, family: Arc<dyn Family>, truth: &[f64]| {
+            Ok::<_, Error>(Self { name, family: Mixture::new(family, 2)?, truth: truth.into() })
+        };
+        Ok([
+            new("Normals 3 sd apart", Arc::new(Normal::new()), &[0.6, 0.4, 0.0, 1.0, 3.0, 1.0])?,
+            new(
+                "Normals of sd 1 and 2, 6 apart",
+                Arc::new(Normal::new()),
+                &[0.7, 0.3, 0.0, 1.0, 6.0, 2.0],
+            )?,
+            new(
+                "Von Mises, κ = 5, 90° apart",
+                Arc::new(VonMisesFisher::circle()),
+                &[0.6, 0.4, 5.0, 0.0, 0.0, 5.0],
+            )?,
+            new("Poisson, means 3 and 8", Arc::new(Poisson::new()), &[0.6, 0.4, 3.0, 8.0])?,
+        ])
+    }
+
+    /// A sample of 500 rows.
+    pub fn sample(&self, seed: u64) -> Result<Data<'static>> {
+        Model::new(self.family.clone(), self.truth.clone())?.sample(500, &mut rng(seed))
+    }
+
+    /// The true parameters, with the components in the order of those in `estimate`.
+    pub fn truth(&self, estimate: &[f64]) -> Vec<f64> {
+        let Self { truth, .. } = self;
+        let second = 1 + truth.len() / 2;
+        if (estimate[2] < estimate[second]) == (truth[2] < truth[second]) {
+            return truth.clone();
+        }
+        [&[truth[1], truth[0]], &truth[second..], &truth[2..second]].concat()
+    }
 }
 
 /// The shape and the scale of the simulated lifetimes.
 pub const LIFETIMES: [f64; 2] = [3.0, 100.0];
 
-/// The share of the units that fail early when a tenth of the failures are early ones.
-pub const EARLY: f64 = 1.0 / 19.0;
+/// The share of the units that fail early in the main study of them.
+pub const EARLY: f64 = 0.1;
 
 /// Weibull lifetimes, each censored at a time from the same distribution, so that half of them are.
 ///
-/// This share of the units fails `early` instead, evenly within the first fiftieth of the scale.
+/// This share of the units fails `early` instead, evenly within the first twenty-fifth of the scale.
 pub fn lifetimes(rows: usize, early: f64, seed: u64) -> Result<Data<'static>> {
     let (mut rng, model) = (rng(seed), Model::new(Weibull::new(), LIFETIMES)?);
     let mut pairs = model.sample(2 * rows, &mut rng)?.to_vec();
     for pair in pairs.chunks_exact_mut(2).take((early * rows as f64) as usize) {
-        pair[0] = LIFETIMES[1] / 50.0 * (1.0 - rng.random::<f64>());
+        pair[0] = LIFETIMES[1] / 25.0 * (1.0 - rng.random::<f64>());
     }
     let times = Data::from_iter(pairs.chunks(2).map(|pair| pair[0].min(pair[1])));
     times.right_censored(pairs.chunks(2).map(|pair| pair[0] <= pair[1]))

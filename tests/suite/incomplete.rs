@@ -8,7 +8,7 @@ use mindiv::{
 };
 use mindiv_examples::{
     Bare,
-    incomplete::{Clusters, EARLY, LIFETIMES, angle, lifetimes, overlapping},
+    incomplete::{Clusters, EARLY, LIFETIMES, Overlap, angle, lifetimes},
     simulate::parts,
 };
 
@@ -149,10 +149,11 @@ fn a_wide_mixture_has_standard_errors_for_each_component() {
 
 #[test]
 fn intervals_cover_for_overlapping_components_and_under_censoring() {
-    // The book's table has 2,000 samples. With 120, a rate below 87.5% has a chance of 1 in 1,000.
+    // The book's table has more samples. With 120, a rate below 87.5% has a chance of 1 in 1,000.
     let found = rates(120, |seed| {
-        let (mixture, truth) =
-            overlapping(seed, |data| at(Mixture::new(Normal::new(), 2)?, 0.2, data)).unwrap();
+        let [pair, ..] = Overlap::all().unwrap();
+        let mixture = at(pair.family.clone(), 0.2, &pair.sample(seed).unwrap()).unwrap();
+        let truth = pair.truth(mixture.estimate());
         let censored = at(weibull(), 0.2, &lifetimes(500, 0.0, seed).unwrap()).unwrap();
         [
             covers(mixture.quantity("weights[0]"), truth[0]),
@@ -170,9 +171,8 @@ fn early_failures_break_a_mild_tuning_with_a_warning_and_not_the_default() {
     for seed in 0..8 {
         let data = lifetimes(500, EARLY, seed).unwrap();
         let mild = at(weibull(), 0.25, &data).unwrap();
-        if mild.estimate()[0] < 2.0 {
-            warning(&mild, WarningKind::Breakdown);
-        }
+        assert!(mild.estimate()[0] < 2.0);
+        warning(&mild, WarningKind::Breakdown);
         assert_relative_eq!(tuned(weibull(), &data).estimate()[0], 3.0, max_relative = 0.25);
         mean += at(weibull(), 0.5, &data).unwrap().estimate()[0] / 8.0;
     }

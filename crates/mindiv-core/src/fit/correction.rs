@@ -10,7 +10,12 @@ use super::{
     small_sample::Spread,
     solution::{Solution, kept},
 };
-use crate::{Result, Symmetric, family::Quantity, loss::Psi, sandwich::Sandwich};
+use crate::{
+    Result, Symmetric,
+    family::{Missing, Quantity},
+    loss::Psi,
+    sandwich::Sandwich,
+};
 
 /// Each method takes linear functions of the parameters, as columns of local gradients, and their sandwich.
 pub(super) struct Correction<'c> {
@@ -131,6 +136,9 @@ impl Correction<'_> {
     /// The squared relative error that the bread gives each standard error of a regression, whose
     /// coefficients may rest on few rows. It counts by the share of the sandwich that the model does not vouch for.
     fn blurs(&self, gradients: &DMatrix<f64>, variances: &[f64], says: &[f64]) -> Vec<f64> {
+        if let Some(blurs) = self.label_blurs(gradients) {
+            return blurs;
+        }
         let is_exposed = self.solution.spec.covariates > 0 && matches!(self.meat, Meat::Empirical);
         let Some(model) = self.modelled(says).filter(|_| is_exposed) else {
             return vec![0.0; variances.len()];
@@ -139,6 +147,21 @@ impl Correction<'_> {
         let modelled = model.variances(gradients);
         let excess = |i: usize| (1.0 - modelled[i] / variances[i]).max(0.0);
         errors.iter().enumerate().map(|(i, error)| error * excess(i).powi(2)).collect()
+    }
+
+    /// The same for a mixture, whose bread is the complete rows' information less a noisy mean of squares.
+    ///
+    /// If the unseen labels multiply a variance by R, what is left is 1/R of the whole, and its relative error is (R − 1)·√(2/n).
+    fn label_blurs(&self, gradients: &DMatrix<f64>) -> Option<Vec<f64>> {
+        let Solution { spec, data, .. } = self.solution;
+        spec.complete().filter(|complete| matches!(complete.1, Missing::Label(_)))?;
+        let (bread, complete) = (self.solution.bread().ok()?, self.psi.slope.hessian.factor()?);
+        let blur = |gradient: DVector<f64>| {
+            let ratio =
+                bread.times(&gradient).dot(&gradient) / complete.solve(&gradient).dot(&gradient);
+            2.0 * (ratio - 1.0).max(0.0).powi(2) * data.variance_of_mean()
+        };
+        Some(gradients.column_iter().map(|own| blur(own.into_owned())).collect())
     }
 
     /// The covariance at the model, if it has any say and is finite.
