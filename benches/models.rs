@@ -10,7 +10,11 @@ use std::{
     },
 };
 
-use mindiv::{prelude::*, rand::RngExt, statrs::function::gamma::ln_gamma};
+use mindiv::{
+    prelude::*,
+    rand::{RngExt, seq::SliceRandom},
+    statrs::function::gamma::ln_gamma,
+};
 use mindiv_examples::{
     incomplete::Clusters,
     regressions::{Errors, Simulated},
@@ -67,7 +71,9 @@ fn topics() -> Result<()> {
     }
     let clusters = (0..20).map(|j| (0.05, 400.0 + 20.0 * f64::from(j))).collect();
     let setting = Clusters { dimension: 384, rows: 100_000, clusters };
-    let rows = setting.sample(1)?.1.to_vec();
+    let mut order = Vec::from_iter(0..setting.rows);
+    order.shuffle(&mut rng(2));
+    let rows = setting.sample(1)?.1.select(&order)?.to_vec();
     share("topics", &rows)?;
     let singles = Vec::from_iter(rows.into_iter().map(|x| x as f32));
     let data = Directions::from_slice(&singles, 384)?;

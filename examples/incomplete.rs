@@ -102,7 +102,7 @@ fn censored_coverage() -> Result<Vec<String>> {
 
 fn early_failures(&(name, tuning): &(&str, Option<f64>)) -> Result<Vec<String>> {
     let (weibull, mut row) = (Censored::new(Weibull::new())?, vec![name.to_owned()]);
-    for early in [EARLY, EARLY / 2.0] {
+    for early in [EARLY, 0.1] {
         let found = means(60, |seed| {
             let data = lifetimes(500, early, seed)?;
             let fit = match tuning {
@@ -141,7 +141,7 @@ fn main() -> Outcome {
         "Mean shape",
         "Broken, %",
         "Unwarned, %",
-        "Half as many: shape",
+        "More: mean shape",
         "Broken, %",
         "Unwarned, %",
     ];

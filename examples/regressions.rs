@@ -27,11 +27,11 @@ family <- switch(commandArgs(TRUE)[1], Poisson = poisson, Logistic = binomial, G
 rows <- read.csv(file("stdin"), header = FALSE)
 for (weights in c("none", "robCov")) for (own in split(rows, rows$V1)) {
     set.seed(1)
-    fit <- suppressWarnings(robustbase::glmrob(V5 ~ V2 + V3 + V4, family, own, weights.on.x = weights))
-    cat(coef(fit), "\n")
+    fit <- function() coef(robustbase::glmrob(V5 ~ V2 + V3 + V4, family, own, weights.on.x = weights))
+    cat(tryCatch(suppressWarnings(fit()), error = function(e) rep(NaN, 4)), "\n")
 }"#;
 
-/// Its mean squared errors, by default and with weights on the covariates.
+/// Its mean squared errors, by default and with weights on the covariates. A sample on which it fails is left out.
 fn glmrob(model: &Simulated, samples: &[Data<'_>]) -> Outcome<Vec<f64>> {
     let mut command = Command::new("Rscript");
     command.args(["-e", &GLMROB.replace('\n', ";").replace("{;", "{")[1..], model.name]);
@@ -48,11 +48,13 @@ fn glmrob(model: &Simulated, samples: &[Data<'_>]) -> Outcome<Vec<f64>> {
     let numbers: Vec<f64> = output.split_whitespace().map(str::parse).collect::<Result<_, _>>()?;
     let truth = model.usual(&model.truth);
     if numbers.len() != 2 * samples.len() * truth.len() {
-        return Err("glmrob failed on a sample".into());
+        return Err("R could not run glmrob".into());
     }
     let mean = |all: &[f64]| {
-        all.iter().zip(truth.iter().cycle()).map(|(x, y)| (x - y).powi(2)).sum::<f64>()
-            / samples.len() as f64
+        let error = |own: &[f64]| own.iter().zip(&truth).map(|(x, y)| (x - y).powi(2)).sum::<f64>();
+        let errors =
+            Vec::from_iter(all.chunks(truth.len()).map(error).filter(|own| own.is_finite()));
+        errors.iter().sum::<f64>() / errors.len() as f64
     };
     Ok(numbers.chunks(numbers.len() / 2).map(mean).collect())
 }
@@ -73,6 +75,7 @@ fn errors(model: &Simulated, (kind, name): (Errors, &str)) -> Outcome<Vec<String
     if ["Poisson", "Logistic", "Gamma"].contains(&model.name) {
         means.extend(glmrob(model, &samples)?);
     }
+    eprintln!("{}, {name}: {means:.4?}", model.name);
     let digits = |x: &f64| format!("{x:.*}", (2 - x.log10().floor() as i32).max(0) as usize);
     let cells = (0..4).map(|j| means.get(j).map_or_else(String::new, digits));
     Ok([model.name.into(), name.into()].into_iter().chain(cells).collect())

@@ -153,8 +153,8 @@ impl Overlap {
 /// The shape and the scale of the simulated lifetimes.
 pub const LIFETIMES: [f64; 2] = [3.0, 100.0];
 
-/// The share of the units that fail early in the main study of them.
-pub const EARLY: f64 = 0.1;
+/// The share of the units that fail early when a tenth of the failures are early ones.
+pub const EARLY: f64 = 1.0 / 19.0;
 
 /// Weibull lifetimes, each censored at a time from the same distribution, so that half of them are.
 ///

@@ -169,12 +169,14 @@ fn intervals_cover_for_overlapping_components_and_under_censoring() {
 fn early_failures_break_a_mild_tuning_with_a_warning_and_not_the_default() {
     let mut mean = 0.0;
     for seed in 0..8 {
-        let data = lifetimes(500, EARLY, seed).unwrap();
+        mean +=
+            at(weibull(), 0.5, &lifetimes(500, EARLY, seed).unwrap()).unwrap().estimate()[0] / 8.0;
+        // With a tenth of the units, nearly a fifth of the failures are early.
+        let data = lifetimes(500, 0.1, seed).unwrap();
         let mild = at(weibull(), 0.25, &data).unwrap();
         assert!(mild.estimate()[0] < 2.0);
         warning(&mild, WarningKind::Breakdown);
         assert_relative_eq!(tuned(weibull(), &data).estimate()[0], 3.0, max_relative = 0.25);
-        mean += at(weibull(), 0.5, &data).unwrap().estimate()[0] / 8.0;
     }
     assert_relative_eq!(mean, 3.0, max_relative = 0.1);
 }

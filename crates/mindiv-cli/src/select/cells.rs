@@ -7,7 +7,7 @@ use super::{covariates::MOST_COVARIATES, marks::Marks, names, plan::Plan};
 use crate::{
     args::Options,
     input::{Cell, Column, Row, Unit},
-    text::{Notes, quoted},
+    text::{Notes, listed, quoted},
 };
 
 const DEGREES_IN_AN_HOUR: f64 = 15.0;
@@ -29,7 +29,8 @@ enum Kind {
 struct Field<'r> {
     column: &'r Column,
     kind: Kind,
-    levels: Vec<String>,
+    /// Its words, each with the number of rows that have it.
+    levels: Vec<(String, usize)>,
 }
 
 pub struct Reader<'r> {
@@ -126,7 +127,17 @@ impl<'r> Reader<'r> {
             ));
         }
         self.marks.check(semicolons, notes)?;
-        Ok(self.fields.into_iter().map(|field| field.levels).collect())
+        for Field { column, levels, .. } in &self.fields {
+            let rare = Vec::from_iter(
+                levels.iter().filter(|level| level.1 == 1).map(|level| quoted(&level.0)),
+            );
+            if !rare.is_empty() {
+                let (title, rare) = (column.title(), listed(rare.into_iter(), 5));
+                notes.warn(format!("in {title}, only one row has {rare}; check the spelling, since each word is a level of its own"));
+            }
+        }
+        let words = |field: Field<'_>| field.levels.into_iter().map(|level| level.0).collect();
+        Ok(self.fields.into_iter().map(words).collect())
     }
 }
 
@@ -141,11 +152,12 @@ impl Field<'_> {
                 let (text, levels) = (text(), &mut self.levels);
                 let is_truth = ["true", "false"].iter().any(|truth| text.eq_ignore_ascii_case(truth));
                 let text = if is_truth { text.to_uppercase().into() } else { text };
-                let index = levels.iter().position(|level| *level == text).unwrap_or(levels.len());
+                let index = levels.iter().position(|level| level.0 == text).unwrap_or(levels.len());
                 if index > MOST_COVARIATES {
                     return Err("is one word too many for a column of indicators; choose the covariates with --columns");
                 }
-                levels.extend((index == levels.len()).then(|| text.into_owned()));
+                levels.extend((index == levels.len()).then(|| (text.into_owned(), 0)));
+                levels[index].1 += 1;
                 Ok(index as f64)
             }
             (Event, _) => event(&text()).map(f64::from).ok_or(

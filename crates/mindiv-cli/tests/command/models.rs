@@ -141,6 +141,9 @@ fn words_become_indicators_against_the_first_in_sorted_order() {
     );
     assert_eq!(json["left_out"], serde_json::json!([7]));
 
+    let slip = "dose,y\nlow,1\nlow,2\nlow,1.5\nhigh,4\nhigh,5\nhigh.,6\nhigh,4.5\n";
+    fit(slip, "--family linear --tuning 0").says(&["warning", "only one row has `high.`"]);
+
     // The odds are 1 to 2 for N, and 3 to 1 for Y.
     let outcomes = "smokes,fate\nN,alive\nN,alive\nN,dead\nY,dead\nY,dead\nY,dead\nY,alive\n";
     let json = fit(outcomes, "--family binomial --response fate --tuning 0 --json").json();

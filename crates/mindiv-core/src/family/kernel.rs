@@ -75,9 +75,10 @@ pub trait Kernel: Send + Sync {
         }
     }
 
-    /// A centre c and a precision κ, if ℓ is a constant less κ|x − c|²/2.
+    /// A centre c and a precision κ, if at every θ, ℓ is a constant less κ|x − c|²/2.
     ///
-    /// A [`Mixture`](crate::Mixture) of such kernels finds all their densities by one product of matrices.
+    /// A [`Mixture`](crate::Mixture) of such kernels finds all their densities by one product of matrices,
+    /// and their scores from the sums of x and of |x|².
     fn isotropic(&self) -> Option<(&[f64], f64)> {
         None
     }

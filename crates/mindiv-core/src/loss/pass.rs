@@ -41,15 +41,27 @@ pub(super) struct Sums {
     /// The greatest ℓ so far, so that e cannot overflow.
     shift: f64,
     /// Σ w·e and Σ w·e².
-    mass: [f64; 2],
+    pub(super) mass: [f64; 2],
     /// Σ w, and Σ w·(e − 1), or Σ w·ℓ at a = 0. Only for a small tuning.
     near_one: [f64; 2],
-    first: DVector<f64>,
+    pub(super) first: DVector<f64>,
     second: DMatrix<f64>,
     hessian: Option<Symmetric>,
 }
 
 impl Sums {
+    /// Those of no rows, with a vector of this `size` and a matrix of this one.
+    pub(super) fn zero(size: usize, square: usize) -> Self {
+        Self {
+            shift: f64::MIN,
+            mass: [0.0; 2],
+            near_one: [0.0; 2],
+            first: DVector::zeros(size),
+            second: DMatrix::zeros(square, square),
+            hessian: None,
+        }
+    }
+
     fn raise_shift(&mut self, a: f64, shift: f64) {
         if a > 0.0 && shift > self.shift {
             let exponent = a * (self.shift - shift);
@@ -90,7 +102,7 @@ impl Sums {
     }
 
     /// Takes in a block's log densities, and writes each row's w·e.
-    fn weigh(
+    pub(super) fn weigh(
         &mut self,
         a: f64,
         rows: &[f64],
@@ -152,14 +164,7 @@ fn sweep(
         Order::Product { .. } => (data.block_rows(), 1),
     };
     let square = if matches!(order, Order::Second) { size } else { 0 };
-    let mut sums = Sums {
-        shift: f64::MIN,
-        mass: [0.0; 2],
-        near_one: [0.0; 2],
-        first: DVector::zeros(size),
-        second: DMatrix::zeros(square, square),
-        hessian: None,
-    };
+    let mut sums = Sums::zero(size, square);
     let mut buffer = vec![0.0; block_rows.min(range.len()) * (2 + columns)];
     data.for_each_block(range, block_rows, |block, rows| {
         let (logs, rest) = buffer[..block.len() * (2 + columns)].split_at_mut(block.len());

@@ -180,6 +180,13 @@ fn dot_in<S: Simd>(simd: S, x: &[f64], y: &[f64]) -> f64 {
     sum.reduce_sum()
 }
 
+/// Adds `factor` times `x` to the first entries of `sum`.
+pub(crate) fn add_scaled(level: Level, factor: f64, x: &[f64], sum: &mut [f64]) {
+    dispatch!(level, _ => for (sum, x) in sum.iter_mut().zip(x) {
+        *sum += factor * x;
+    });
+}
+
 /// Adds Σ w·u to `first` and Σ w·uu′ to the lower triangle of the column-major `second`.
 ///
 /// `columns` holds one column for each coordinate of u. Rows of weight 0 are passed over,

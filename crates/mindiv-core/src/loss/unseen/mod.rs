@@ -5,6 +5,7 @@
 //! over its range. All else is written once, in those terms. A **part** is one complete density: a
 //! component, or the one family of censored rows. The local coordinates are the weights' and then each part's.
 
+mod isotropic;
 mod kernel;
 mod labels;
 pub(crate) mod ranges;
@@ -17,8 +18,8 @@ use nalgebra::{DMatrix, DVector};
 
 use super::Local;
 use crate::{Result, family::Missing, spec::Spec};
+use isotropic::Isotropic;
 pub(super) use kernel::SeenKernel;
-use labels::Isotropic;
 pub(crate) use slope::Equation;
 pub(super) use slope::{psi, slope};
 pub(crate) use tails::{Among, tails};

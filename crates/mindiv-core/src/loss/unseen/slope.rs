@@ -91,6 +91,13 @@ impl Sums {
         data: &Data<'_>,
         range: Range<usize>,
     ) -> Result<Self> {
+        let are_wide =
+            methods.iter().all(|method| matches!(method, Method::Shared { wide: true, .. }));
+        if let Some(isotropic) = unseen.isotropic.as_ref().filter(|_| are_wide) {
+            let (log, parts) = isotropic.sums(unseen, complete.a, data, range);
+            let part = |(mass, sums)| (mass > 0.0).then_some((mass, Partial::Shared(sums)));
+            return Ok(Self { log, parts: parts.into_iter().map(part).collect() });
+        }
         let (mut found, mut scratch) = (unseen.nothing(), Vec::new());
         let mut parts = Vec::from_iter(methods.iter().map(|_| None));
         for start in range.clone().step_by(unseen.block_rows()) {

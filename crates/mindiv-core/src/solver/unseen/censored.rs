@@ -1,5 +1,6 @@
 //! The starts for censored rows, and the judge of their roots.
 
+use super::{pilot_roots, roots_at};
 use crate::{
     Data, Result,
     solver::{Basins, Root, starts},
@@ -8,6 +9,11 @@ use crate::{
 
 /// Two roots are compared without this share of the rows that favour each of them most.
 const TRIMMED: f64 = 0.25;
+/// Censoring raises the outliers' share of the values that were seen, so that the pilot tuning may have no root near
+/// the bulk. This multiple of it is tried too…
+const STRONGER: f64 = 2.0;
+/// …but is noisier, so its root must be likelier by this much for each row, and by this much more in all.
+const PLAINLY_BETTER: (f64, f64) = (0.05, 8.0);
 
 /// The bulk of the values that were seen, that of all the rows as if they had been, and the plain start.
 ///
@@ -24,16 +30,27 @@ pub(super) fn starts(
     Ok(bulks.chain([plain]).collect())
 }
 
-/// The root that the middle half of the rows favour. Differences of a row's log likelihood have no unit.
-pub(super) fn best(spec: &Spec<'_>, sample: &Data<'_>, roots: Vec<Root>) -> Option<Vec<f64>> {
-    let scored =
-        roots.into_iter().map(|root| (starts::log_densities(spec, sample, &root.theta), root));
-    let best = scored.reduce(|best, next| {
-        let mut gains: Vec<f64> =
-            next.0.iter().zip(&best.0).map(|(x, y)| if x == y { 0.0 } else { x - y }).collect();
-        gains.sort_by(f64::total_cmp);
-        let cut = (TRIMMED * gains.len() as f64) as usize;
-        if gains[cut..gains.len() - cut].iter().sum::<f64>() > 0.0 { next } else { best }
-    });
-    best.map(|(_, root)| root.theta)
+/// The best root that these starts lead to at a robust tuning.
+pub(super) fn pilot(spec: &Spec<'_>, sample: &Data<'_>, starts: &[Vec<f64>]) -> Option<Vec<f64>> {
+    let scored = |root: Root| (starts::log_densities(spec, sample, &root.theta), root.theta);
+    let best = pilot_roots(spec, sample, starts)
+        .into_iter()
+        .map(scored)
+        .reduce(|best, next| better(best, next, 0.0))?;
+    let margin = PLAINLY_BETTER.0 + PLAINLY_BETTER.1 / sample.len() as f64;
+    let stronger = roots_at(spec, sample, &starts[..1], STRONGER).into_iter().map(scored);
+    Some(stronger.fold(best, |best, next| better(best, next, margin)).1)
+}
+
+/// Each row's log likelihood at a root, and the root.
+type Scored = (Vec<f64>, Vec<f64>);
+
+/// The `next` root if the middle half of the rows favour it by this `margin`. Differences of a row's log likelihood have no unit.
+fn better(best: Scored, next: Scored, margin: f64) -> Scored {
+    let mut gains =
+        Vec::from_iter(next.0.iter().zip(&best.0).map(|(x, y)| if x == y { 0.0 } else { x - y }));
+    gains.sort_by(f64::total_cmp);
+    let cut = (TRIMMED * gains.len() as f64) as usize;
+    let middle = &gains[cut..gains.len() - cut];
+    if middle.iter().sum::<f64>() > margin * middle.len() as f64 { next } else { best }
 }

@@ -49,25 +49,32 @@ pub(super) fn starts(
         }
         Missing::Value => {
             let starts = censored::starts(spec, complete, sample)?;
-            (censored::best(spec, sample, pilot_roots(spec, sample, &starts)), starts)
+            (censored::pilot(spec, sample, &starts), starts)
         }
     })
 }
 
 /// The roots that these starts lead to at the pilot tuning or, if there are none, at a milder one.
 fn pilot_roots(spec: &Spec<'_>, sample: &Data<'_>, starts: &[Vec<f64>]) -> Vec<super::Root> {
+    let roots = |halvings| roots_at(spec, sample, starts, 0.5_f64.powi(halvings));
+    (0..=MOST_HALVINGS).map(roots).find(|roots| !roots.is_empty()).unwrap_or_default()
+}
+
+/// The roots at this `multiple` of the pilot tuning.
+fn roots_at(
+    spec: &Spec<'_>,
+    sample: &Data<'_>,
+    starts: &[Vec<f64>],
+    multiple: f64,
+) -> Vec<super::Root> {
     let settings = Settings {
         tolerance: PILOT_TOLERANCE,
         max_iterations: Some(PILOT_ITERATIONS),
         ..Settings::default()
     };
-    let roots = |halvings: i32| {
-        let divergence =
-            Gamma::new(PILOT / (spec.dimension() + 2.0).sqrt() / 2_f64.powi(halvings)).ok()?;
-        let objective = Objective::new(spec, &divergence, sample);
-        let roots =
-            starts.iter().filter_map(|start| descend(&objective, start.clone(), settings).ok());
-        Some(Vec::from_iter(roots)).filter(|roots| !roots.is_empty())
+    let Ok(divergence) = Gamma::new(multiple * PILOT / (spec.dimension() + 2.0).sqrt()) else {
+        return Vec::new();
     };
-    (0..=MOST_HALVINGS).find_map(roots).unwrap_or_default()
+    let objective = Objective::new(spec, &divergence, sample);
+    starts.iter().filter_map(|start| descend(&objective, start.clone(), settings).ok()).collect()
 }
