@@ -12,10 +12,10 @@ use mindiv_examples::regressions::{Errors, Simulated};
 
 use crate::common::*;
 
-fn mle<F: Family>(family: F, data: &Data<'static>) -> Result<Fit<'static, F, KullbackLeibler>>
-where
-    F: 'static,
-{
+fn mle<F: Family + 'static>(
+    family: F,
+    data: &Data<'static>,
+) -> Result<Fit<'static, F, KullbackLeibler>> {
     Estimator::new(family, KullbackLeibler).fit(data)
 }
 

@@ -5,6 +5,8 @@ use serde_json::Value;
 
 use crate::common::*;
 
+type Any = Box<dyn Family>;
+
 /// The entries for one table and family.
 fn entries(table: &str, family: &str) -> Vec<Value> {
     let all: Vec<Value> =
@@ -32,7 +34,7 @@ fn check(entries: Vec<Value>, family: &impl Family, data: &Data, tolerances: [f6
 fn check_regression<F: Family + Clone + 'static>(
     table: &str,
     family: F,
-    make: impl Fn(Box<dyn Family>, &[&str]) -> Result<Regression<Box<dyn Family>>>,
+    make: impl Fn(Any, &[&str]) -> Result<Regression<Any>>,
 ) {
     let entries = entries(table, family.name());
     let covariates = entries[0]["covariates"].as_array().unwrap().iter();
@@ -53,9 +55,7 @@ fn check_regression<F: Family + Clone + 'static>(
     );
 }
 
-fn on(
-    parameter: &'static str,
-) -> impl Fn(Box<dyn Family>, &[&str]) -> Result<Regression<Box<dyn Family>>> {
+fn on(parameter: &'static str) -> impl Fn(Any, &[&str]) -> Result<Regression<Any>> {
     move |family, covariates| Regression::new(family, parameter, covariates.iter().copied())
 }
 
@@ -106,7 +106,7 @@ fn a_regression_on_the_circle_matches() {
 #[test]
 fn censored_lifetimes_match() {
     for (table, covariates) in [("fans", &[][..]), ("motors", &["inverse_temperature"])] {
-        let make = |family: Box<dyn Family>| {
+        let make = |family: Any| {
             Censored::new(Regression::new(family, "scale", covariates.iter().copied())?)
         };
         let (entries, data) =
@@ -119,12 +119,12 @@ fn censored_lifetimes_match() {
 #[test]
 fn mixtures_match() {
     let turtles = Directions::from_degrees(&data::table("turtles").unwrap().to_vec()).unwrap();
-    let cases: [(_, Box<dyn Family>, _); 2] = [
+    let cases: [(_, Any, _); 2] = [
         ("geyser", Box::new(Normal::new()), data::table("geyser").unwrap()),
         ("turtles", Box::new(vmf(2)), turtles.into()),
     ];
     for (table, family, data) in cases {
-        let families: [(Box<dyn Family>, _); 2] =
+        let families: [(Any, _); 2] =
             [(Box::new(&family), [1e-7, 1e-5]), (Box::new(Bare(&family)), [1e-5, 1e-3])];
         for (entry, (family, tolerances)) in entries(table, family.name())
             .iter()

@@ -22,6 +22,8 @@ const PILOT_TOLERANCE: f64 = 2e-3;
 /// …within this many iterations. A start that needs more has a component too many.
 const PILOT_ITERATIONS: usize = 80;
 
+type Theta = Vec<f64>;
+
 /// Enough of the rows to search for this many parts, and the index of each.
 pub(crate) fn sample(data: &Data<'_>, parts: usize) -> (Data<'static>, Vec<usize>) {
     data.observed(SEARCHED_ROWS.0 + SEARCHED_ROWS.1 * parts)
@@ -36,10 +38,7 @@ pub(super) fn parts(missing: Missing) -> usize {
 }
 
 /// The best pilot root if there is one, and then the starts that were tried.
-pub(super) fn starts(
-    spec: &Spec<'_>,
-    sample: &Data<'_>,
-) -> Result<(Option<Vec<f64>>, Vec<Vec<f64>>)> {
+pub(super) fn starts(spec: &Spec<'_>, sample: &Data<'_>) -> Result<(Option<Theta>, Vec<Theta>)> {
     let Some((complete, missing)) = spec.complete() else { return Ok((None, Vec::new())) };
     Ok(match missing {
         Missing::Label(count) => {
