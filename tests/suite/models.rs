@@ -124,7 +124,7 @@ fn mixtures_match() {
         ("turtles", Box::new(vmf(2)), turtles.into()),
     ];
     for (table, family, data) in cases {
-        let families: [(Any, _); 2] =
+        let families: [(Box<dyn Family>, _); 2] =
             [(Box::new(&family), [1e-7, 1e-5]), (Box::new(Bare(&family)), [1e-5, 1e-3])];
         for (entry, (family, tolerances)) in entries(table, family.name())
             .iter()
