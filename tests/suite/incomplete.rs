@@ -83,6 +83,19 @@ fn a_watson_mixture_separates_three_sets_of_axes() {
 }
 
 #[test]
+fn components_that_are_far_apart_are_the_plain_fits_at_any_weights() {
+    for (many, few) in [(70, 40), (90, 20), (300, 20)] {
+        let data = parts(&Normal::new(), &[(many, &[0.0, 1.0]), (few, &[100.0, 2.0])], 5).unwrap();
+        let fit = at(Mixture::new(Normal::new(), 2).unwrap(), 0.3, &data).unwrap();
+        let alone =
+            at(Normal::new(), 0.3, &data.select(&Vec::from_iter(many..many + few)).unwrap())
+                .unwrap();
+        assert_each_close(&fit.estimate()[4..], alone.estimate(), 1e-7);
+        assert_abs_diff_eq!(fit.weights()[1], few as f64 / (many + few) as f64, epsilon = 0.02);
+    }
+}
+
+#[test]
 fn new_rows_get_their_posterior_shares() {
     let fit =
         at(Mixture::new(Normal::new(), 2).unwrap(), 0.2, &data::table("geyser").unwrap()).unwrap();

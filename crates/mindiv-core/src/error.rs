@@ -117,8 +117,9 @@ pub enum Error {
     /// The fit shrank onto rows that the model reproduces without error.
     #[error(
         "exact fit of {rows} of {total} rows at {}: with no spread left there are no standard errors; \
-         treat the other rows as outliers, or lower the tuning",
-        named(names, parameters, 10)
+         {}",
+        named(names, parameters, 10),
+        if rows < total { "treat the other rows as outliers, or lower the tuning" } else { "these parameters are the answer" }
     )]
     #[non_exhaustive]
     ExactFit {

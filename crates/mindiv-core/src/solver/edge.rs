@@ -5,7 +5,7 @@
 
 use crate::{
     Error, Result,
-    family::Scale,
+    family::{Missing, Scale},
     loss::{Objective, Point},
 };
 
@@ -37,7 +37,12 @@ pub(super) fn check(
     let (scales, ranges, room) = (layout.scales(), layout.ranges(), layout.room(&local.theta));
     let is_bounded =
         |&i: &usize| scales[i] != Scale::Linear || ranges[i].iter().any(|x| x.is_finite());
-    for entry in (0..scales.len()).filter(is_bounded) {
+    // The loss of components that are far apart does not depend on their weights, and one that empties has its own check.
+    let weights = match objective.spec.complete() {
+        Some((_, Missing::Label(count))) => count,
+        _ => 0,
+    };
+    for entry in (weights..scales.len()).filter(is_bounded) {
         let value = local.theta[entry];
         let mut change = vec![0.0; local.theta.len()];
         change[entry] =
