@@ -2,7 +2,7 @@
 
 use mindiv::Data;
 
-use super::picture::{MOST_DOTS, extent};
+use super::span::{MOST_DOTS, extent};
 
 const MOST_BARS: usize = 400;
 

@@ -2,6 +2,7 @@
 
 mod histogram;
 mod picture;
+mod span;
 mod warnings;
 
 use std::ops::ControlFlow;
@@ -23,7 +24,8 @@ use crate::{
     text::{self, Notes},
 };
 pub use histogram::Histogram;
-pub use picture::{Curves, Dot, Picture, extent, grid};
+pub use picture::{Curves, Dot, Picture};
+pub use span::{extent, grid};
 pub use warnings::Doubt;
 
 /// The chance of any false flag, as for the library's default flags.

@@ -8,10 +8,11 @@ use mindiv::{
     rand::{SeedableRng, rngs::Xoshiro256PlusPlus},
 };
 
-use super::{Analysis, Histogram, Job};
+use super::{
+    Analysis, Histogram, Job,
+    span::{MOST_DOTS, extent, grid},
+};
 
-/// The most rows of each kind that are drawn.
-pub(super) const MOST_DOTS: usize = 2000;
 const STEPS: u32 = 400;
 
 pub type Curve = Vec<(f64, f64)>;
@@ -311,13 +312,4 @@ impl<P> Dot<P> {
             component: self.component,
         }
     }
-}
-
-pub fn grid(low: f64, high: f64, steps: u32) -> impl Iterator<Item = f64> + Clone {
-    (0..=steps).map(move |i| low + (high - low) * f64::from(i) / f64::from(steps))
-}
-
-/// The least and the greatest value.
-pub fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
-    values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| (low.min(x), high.max(x)))
 }
