@@ -1,5 +1,6 @@
 //! The library's tests, in one binary so that it is linked once.
 
+mod batches;
 mod breakdown;
 mod catalogue;
 mod common;

@@ -65,6 +65,18 @@ impl<const N: usize> Smooth<N> {
     }
 }
 
+impl Escort<2> {
+    /// That in the logarithms of a shape and a scale, from the `standard` one of a shape and an order at the scale 1.
+    pub(crate) fn of_shape_and_scale(
+        standard: impl Fn(f64, f64) -> Self,
+        free: &[f64],
+        a: f64,
+    ) -> Self {
+        let shape = free[0].exp();
+        standard(shape, a).at_scale(free[1], a).changed([to_log(shape), UNCHANGED])
+    }
+}
+
 impl<const N: usize> Escort<N> {
     pub(crate) const DIVERGENT: Self = Self {
         power: Smooth { value: f64::INFINITY, gradient: [0.0; N], hessian: [[0.0; N]; N] },

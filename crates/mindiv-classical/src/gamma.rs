@@ -8,7 +8,7 @@ use rand::Rng;
 use statrs::function::gamma::digamma;
 
 use crate::{
-    closed::{Escort, Smooth, UNCHANGED, from_log, remembered, to_log},
+    closed::{Escort, Smooth, UNCHANGED, from_log, remembered},
     rough,
     special::{digamma_excess, gamma_quantile, gamma_sides, log_poisson, tail_by_height, trigamma},
 };
@@ -169,11 +169,7 @@ impl Family for GammaDistribution {
         batch.log_densities(|free, x| log_density(free, x[0]).value);
         batch.derivatives(|free, x, out| log_density(free, x[0]).write(out));
         batch.escorts(|free, a, _, out| {
-            let shape = free[0].exp();
-            standard_escort(shape, a)
-                .at_scale(free[1], a)
-                .changed([to_log(shape), UNCHANGED])
-                .write(out)
+            Escort::of_shape_and_scale(standard_escort, free, a).write(out)
         });
     }
 }

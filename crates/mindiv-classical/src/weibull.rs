@@ -180,11 +180,7 @@ impl Family for Weibull {
         batch.log_densities(|free, x| in_logarithms(free, x[0]).value);
         batch.derivatives(|free, x, out| in_logarithms(free, x[0]).write(out));
         batch.escorts(|free, a, _, out| {
-            let shape = free[0].exp();
-            standard_escort(shape, a)
-                .at_scale(free[1], a)
-                .changed([to_log(shape), UNCHANGED])
-                .write(out)
+            Escort::of_shape_and_scale(standard_escort, free, a).write(out)
         });
     }
 }

@@ -208,9 +208,9 @@ impl Job<'_> {
         {
             return [None; 2];
         }
-        let kept =
-            Vec::from_iter((0..data.len()).filter(|row| outliers.binary_search(row).is_err()));
-        let unflagged = data.select(&kept).ok().filter(|_| !outliers.is_empty());
+        let kept = (0..data.len()).filter(|row| outliers.binary_search(row).is_err());
+        let unflagged =
+            if outliers.is_empty() { None } else { data.select(&Vec::from_iter(kept)).ok() };
         [Some((*data).clone()), unflagged]
             .map(|rows| FisherSummary::new(&Directions::new(rows?).ok()?).ok())
     }

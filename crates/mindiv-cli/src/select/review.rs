@@ -1,13 +1,13 @@
 //! Warnings of what looks misread. None of them changes what is fitted.
 
-use std::f64::consts::TAU;
+use std::{collections::HashSet, f64::consts::TAU};
 
 use mindiv::catalogue::{Coordinates, Response};
 
 use super::{collect::Part, find::typed, names, plan::Plan};
 use crate::{
     args::Options,
-    input::{Column, Table},
+    input::Table,
     text::{Notes, counted},
 };
 
@@ -16,8 +16,8 @@ const MOST_REVIEWED: usize = 256;
 
 /// Warns of columns whose names ask for a part that they were not given.
 pub fn spare_columns(table: &Table<'_>, plan: &Plan<'_>, options: &Options, notes: &mut Notes) {
-    let is_value = |column: &Column| plan.values.iter().any(|own| own.position == column.position);
-    for column in table.columns.iter().filter(|column| !is_value(column)) {
+    let values: HashSet<usize> = plan.values.iter().map(|own| own.position).collect();
+    for column in table.columns.iter().filter(|column| !values.contains(&column.position)) {
         let (title, flag) = (column.title(), typed(&[column]));
         let is_count = names::is_called(column, &["count", "counts", "freq", "frequency"]);
         if is_count && column.holds_numbers() && !plan.uses(column) && plan.weights.is_none() {
