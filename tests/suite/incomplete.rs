@@ -1,6 +1,7 @@
 //! Mixtures and censored rows.
 
 use approx::{assert_abs_diff_eq, assert_relative_eq};
+use mindiv::rand::RngExt;
 use mindiv::{
     ComponentCount,
     classical::{LogNormal, glm},
@@ -192,6 +193,22 @@ fn early_failures_break_a_mild_tuning_with_a_warning_and_not_the_default() {
         assert_relative_eq!(tuned(weibull(), &data).estimate()[0], 3.0, max_relative = 0.25);
     }
     assert_relative_eq!(mean, 3.0, max_relative = 0.1);
+}
+
+#[test]
+fn early_failures_that_pull_the_pilot_root_are_still_found() {
+    let mild = at(weibull(), 0.25, &lifetimes(500, 0.1, 10).unwrap()).unwrap();
+    let rows = warning(&mild, WarningKind::Breakdown).rows().to_vec();
+    assert!(rows.len() > 40 && rows.iter().filter(|&&row| row >= 50).count() <= 2, "{rows:?}");
+
+    // A test that stops at a fixed time leaves the pilot tuning no root near the bulk.
+    let mut rng = rng(1);
+    let mut times =
+        Model::new(Weibull::new(), [3.0, 100.0]).unwrap().sample(500, &mut rng).unwrap().to_vec();
+    times[..50].iter_mut().for_each(|time| *time = 4.0 * (1.0 - rng.random::<f64>()));
+    let seen = Data::from_iter(times.iter().map(|time| time.min(88.0)));
+    let data = seen.right_censored(times.iter().map(|&time| time <= 88.0)).unwrap();
+    assert_relative_eq!(tuned(weibull(), &data).estimate()[0], 3.0, max_relative = 0.25);
 }
 
 #[test]

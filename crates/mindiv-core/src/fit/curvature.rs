@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::{
     Data,
-    loss::{Local, Psi, own, unseen::Among},
+    loss::{Local, Psi, own},
     numeric::power_mean,
 };
 
@@ -13,22 +13,9 @@ const OUTLYING: f64 = 3.0;
 /// The step of a second difference, in standard deviations of a row.
 const PROBE: f64 = 0.01;
 
-/// The log density of each row or, for a censored one, its mean over the range, or NaN if that has no integral.
-pub(super) fn row_logs(local: &Local<'_>, data: &Data<'_>) -> Vec<f64> {
-    let logs = |local: &Local<'_>, data: &Data<'_>| {
-        data.map_blocks(|rows, out| local.kernel.log_densities(rows, out))
-    };
-    match local.unseen.as_ref().filter(|_| local.spec.is_censored()) {
-        Some(unseen) => unseen
-            .means(data, Among::All, |part, rows| Ok(logs(part, rows)))
-            .unwrap_or_else(|_| vec![f64::NAN; data.len()]),
-        None => logs(local, data),
-    }
-}
-
 /// The rows that are not outliers.
 pub(super) fn ordinary(psi: Psi<'_>, data: &Data<'_>) -> impl Iterator<Item = usize> {
-    let (a, logs) = (psi.objective.a, row_logs(psi.local, data));
+    let (a, logs) = (psi.objective.a, psi.local.row_logs(data));
     let level = power_mean(a, data.present().map(|row| (data.weight(row), logs[row])));
     data.present().filter(move |&row| a == 0.0 || a * (level - logs[row]) < OUTLYING)
 }

@@ -146,6 +146,7 @@ impl<F: Family, D: Divergence> Saved<F, D> {
             loss: 0.0,
             iterations: self.iterations,
             stop: self.stop,
+            slope: None,
             warnings: self.warnings,
             callback: None,
         };

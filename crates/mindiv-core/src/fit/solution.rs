@@ -7,7 +7,7 @@ use std::{
 
 use nalgebra::DVector;
 
-use super::{bread::Bread, curvature, doubts, small_sample::Spread};
+use super::{bread::Bread, doubts, small_sample::Spread};
 use crate::{
     Data, Divergence, Error, Result, Stop, Warning,
     loss::{Local, Objective, Psi, STEP, Slope},
@@ -30,6 +30,8 @@ pub(crate) struct Outcome {
     pub(super) loss: f64,
     pub(super) iterations: usize,
     pub(super) stop: Stop,
+    /// The slope at the estimate, if the solver had it.
+    pub(super) slope: Option<Slope>,
     /// What a tuning rule met on the way, which the rows and the estimate cannot show.
     pub(crate) warnings: Vec<Warning>,
     /// Who watched the fit, and so watches a bootstrap.
@@ -38,8 +40,10 @@ pub(crate) struct Outcome {
 
 impl Outcome {
     pub(crate) fn new(spec: &Spec<'_>, root: &Root) -> Self {
+        let estimate = spec.ordered(root.theta.clone());
         Self {
-            estimate: spec.ordered(root.theta.clone()),
+            slope: root.slope.clone().filter(|_| estimate == root.theta),
+            estimate,
             loss: root.loss.value(),
             iterations: root.iterations,
             stop: root.stop,
@@ -90,14 +94,14 @@ impl<'a> Solution<'a> {
         spec: Spec<'a>,
         divergence: Arc<dyn Divergence + 'a>,
         data: Data<'a>,
-        outcome: Outcome,
+        mut outcome: Outcome,
     ) -> Self {
         Self {
+            slope: outcome.slope.take().map_or_else(OnceLock::new, |own| Ok((own, false)).into()),
             spec,
             divergence,
             data,
             outcome,
-            slope: OnceLock::new(),
             bread: OnceLock::new(),
             empirical: OnceLock::new(),
             tails: OnceLock::new(),
@@ -201,7 +205,7 @@ impl<'a> Solution<'a> {
             return data.map_blocks(&*spec.density(&outcome.estimate));
         }
         let objective = self.objective();
-        curvature::row_logs(&objective.local(outcome.estimate.clone()), data)
+        objective.local(outcome.estimate.clone()).row_logs(data)
     }
 
     pub(super) fn row_weights(&self) -> Vec<f64> {

@@ -7,15 +7,16 @@ use nalgebra::{DMatrix, DVector};
 use super::{
     escort::{Purpose, Remembered},
     linked::{LinkedAt, LinkedKernel},
-    unseen::{SeenKernel, Unseen},
+    unseen::{Among, SeenKernel, Unseen},
 };
 use crate::{
-    Error, Result, Symmetric,
-    family::{Kernel, Moments, Power},
+    Data, Error, Result, Symmetric,
+    family::{Kernel, Moments, Power, Request},
     numeric::{
         axis,
         differences::Stencil,
         row_kernel::RowKernel,
+        sides::Sides,
         tangent::{Tangent, TangentKernel},
     },
     spec::Spec,
@@ -41,6 +42,8 @@ pub(crate) struct Local<'s> {
     pub(super) probes: &'s [f64],
     pub(super) remembered: Remembered,
     stencil: Option<Stencil<'s>>,
+    /// Whether all derivatives are differences of the log density.
+    is_bare: bool,
     tangent: Option<Tangent>,
 }
 
@@ -90,6 +93,7 @@ impl<'s> Local<'s> {
         let kernel = RowKernel::new(spec, stencil.clone(), &probes[..spec.width()]);
         Self {
             approximate: kernel.is_approximate(),
+            is_bare: kernel.is_bare(),
             stencil: Some(stencil),
             ..Self::with_kernel(spec, theta, probes, Box::new(kernel))
         }
@@ -128,8 +132,49 @@ impl<'s> Local<'s> {
             probes,
             remembered: Remembered::default(),
             stencil: None,
+            is_bare: false,
             tangent,
         }
+    }
+
+    /// The differences that give these rows' scores and Hessians at once, if that is how the kernel finds them.
+    pub(super) fn sides<'r>(&'r self, rows: &'r [f64]) -> Option<Sides<'r>> {
+        let stencil = self.stencil.as_ref().filter(|_| self.is_bare && self.tangent.is_none());
+        stencil.map(|stencil| Sides::new(stencil, rows))
+    }
+
+    /// Each row's ℓ, u and ∇u, one after another. Without `hessians`, ∇u is left at 0.
+    pub(super) fn records(&self, rows: &[f64], hessians: bool) -> Vec<f64> {
+        if let Some(sides) = self.sides(rows) {
+            return sides.records(hessians);
+        }
+        let (width, length) = (self.spec.width(), Request::Derivatives.record(self.size));
+        let mut records = vec![0.0; rows.len() / width * length];
+        for (row, record) in rows.chunks_exact(width).zip(records.chunks_exact_mut(length)) {
+            let (value, rest) = record.split_at_mut(1);
+            let (score, hessian) = rest.split_at_mut(self.size);
+            self.kernel.scores(row, value, score);
+            if hessians {
+                hessian
+                    .copy_from_slice(self.kernel.hessian_sum(row, &[1.0]).to_matrix().as_slice());
+            }
+        }
+        records
+    }
+
+    /// The log density of each row or, for a censored one, its mean over the range, or NaN if that has no integral.
+    pub(crate) fn row_logs(&self, data: &Data<'_>) -> Vec<f64> {
+        match self.unseen.as_ref().filter(|_| self.spec.is_censored()) {
+            Some(unseen) => unseen
+                .means(data, Among::All, |part, rows| Ok(part.logs(rows)))
+                .unwrap_or_else(|_| vec![f64::NAN; data.len()]),
+            None => self.logs(data),
+        }
+    }
+
+    /// The log likelihood of each row.
+    pub(crate) fn logs(&self, data: &Data<'_>) -> Vec<f64> {
+        data.map_blocks(|rows, out| self.kernel.log_densities(rows, out))
     }
 
     /// For each coordinate, the change that moves a row's log density by about 1, as finite differences measured it.

@@ -147,6 +147,11 @@ impl<'s> Objective<'s> {
         self.kept.is_monte_carlo()
     }
 
+    /// Whether h has come from a rule that is kept from one θ to the next.
+    pub(crate) fn has_kept_rule(&self) -> bool {
+        self.kept.is_used()
+    }
+
     pub(crate) fn at(&self, theta: Vec<f64>) -> Result<Point<'_>> {
         self.spec.watch.tick()?;
         self.spec.layout.check(&theta)?;

@@ -71,20 +71,21 @@ fn exponentials(values: &[f64], weights: Option<&[f64]>) -> (Vec<f64>, f64, [f64
 }
 
 impl<'b> Block<'b> {
-    /// `same` is [`Place::same`] for the local coordinates. Rows of weight 0 are passed over.
+    /// `same` is [`Place::same`] for the local coordinates. Rows of weight 0 are passed over. ψ alone needs no `hessians`.
     fn new(
         objective: &Objective<'_>,
         local: &'b Local<'_>,
         same: &'b [Place],
         rows: &[f64],
         weights: Option<&[f64]>,
+        hessians: bool,
     ) -> Result<Self> {
         let (a, count) = (objective.a, rows.len() / local.spec.width());
         let is_absent = |i: usize| weights.is_some_and(|weights| weights[i] == 0.0);
         let linked = local.linked.as_deref().map(|linked| (linked, linked.members(rows)));
         let (size, columns, mut logs) = match &linked {
             Some((at, members)) => (at.inner_size(), at.columns(rows), at.derivatives(members)),
-            None => (local.size, Columns::constant(same, count), derivatives(local, rows)),
+            None => (local.size, Columns::constant(same, count), local.records(rows, hessians)),
         };
         let length = Request::Derivatives.record(size);
         for (_, record) in logs.chunks_exact_mut(length).enumerate().filter(|(i, _)| is_absent(*i))
@@ -104,7 +105,7 @@ impl<'b> Block<'b> {
         let powers = match &linked {
             _ if a == 0.0 => vec![0.0; logs.len()],
             Some((at, members)) => at.escorts(order, members, length, failed)?,
-            None => powers(objective, local, rows, failed)?,
+            None => powers(objective, local, (rows, &logs), hessians, failed)?,
         };
         Ok(Self::chained(objective, size, columns, [logs, powers], weights))
     }
@@ -224,38 +225,24 @@ impl<'b> Block<'b> {
     }
 }
 
-/// The records of ℓ for a family that is not linked.
-fn derivatives(local: &Local<'_>, rows: &[f64]) -> Vec<f64> {
-    let (width, length) = (local.spec.width(), Request::Derivatives.record(local.size));
-    let mut records = vec![0.0; rows.len() / width * length];
-    for (row, record) in rows.chunks_exact(width).zip(records.chunks_exact_mut(length)) {
-        let (mut value, mut gradient) = ([0.0], DVector::zeros(local.size));
-        local.kernel.scores(row, &mut value, gradient.as_mut_slice());
-        Power { value: value[0], gradient, hessian: local.kernel.hessian_sum(row, &[1.0]) }
-            .write(record);
-    }
-    records
-}
-
-/// Those of h. A row that has none goes to `failed`, and its h is NaN.
+/// The records of h, for rows whose records of ℓ are `logs`. A row that has none goes to `failed`, and its h is NaN.
 fn powers(
     objective: &Objective<'_>,
     local: &Local<'_>,
-    rows: &[f64],
+    (rows, logs): (&[f64], &[f64]),
+    hessians: bool,
     failed: impl Fn(usize, Error) -> Result<()>,
 ) -> Result<Vec<f64>> {
-    let (width, length) = (local.spec.width(), Request::Derivatives.record(local.size));
-    let spec = local.spec;
+    let (spec, length) = (local.spec, Request::Derivatives.record(local.size));
     let closed =
         closed_power_integral(&*spec.family, &local.theta, objective.a, &rows[..spec.covariates]);
-    let trials = if closed.is_none() { local.trials() } else { None };
-    let mut records = vec![f64::NAN; rows.len() / width * length];
-    for (i, (row, record)) in
-        rows.chunks_exact(width).zip(records.chunks_exact_mut(length)).enumerate()
-    {
-        let summed =
-            trials.as_ref().and_then(|trials| local.summed_power(objective.a, row, trials));
-        match summed.map_or_else(|| objective.power(local, &row[..spec.covariates]), Ok) {
+    let mut records = vec![f64::NAN; logs.len()];
+    if closed.is_none() {
+        local.summed_powers(objective.a, (rows, logs), hessians, &mut records);
+    }
+    let rows = rows.chunks_exact(spec.width()).zip(records.chunks_exact_mut(length));
+    for (i, (row, record)) in rows.enumerate().filter(|(_, own)| own.1[0].is_nan()) {
+        match objective.power(local, &row[..spec.covariates]) {
             Ok(power) => power.write(record),
             Err(error) => failed(i, error)?,
         }
@@ -331,7 +318,7 @@ pub(super) fn sums(objective: &Objective<'_>, local: &Local<'_>, data: &Data<'_>
             data.for_each_block(range, block_rows, |block, rows| {
                 let weights = data.weights().map(|weights| &weights[block]);
                 if sums.is_ok() && weights.is_none_or(|weights| weights.iter().any(|&w| w > 0.0)) {
-                    let block = Block::new(objective, local, &same, rows, weights);
+                    let block = Block::new(objective, local, &same, rows, weights, true);
                     let more = block.map(|block| Some(block.sums(with_squares)));
                     sums = merge(std::mem::replace(&mut sums, Ok(None)), more);
                 }
@@ -357,7 +344,7 @@ pub(super) fn psi(
     psi: &mut [f64],
 ) -> Result<()> {
     let (same, count) = (Place::same(local.size), rows.len() / local.spec.width());
-    let block = Block::new(objective, local, &same, rows, None)?;
+    let block = Block::new(objective, local, &same, rows, None, false)?;
     let (mut gradients, factor) =
         (block.gradients(), -(block.tally.log_scale - slope.log_scale).exp());
     gradients.iter_mut().for_each(|gradient| *gradient *= factor);
@@ -383,7 +370,7 @@ pub(crate) fn squared_curvatures(
     let (same, mut sums) = (Place::same(local.size), Ok(vec![0.0; steps.len()]));
     data.for_each_block(0..data.len(), sizes(local).0, |range, rows| {
         let Ok(found) = &mut sums else { return };
-        let block = match Block::new(objective, local, &same, rows, None) {
+        let block = match Block::new(objective, local, &same, rows, None, true) {
             Ok(block) => block,
             Err(error) => return sums = Err(error),
         };

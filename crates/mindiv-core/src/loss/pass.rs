@@ -169,8 +169,13 @@ fn sweep(
     data.for_each_block(range, block_rows, |block, rows| {
         let (logs, rest) = buffer[..block.len() * (2 + columns)].split_at_mut(block.len());
         let (weights, scores) = rest.split_at_mut(block.len());
-        match order {
-            Order::Second => kernel.scores(rows, logs, scores),
+        let sides = needs_hessian.then(|| local.sides(rows)).flatten();
+        match (order, &sides) {
+            (_, Some(sides)) => {
+                logs.copy_from_slice(&sides.logs);
+                sides.scores(scores);
+            }
+            (Order::Second, None) => kernel.scores(rows, logs, scores),
             _ => kernel.log_densities(rows, logs),
         }
         sums.weigh(a, rows, logs, data.weights().map(|own| &own[block]), weights);
@@ -184,7 +189,9 @@ fn sweep(
                     sums.first.as_mut_slice(),
                     sums.second.as_mut_slice(),
                 );
-                if needs_hessian {
+                if let Some(sides) = sides {
+                    sums.add_hessian(sides.hessian_sum(weights));
+                } else if needs_hessian {
                     sums.add_hessian(kernel.hessian_sum(rows, weights));
                 }
             }

@@ -7,11 +7,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::Local;
-use crate::{
-    Symmetric,
-    data::Geometry,
-    family::{Moments, Power},
-};
+use crate::{data::Geometry, family::Request};
 
 /// A sum ends at a term that is this far below the peak in its logarithm.
 const NEGLIGIBLE: f64 = 30.0;
@@ -31,6 +27,8 @@ const ROUNDING: f64 = 2e-14;
 const TRIAL: f64 = 0.05;
 /// A space of more dimensions than this saves too little.
 const MOST_TRIALS: usize = 12;
+/// The row's own count, whose derivatives are known, is a node if it has this share of the greatest weight.
+const OWN_NODE: f64 = 0.01;
 
 /// Counts with their log densities. Each stands for `stride` of them.
 struct Terms {
@@ -39,9 +37,63 @@ struct Terms {
     stride: f64,
 }
 
+/// The escort of one row, as a rule on a few counts.
+struct Reduced {
+    log_mass: f64,
+    nodes: Vec<f64>,
+    /// The mean of the function that is 1 at each node and 0 at the others, and the covariance of those.
+    shares: DVector<f64>,
+    spread: DMatrix<f64>,
+}
+
+impl Reduced {
+    /// Writes the record of h, from that of ℓ at each node.
+    fn write(&self, a: f64, size: usize, nodes: &[&[f64]], record: &mut [f64]) {
+        record.fill(0.0);
+        record[0] = self.log_mass;
+        for (i, node) in nodes.iter().enumerate() {
+            let share = (1.0 + a) * self.shares[i];
+            record[1..].iter_mut().zip(&node[1..]).for_each(|(sum, x)| *sum += share * x);
+            for (j, other) in nodes.iter().enumerate() {
+                let spread = (1.0 + a).powi(2) * self.spread[(i, j)];
+                for (column, u) in record[1 + size..].chunks_exact_mut(size).zip(&node[1..]) {
+                    column.iter_mut().zip(&other[1..]).for_each(|(sum, v)| *sum += spread * u * v);
+                }
+            }
+        }
+    }
+}
+
 impl Local<'_> {
+    /// Writes the records of h for `rows`, whose records of ℓ are `logs`, but for those that need the general rule.
+    pub(super) fn summed_powers(
+        &self,
+        a: f64,
+        (rows, logs): (&[f64], &[f64]),
+        hessians: bool,
+        records: &mut [f64],
+    ) {
+        let Some(trials) = self.trials() else { return };
+        let (covariates, length) = (self.spec.covariates, Request::Derivatives.record(self.size));
+        let reduced = |row| Some((row, self.reduced(a, row, &trials)?));
+        let reduced = Vec::from_iter(rows.chunks_exact(covariates + 1).map(reduced));
+        let mut others = Vec::new();
+        for (row, own) in reduced.iter().flatten() {
+            let counts = own.nodes.iter().copied().filter(|&node| node != row[covariates]);
+            others.extend(rows_at(&row[..covariates], counts));
+        }
+        let others = if others.is_empty() { others } else { self.records(&others, hessians) };
+        let mut others = others.chunks_exact(length);
+        let records = records.chunks_exact_mut(length).zip(logs.chunks_exact(length));
+        for (reduced, (record, log)) in reduced.iter().zip(records) {
+            let Some((row, own)) = reduced else { continue };
+            let at = |&node: &f64| if node == row[covariates] { Some(log) } else { others.next() };
+            own.write(a, self.size, &Vec::from_iter(own.nodes.iter().filter_map(at)), record);
+        }
+    }
+
     /// The parameters after each trial change, if this is a family of one count with finite differences.
-    pub(super) fn trials(&self) -> Option<Vec<Vec<f64>>> {
+    fn trials(&self) -> Option<Vec<Vec<f64>>> {
         let support = self.spec.support;
         if support.geometry() != Geometry::Counts || support.width() > 1 || !self.approximate {
             return None;
@@ -57,8 +109,8 @@ impl Local<'_> {
         (0..MOST_TRIALS).map(trial).collect()
     }
 
-    /// h and its derivatives at the covariates of `row`, unless its density needs the general rule.
-    pub(super) fn summed_power(&self, a: f64, row: &[f64], trials: &[Vec<f64>]) -> Option<Power> {
+    /// The escort at the covariates of `row`, unless its density needs the general rule.
+    fn reduced(&self, a: f64, row: &[f64], trials: &[Vec<f64>]) -> Option<Reduced> {
         let covariates = &row[..self.spec.covariates];
         let Terms { counts, logs, stride } = self.terms(a, row)?;
         let allowed = MASS_TOLERANCE + ROUNDING * counts.iter().copied().fold(0.0, f64::max);
@@ -70,9 +122,15 @@ impl Local<'_> {
             DVector::from_iterator(logs.len(), logs.iter().map(|log| ((1.0 + a) * log).exp()));
         let (log_mass, weights) = ((stride * weights.sum()).ln(), &weights / weights.sum());
 
-        let mut basis =
-            Basis { roots: weights.map(f64::sqrt), nodes: Vec::new(), functions: Vec::new() };
-        basis.extend(DVector::repeat(counts.len(), 1.0), 0.0);
+        let own = counts.iter().position(|count| *count == row[covariates.len()]);
+        let mut basis = Basis {
+            roots: weights.map(f64::sqrt),
+            nodes: vec![
+                own.filter(|&own| weights[own] > OWN_NODE * weights.max())
+                    .unwrap_or_else(|| weights.imax()),
+            ],
+            functions: vec![DVector::repeat(counts.len(), 1.0)],
+        };
         basis.extend(DVector::from_column_slice(&counts), 0.0);
         let rows = rows_at(covariates, counts.iter().copied());
         let is_explained = |theta: &Vec<f64>| {
@@ -83,20 +141,18 @@ impl Local<'_> {
         };
         trials.iter().map(is_explained).find(|found| *found != Some(false))??;
 
-        let rows = rows_at(covariates, basis.nodes.iter().map(|&node| counts[node]));
-        let functions = DMatrix::from_columns(&basis.functions);
-        let shares = functions.tr_mul(&weights);
-        let mut scores = DMatrix::zeros(shares.len(), self.size);
-        self.kernel.scores(&rows, &mut vec![0.0; shares.len()], scores.as_mut_slice());
-        let rooted = functions.map_with_location(|i, _, x| x * basis.roots[i]);
-        let spread = rooted.tr_mul(&rooted) - &shares * shares.transpose();
-        let moments = Moments {
+        let Basis { nodes, functions, .. } = basis;
+        let shares = DVector::from_fn(nodes.len(), |i, _| functions[i].dot(&weights));
+        let spread = DMatrix::from_fn(nodes.len(), nodes.len(), |i, j| {
+            let pairs = functions[i].iter().zip(&functions[j]).zip(&weights);
+            pairs.map(|((x, y), weight)| x * y * weight).sum::<f64>() - shares[i] * shares[j]
+        });
+        Some(Reduced {
             log_mass,
-            mean: scores.tr_mul(&shares),
-            covariance: Symmetric::from_lower(scores.tr_mul(&spread) * scores),
-            hessian: self.kernel.hessian_sum(&rows, shares.as_slice()),
-        };
-        Some(moments.power(a))
+            nodes: nodes.iter().map(|&i| counts[i]).collect(),
+            shares,
+            spread,
+        })
     }
 
     /// The counts that matter, outwards from the peak above the row's own.
@@ -161,7 +217,12 @@ fn summit(from: f64, most: f64, mut logs_at: impl FnMut(&[f64], &mut [f64])) -> 
 }
 
 fn rows_at(covariates: &[f64], counts: impl Iterator<Item = f64>) -> Vec<f64> {
-    counts.flat_map(|count| covariates.iter().copied().chain([count])).collect()
+    let mut rows = Vec::with_capacity(counts.size_hint().0 * (covariates.len() + 1));
+    for count in counts {
+        rows.extend_from_slice(covariates);
+        rows.push(count);
+    }
+    rows
 }
 
 /// Functions of the count, each of them 1 at its own node and 0 at the others.

@@ -63,6 +63,16 @@ impl<'s> Stencil<'s> {
         &self.theta
     }
 
+    /// The numbers in a row.
+    pub(crate) fn width(&self) -> usize {
+        self.spec.width()
+    }
+
+    /// Writes ℓ at θ itself.
+    pub(crate) fn own_log_densities(&self, rows: &[f64], out: &mut [f64]) {
+        self.spec.family.log_densities(&self.theta, rows, out);
+    }
+
     pub(crate) fn units(&self) -> &[f64] {
         &self.units
     }

@@ -6,6 +6,7 @@ mod levels;
 pub(crate) mod regularity;
 pub(crate) mod root;
 pub(crate) mod row_kernel;
+pub(crate) mod sides;
 pub(crate) mod spectral;
 pub(crate) mod tails;
 pub(crate) mod tangent;

@@ -2,18 +2,8 @@
 
 use nalgebra::DMatrix;
 
-use super::differences::{Moves, Stencil};
+use super::{differences::Stencil, sides::Sides};
 use crate::{Symmetric, family::Kernel, spec::Spec};
-
-/// A row whose second differences add up to more than this lies within a few dozen steps of an end
-/// of the density. An ordinary row's are about the square of the step.
-const STRAIN: f64 = 1e-3;
-/// A distant outlier's are larger, in proportion to its log density, and yet accurate.
-const RELATIVE_STRAIN: f64 = 1e-5;
-/// How much shorter the steps become for a row near an end.
-const SHORTENING: f64 = 32.0;
-/// How often they may. The last steps are about 10⁻¹¹ units, where rounding takes over.
-const MOST_SHORTENINGS: u8 = 5;
 
 /// Calls the family's methods row by row, and takes differences where they are missing.
 #[derive(Debug)]
@@ -22,7 +12,6 @@ pub(crate) struct RowKernel<'s> {
     stencil: Stencil<'s>,
     has_score: bool,
     has_hessian: bool,
-    shortenings: u8,
 }
 
 impl<'s> RowKernel<'s> {
@@ -34,7 +23,7 @@ impl<'s> RowKernel<'s> {
         let usable = has_score || spec.layout.directions().next().is_none();
         let has_hessian =
             usable && spec.family.hessian(theta, probe, &mut vec![0.0; theta.len().pow(2)]);
-        Self { spec, stencil, has_score, has_hessian, shortenings: 0 }
+        Self { spec, stencil, has_score, has_hessian }
     }
 
     /// Whether any derivative is a finite difference.
@@ -42,58 +31,9 @@ impl<'s> RowKernel<'s> {
         !(self.has_score && self.has_hessian)
     }
 
-    /// The kernel with shorter steps, and those of the `rows` that have these indices.
-    fn shortened(&self, rows: &[f64], indices: &[usize]) -> Option<(Self, Vec<f64>)> {
-        if indices.is_empty() || self.shortenings == MOST_SHORTENINGS {
-            return None;
-        }
-        let (stencil, width) = (self.stencil.clone().shortened(SHORTENING), self.spec.width());
-        let rows = indices.iter().flat_map(|i| &rows[i * width..][..width]).copied().collect();
-        Some((Self { stencil, shortenings: self.shortenings + 1, ..*self }, rows))
-    }
-
-    fn differenced_scores(&self, rows: &[f64], centre: &[f64], scores: &mut [f64]) {
-        let n = centre.len();
-        let (mut below, mut bends) = (vec![0.0; n], vec![0.0; n]);
-        for (entry, column) in scores.chunks_exact_mut(n).enumerate() {
-            self.stencil.log_densities(&[(entry, 1.0)], rows, column);
-            self.stencil.log_densities(&[(entry, -1.0)], rows, &mut below);
-            let scale = 0.5 / self.stencil.step(entry);
-            for (((above, below), centre), bend) in
-                column.iter_mut().zip(&below).zip(centre).zip(&mut bends)
-            {
-                *bend += (*above - centre) + (below - centre);
-                *above = (*above - below) * scale;
-            }
-        }
-        let near: Vec<usize> = (0..n).filter(|&i| is_strained(centre[i], bends[i])).collect();
-        let Some((kernel, rows)) = self.shortened(rows, &near) else { return };
-        let mut mended = vec![0.0; scores.len() / n * near.len()];
-        kernel.scores(&rows, &mut vec![0.0; near.len()], &mut mended);
-        for (column, mended) in scores.chunks_exact_mut(n).zip(mended.chunks_exact(near.len())) {
-            near.iter().zip(mended).for_each(|(&i, &u)| column[i] = u);
-        }
-    }
-
-    /// Σ wᵢ ∇²ℓᵢ from differences of ℓ, and the rows for which the steps were too long.
-    fn second_differences(&self, rows: &[f64], weights: &[f64]) -> (Symmetric, Vec<usize>) {
-        let [mut centre, mut moved, mut bends] = [(); 3].map(|()| vec![0.0; weights.len()]);
-        self.log_densities(rows, &mut centre);
-        let change = |moves: Moves<'_>| {
-            self.stencil.log_densities(moves, rows, &mut moved);
-            // A move of two entries adds to a bend only by making it NaN.
-            let (factor, mut sum) = (f64::from(moves.len() == 1), 0.0);
-            for (((&w, moved), centre), bend) in
-                weights.iter().zip(&moved).zip(&centre).zip(&mut bends)
-            {
-                *bend += factor * (moved - centre);
-                sum += if w == 0.0 { 0.0 } else { w * (moved - centre) };
-            }
-            sum
-        };
-        let sum = self.stencil.derivatives(change).1;
-        let is_near = |&i: &usize| is_strained(centre[i], bends[i]) && weights[i] != 0.0;
-        (sum, (0..weights.len()).filter(is_near).collect())
+    /// Whether the family has neither derivative, so that [`Sides`] gives both.
+    pub(crate) fn is_bare(&self) -> bool {
+        !(self.has_score || self.has_hessian)
     }
 
     /// Σ wᵢ ∇²ℓᵢ from differences of the family's score.
@@ -131,21 +71,18 @@ impl<'s> RowKernel<'s> {
     }
 }
 
-/// Whether a row that has a density needs shorter steps, given the sum of its second differences.
-fn is_strained(log_density: f64, bend: f64) -> bool {
-    !(bend.abs() < STRAIN + RELATIVE_STRAIN * log_density.abs()) && log_density.is_finite()
-}
-
 impl Kernel for RowKernel<'_> {
     fn log_densities(&self, rows: &[f64], out: &mut [f64]) {
         self.spec.family.log_densities(self.stencil.theta(), rows, out);
     }
 
     fn scores(&self, rows: &[f64], log_densities: &mut [f64], scores: &mut [f64]) {
-        self.log_densities(rows, log_densities);
         if !self.has_score {
-            return self.differenced_scores(rows, log_densities, scores);
+            let sides = Sides::new(&self.stencil, rows);
+            log_densities.copy_from_slice(&sides.logs);
+            return sides.scores(scores);
         }
+        self.log_densities(rows, log_densities);
         let (n, theta) = (log_densities.len(), self.stencil.theta());
         let mut score = vec![0.0; theta.len()];
         for (i, row) in rows.chunks_exact(self.spec.width()).enumerate() {
@@ -168,14 +105,6 @@ impl Kernel for RowKernel<'_> {
         if let Some(sum) = by_scores.filter(Symmetric::is_finite) {
             return sum;
         }
-        let (sum, near) = self.second_differences(rows, weights);
-        let Some((kernel, near_rows)) = self.shortened(rows, &near) else { return sum };
-        let mut far = weights.to_vec();
-        let near_weights: Vec<f64> = near.iter().map(|&i| std::mem::take(&mut far[i])).collect();
-        let mut sum = kernel.hessian_sum(&near_rows, &near_weights);
-        if far.iter().any(|&weight| weight != 0.0) {
-            sum.add(1.0, &self.second_differences(rows, &far).0);
-        }
-        sum
+        Sides::new(&self.stencil, rows).hessian_sum(weights)
     }
 }

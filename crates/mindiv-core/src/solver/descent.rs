@@ -23,8 +23,8 @@ const FIXED_POINT_LIMIT: usize = 10_000;
 const EM_LIMIT: usize = 1000;
 /// A descent that steps back this often from where the loss cannot be computed is pressed against that edge.
 const MOST_REFUSALS: usize = 100;
-/// A last step shorter than this changes no digit.
-const IMPERCEPTIBLE: f64 = 4.0 * f64::EPSILON;
+/// A last step shorter than this is not taken, so that inference can use the slope that is at hand.
+const IMPERCEPTIBLE: f64 = 1e-11;
 /// Within this many standard deviations, a Newton step predicts where a descent will end…
 const IN_SIGHT: f64 = 0.3;
 /// …to this share of its length.
@@ -209,7 +209,10 @@ impl<'d> Descent<'d> {
         let theta = moved
             .filter(|theta| local.spec.layout.violation(theta).is_none())
             .unwrap_or_else(|| local.theta.clone());
+        // A slope by a kept rule depends on the way here.
+        let is_final = theta == local.theta && !self.objective.has_kept_rule();
         Ok(Root {
+            slope: is_final.then(|| slope.clone()),
             theta,
             loss: slope.loss,
             iterations: self.iterations,

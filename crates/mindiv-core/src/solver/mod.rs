@@ -17,7 +17,7 @@ mod vector;
 
 use crate::{
     Error,
-    loss::{Loss, Objective},
+    loss::{Loss, Objective, Slope},
 };
 pub(crate) use basin::{Basins, Bulk, FLAG_LEVEL, flag_threshold, flagged};
 pub(crate) use newton::solve_wide;
@@ -85,6 +85,8 @@ pub(crate) struct Root {
     pub(crate) iterations: usize,
     pub(crate) stop: Stop,
     pub(crate) log_explained: f64,
+    /// The slope at `theta`, if the descent ended with it.
+    pub(crate) slope: Option<Slope>,
 }
 
 impl Root {

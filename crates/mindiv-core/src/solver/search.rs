@@ -2,7 +2,7 @@
 
 use super::{
     Failure, Root, Settings, collapse, descend, descent, is_decisive_collapse,
-    starts::{self, Subsets},
+    starts::{self, MOST_DEAR_STARTS, Subsets},
     unseen,
 };
 use crate::{
@@ -24,8 +24,6 @@ const SAMPLE_TOLERANCE: f64 = 0.05;
 const MOST_CARRIED: usize = 3;
 /// A root goes on if its loss is within this many of the sample's standard errors of the best.
 const CARRIED_MARGIN: f64 = 12.0;
-/// Where a descent needs Monte Carlo or an integral for each row, only this many robust starts get one.
-const MOST_DEAR_STARTS: usize = 2;
 /// Losses this close mark one root under two names, such as an axis and its opposite.
 const SAME_LOSS: f64 = 1e-9;
 /// An unfinished descent is below a root if its loss is lower by more than any tolerance explains.

@@ -40,6 +40,15 @@ const KEPT_DRAWS: usize = 4;
 /// Where a start takes steps, a concentration has this many: one for a location, and one for the spread about it.
 const CONCENTRATION_STEPS: usize = 2;
 
+/// Where each step needs Monte Carlo, or an integral or differences for each row, only this many robust starts are followed.
+pub(super) const MOST_DEAR_STARTS: usize = 2;
+
+/// Whether the family is a regression that is written by hand, with no kernel.
+pub(super) fn is_differenced_regression(spec: &Spec<'_>, theta: &[f64]) -> bool {
+    let family = &spec.family;
+    family.power_integral_varies() && family.linked().is_none() && family.kernel(theta).is_none()
+}
+
 /// How many rows of `data` to search.
 pub(super) fn search_size(spec: &Spec<'_>, data: &Data<'_>) -> usize {
     (SEARCHED_NUMBERS / data.width())

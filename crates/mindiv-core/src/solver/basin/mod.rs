@@ -13,14 +13,17 @@ mod subset;
 mod surprise;
 
 use super::{
-    starts::{self, Subsets},
+    starts::{self, MOST_DEAR_STARTS, Subsets},
     unseen,
 };
 use crate::{
     Data,
-    loss::unseen::{Among, tails},
+    loss::{
+        Local,
+        unseen::{Among, tails},
+    },
     spec::Spec,
-    special::{LEAST_TAIL, rough_chi_squared_quantile},
+    special::rough_chi_squared_quantile,
 };
 use central::Central;
 use ends::Ends;
@@ -108,15 +111,12 @@ impl Basins {
     ) -> Self {
         let (pilot, others) = unseen::starts(spec, &sample).unwrap_or_default();
         let bulk = pilot.clone().and_then(|theta| {
-            let tails = tails(spec, &theta, &sample, Among::All).ok()?;
-            // The procedure of Benjamini and Hochberg (1995) also rejects the nearer rows of a group of outliers.
-            let (step, mut sorted) =
-                (flag_threshold(spec, sample.len() as f64, FLAG_LEVEL), tails.clone());
-            sorted.sort_by(f64::total_cmp);
-            let count = (1..=sorted.len()).rfind(|&rank| sorted[rank - 1] < step * rank as f64)?;
-            let rejected =
-                Vec::from_iter((0..tails.len()).filter(|&row| tails[row] <= sorted[count - 1]));
-            let falls = rejected.iter().map(|&row| -tails[row].max(LEAST_TAIL).ln()).collect();
+            let rejected = unseen::rejected(spec, &sample, &theta);
+            rejected.first()?;
+            let complete = Local::new(spec, theta.clone(), &spec.probes(&sample)).row_logs(&sample);
+            let inside = (0..sample.len()).filter(|row| rejected.binary_search(row).is_err());
+            let ordinary = Data::from_iter(inside.map(|row| complete[row])).mean_of(|log| log[0]);
+            let falls = rejected.iter().map(|&row| ordinary - complete[row]).collect();
             let logs = starts::log_densities(spec, &sample, &theta);
             Some(Bulk { theta, logs, rejected, falls, trimmed: 0.0 })
         });
@@ -232,6 +232,9 @@ fn led_by_central_rows(
 /// The distinct halves that the robust starts lead to, the likeliest first, or `None` if one is fitted exactly.
 fn halves(pool: &Pool<'_>, subsets: &Subsets<'_>, plain: Option<Vec<f64>>) -> Option<Vec<Subset>> {
     let mut starts = subsets.starts();
+    if starts.first().is_some_and(|theta| starts::is_differenced_regression(pool.spec, theta)) {
+        starts = subsets.best(starts, MOST_DEAR_STARTS);
+    }
     starts.extend(plain);
     let distinct = starts.iter().enumerate().filter(|(i, start)| !starts[..*i].contains(start));
     let (mut left, mut halves) =

@@ -13,6 +13,8 @@ use crate::{
 /// A fit stops at a step of this many standard deviations of a row, after taking it. The log
 /// likelihood of a few hundred rows is then right to a few hundredths.
 const NEAR_ENOUGH: f64 = 0.02;
+/// Where derivatives are dear, a passing fit ends after one step that gains, if it is shorter than this.
+const TRUSTED: f64 = 0.5;
 /// A start whose Newton step is shorter than this is the maximum likelihood estimate itself.
 const EXACT: f64 = 1e-9;
 
@@ -165,6 +167,8 @@ impl<'p> Pool<'p> {
         })?;
         let (mut region, mut first) = (newton::Region::default(), None);
         let mut strides = false;
+        let is_hurried = effort == Effort::Passing
+            && starts::is_differenced_regression(self.spec, &point.local.theta);
         for _ in 0..effort as usize {
             let Some(step) = newton::step(&objective, &point, false) else { break };
             first.get_or_insert(step.length);
@@ -177,9 +181,14 @@ impl<'p> Pool<'p> {
             if strides && step.length < newton::SHORT {
                 break;
             }
-            if step.convex && is_near && !strides {
+            if step.convex && (is_near || (is_hurried && step.length < TRUSTED)) && !strides {
                 let theta = point.local.advance(step.vector.as_slice());
-                if self.spec.layout.violation(&theta).is_none() {
+                let gains = || {
+                    let logs = starts::log_densities(self.spec, picked, &theta);
+                    let logs = Data::from(logs).reweighted(picked.weighting().cloned());
+                    -logs.mean_of(|log| log[0]) < point.slope.loss.value()
+                };
+                if self.spec.layout.violation(&theta).is_none() && (is_near || gains()) {
                     return Ok((theta, first.unwrap_or(f64::INFINITY)));
                 }
             }

@@ -1,9 +1,10 @@
 //! The starts for censored rows, and the judge of their roots.
 
-use super::{pilot_roots, roots_at};
+use super::{pilot_roots, rejected, roots_at, rough};
 use crate::{
-    Data, Result,
-    solver::{Basins, Root, starts},
+    Data, KullbackLeibler, Result,
+    loss::Objective,
+    solver::{Basins, Root, descend, starts},
     spec::Spec,
 };
 
@@ -14,6 +15,8 @@ const TRIMMED: f64 = 0.25;
 const STRONGER: f64 = 2.0;
 /// …but is noisier, so its root must be likelier by this much for each row, and by this much more in all.
 const PLAINLY_BETTER: (f64, f64) = (0.05, 8.0);
+/// Fewer outliers than this do not hide from the pilot root, and a fit without a few extreme rows rejects them by chance.
+const LEAST_GROUP: usize = 5;
 
 /// The bulk of the values that were seen, that of all the rows as if they had been, and the plain start.
 ///
@@ -30,7 +33,7 @@ pub(super) fn starts(
     Ok(bulks.chain([plain]).collect())
 }
 
-/// The best root that these starts lead to at a robust tuning.
+/// The best root that these starts lead to at a robust tuning, or the fit without a group of outliers that still pull it.
 pub(super) fn pilot(spec: &Spec<'_>, sample: &Data<'_>, starts: &[Vec<f64>]) -> Option<Vec<f64>> {
     let scored = |root: Root| (starts::log_densities(spec, sample, &root.theta), root.theta);
     let best = pilot_roots(spec, sample, starts)
@@ -38,8 +41,32 @@ pub(super) fn pilot(spec: &Spec<'_>, sample: &Data<'_>, starts: &[Vec<f64>]) -> 
         .map(scored)
         .reduce(|best, next| better(best, next, 0.0))?;
     let margin = PLAINLY_BETTER.0 + PLAINLY_BETTER.1 / sample.len() as f64;
-    let stronger = roots_at(spec, sample, &starts[..1], STRONGER).into_iter().map(scored);
-    Some(stronger.fold(best, |best, next| better(best, next, margin)).1)
+    let Some(stronger) = roots_at(spec, sample, &starts[..1], STRONGER).pop() else {
+        return Some(best.1);
+    };
+    let freed = without_outliers(spec, sample, &stronger.theta, &best.1);
+    freed.or_else(|| Some(better(best, scored(stronger), margin).1))
+}
+
+/// The maximum likelihood fit without the rows that the `stronger` root rejects, if the `pilot` root missed most of them.
+///
+/// That fit must reject most of them too. Where the stronger root is tight by chance, it widens and takes them in.
+fn without_outliers(
+    spec: &Spec<'_>,
+    sample: &Data<'_>,
+    stronger: &[f64],
+    pilot: &[f64],
+) -> Option<Vec<f64>> {
+    let outliers = rejected(spec, sample, stronger);
+    let rejects_most = |theta: &[f64]| 2 * rejected(spec, sample, theta).len() > outliers.len();
+    if outliers.len() < LEAST_GROUP || 2 * outliers.len() > sample.len() || rejects_most(pilot) {
+        return None;
+    }
+    let others = (0..sample.len()).filter(|row| outliers.binary_search(row).is_err());
+    let others = sample.pick(&Vec::from_iter(others));
+    let likelihood = Objective::new(spec, &KullbackLeibler, &others);
+    let root = descend(&likelihood, stronger.to_vec(), rough()).ok()?;
+    Some(root.theta).filter(|theta| rejects_most(theta))
 }
 
 /// Each row's log likelihood at a root, and the root.

@@ -8,8 +8,16 @@ pub(crate) mod background;
 mod censored;
 pub(crate) mod greedy;
 
-use super::{Settings, descend};
-use crate::{Data, Gamma, Result, family::Missing, loss::Objective, spec::Spec};
+use super::{FLAG_LEVEL, Settings, descend, flag_threshold};
+use crate::{
+    Data, Gamma, Result,
+    family::Missing,
+    loss::{
+        Objective,
+        unseen::{Among, tails},
+    },
+    spec::Spec,
+};
 
 /// The rows that are searched: this many, and this many more for each component.
 const SEARCHED_ROWS: (usize, usize) = (1000, 150);
@@ -66,14 +74,29 @@ fn roots_at(
     starts: &[Vec<f64>],
     multiple: f64,
 ) -> Vec<super::Root> {
-    let settings = Settings {
-        tolerance: PILOT_TOLERANCE,
-        max_iterations: Some(PILOT_ITERATIONS),
-        ..Settings::default()
-    };
     let Ok(divergence) = Gamma::new(multiple * PILOT / (spec.dimension() + 2.0).sqrt()) else {
         return Vec::new();
     };
     let objective = Objective::new(spec, &divergence, sample);
-    starts.iter().filter_map(|start| descend(&objective, start.clone(), settings).ok()).collect()
+    starts.iter().filter_map(|start| descend(&objective, start.clone(), rough()).ok()).collect()
+}
+
+fn rough() -> Settings {
+    Settings {
+        tolerance: PILOT_TOLERANCE,
+        max_iterations: Some(PILOT_ITERATIONS),
+        ..Settings::default()
+    }
+}
+
+/// The rows that `theta` rejects, in increasing order.
+///
+/// The procedure of Benjamini and Hochberg (1995) also rejects the nearer rows of a group of outliers.
+pub(super) fn rejected(spec: &Spec<'_>, sample: &Data<'_>, theta: &[f64]) -> Vec<usize> {
+    let tails = tails(spec, theta, sample, Among::All).unwrap_or_default();
+    let step = flag_threshold(spec, sample.len() as f64, FLAG_LEVEL);
+    let mut sorted = tails.clone();
+    sorted.sort_by(f64::total_cmp);
+    let count = (1..=sorted.len()).rfind(|&rank| sorted[rank - 1] < step * rank as f64);
+    (0..tails.len()).filter(|&row| tails[row] < step * count.unwrap_or(0) as f64).collect()
 }
