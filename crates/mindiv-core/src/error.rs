@@ -17,6 +17,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// assert!(error.to_string().starts_with("row 2 "));
 /// ```
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Error {
     /// An argument is out of range or has the wrong size.
@@ -39,6 +40,16 @@ pub enum Error {
         row: usize,
         /// What is wrong with it, and what to do.
         problem: String,
+    },
+
+    /// One of the [partitions](crate::Partitioned) cannot be used. A row in the cause is counted within it.
+    #[error("in partition {}, {cause}", partition + 1)]
+    #[non_exhaustive]
+    InPartition {
+        /// The partition's index.
+        partition: usize,
+        /// What is wrong with it.
+        cause: Box<Error>,
     },
 
     /// There are too few rows for the parameters.
@@ -264,6 +275,10 @@ impl Error {
                 | Self::ExactFit { .. }
                 | Self::Separated { given_up: 1.., .. }
         )
+    }
+
+    pub(crate) fn in_partition(self, partition: usize) -> Self {
+        Self::InPartition { partition, cause: self.into() }
     }
 
     /// The integral of f^(1+a) diverges at `theta`.

@@ -3,10 +3,11 @@
 use std::{fmt, ops::ControlFlow, sync::Arc};
 
 use crate::{
-    Algorithm, Data, Divergence, Error, Family, Fit, Progress, Result, divergence,
+    Algorithm, AsRows, Divergence, Error, Family, Fit, Progress, Result, divergence,
     fit::Outcome,
     loss::Objective,
     progress::Callback,
+    rows::{Divergences, Rows},
     solver::{self, Basins, Settings},
     spec::Spec,
 };
@@ -118,59 +119,54 @@ impl<F: Family, D: Divergence> Estimator<F, D> {
         Self { callback: Some(Callback::new(callback)), ..self }
     }
 
-    /// Fits the family to `data`. The fit shares the rows and does not copy them.
+    /// Fits the family to `data`, which is [`Data`](crate::Data) or [`Partitioned`](crate::Partitioned) rows. The fit shares the rows and does not copy them.
     ///
     /// # Errors
     /// If a row or a setting is invalid, the rows do not determine the parameters, the fit
     /// collapses, or the solver does not converge.
-    pub fn fit<'a>(&self, data: &impl AsRef<Data<'a>>) -> Result<Fit<'a, F, D>>
+    pub fn fit<'a>(&self, data: &impl AsRows<'a>) -> Result<Fit<'a, F, D>>
     where
         F: 'a,
         D: 'a,
     {
-        let data = data.as_ref();
         let spec = Spec::new(self.family.clone())?.watched(self.callback.as_ref());
-        let root = solve(&spec, &*self.divergence, data, self.start.as_ref(), self.settings);
-        let mut outcome = Outcome::new(&spec, &spec.watch.unless_cancelled(root)?);
+        if !(self.settings.tolerance > 0.0 && self.settings.tolerance <= 0.01) {
+            let needed = "above 0 and at most 0.01";
+            return Err(Error::invalid("the tolerance", self.settings.tolerance, needed));
+        }
+        divergence::check(&*self.divergence)?;
+        let rows = Rows::checked(data, &spec, || Divergences::One(self.divergence.clone()))?;
+        let root = solve(&spec, &*self.divergence, &rows, self.start.as_ref(), self.settings);
+        let mut outcome =
+            Outcome::new(&spec, &spec.watch.unless_cancelled(rows.unless_lost(root))?);
         outcome.callback = self.callback.clone();
-        Ok(Fit::new(self.family.clone(), self.divergence.clone(), data.clone(), outcome))
+        Ok(Fit::new(self.family.clone(), self.divergence.clone(), rows, outcome))
     }
 
     /// The mean loss on `data` at any parameters. See [`Fit::loss`].
     ///
     /// # Errors
     /// If the rows or the parameters are invalid, or the power integral diverges.
-    pub fn loss<'a>(&self, data: &impl AsRef<Data<'a>>, parameters: &[f64]) -> Result<f64> {
-        let (spec, data) = (Spec::new(self.family.clone())?, data.as_ref());
+    pub fn loss<'a>(&self, data: &impl AsRows<'a>, parameters: &[f64]) -> Result<f64> {
+        let spec = Spec::new(self.family.clone())?;
         divergence::check(&*self.divergence)?;
-        spec.check_rows(data)?;
-        if data.observations() == 0.0 {
+        let rows = Rows::checked(data, &spec, || Divergences::One(self.divergence.clone()))?;
+        if rows.observations() == 0.0 {
             return Err(Error::TooFewRows { rows: 0, needed: 1 });
         }
-        Ok(Objective::new(&spec, &*self.divergence, data)
-            .at(parameters.to_vec())?
-            .slope
-            .loss
-            .value())
+        let objective = Objective::new(&spec, &*self.divergence, &rows);
+        rows.unless_lost(objective.at(parameters.to_vec()).map(|point| point.slope.loss.value()))
     }
 }
 
 fn solve(
     spec: &Spec<'_>,
     divergence: &dyn Divergence,
-    data: &Data<'_>,
+    data: &Rows<'_>,
     start: Option<&Start>,
     settings: Settings,
 ) -> Result<solver::Root> {
-    if !(settings.tolerance > 0.0 && settings.tolerance <= 0.01) {
-        return Err(Error::invalid(
-            "the tolerance",
-            settings.tolerance,
-            "above 0 and at most 0.01",
-        ));
-    }
-    divergence::check(divergence)?;
-    spec.check_data(data)?;
+    spec.check_count(data.observations())?;
     let default = if settings.algorithm == Algorithm::FixedPoint {
         &Start::MaximumLikelihood
     } else {

@@ -1,9 +1,28 @@
 //! Work split into pieces whose bounds and order never depend on the number of threads.
 
-use std::ops::Range;
+use std::{cell::Cell, ops::Range};
 
 #[cfg(feature = "parallel")]
 use rayon::prelude::*;
+
+thread_local! {
+    static IS_ALONE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Does `work` with no help from other threads, as all later work on this one will be.
+pub(crate) fn alone<T>(work: impl FnOnce() -> T) -> T {
+    IS_ALONE.set(true);
+    work()
+}
+
+/// How many jobs run at once.
+pub(crate) fn threads() -> usize {
+    #[cfg(feature = "parallel")]
+    if has_threads() {
+        return rayon::current_num_threads();
+    }
+    1
+}
 
 /// Whether there are threads to work on. If the system refuses to start any, the caller's does it all.
 #[cfg(feature = "parallel")]
@@ -16,7 +35,7 @@ fn has_threads() -> bool {
             .err()
             .is_none_or(|own| own.source().is_none())
     });
-    rayon::current_thread_index().is_some() || *STARTED
+    !IS_ALONE.get() && (rayon::current_thread_index().is_some() || *STARTED)
 }
 
 /// Maps each chunk of `range` and merges the results along a fixed binary tree, left before right.

@@ -6,6 +6,7 @@ use crate::{
     Data, Error, Family, Result, Support,
     family::{Layout, Missing, Within},
     progress::{Callback, Watch},
+    rows::Rows,
 };
 
 /// Writes a log integrand for each row of a block.
@@ -19,6 +20,8 @@ pub(crate) struct Spec<'f> {
     pub(crate) support: Support,
     pub(crate) covariates: usize,
     pub(crate) watch: Watch,
+    /// The observations of the whole fit, where only some of its rows are at hand.
+    pub(crate) among: Option<f64>,
     /// If its rows are seen only in part, the family of a complete row and what is missing.
     complete: Option<Box<(Spec<'f>, Missing)>>,
 }
@@ -52,6 +55,7 @@ impl<'f> Spec<'f> {
             support: family.support(),
             covariates: family.covariates(),
             watch: Watch::default(),
+            among: None,
             complete: family.incomplete().map(|own| {
                 Box::new((Self::unchecked(Arc::new(Within(family.clone()))), own.missing))
             }),
@@ -66,6 +70,13 @@ impl<'f> Spec<'f> {
         self
     }
 
+    /// The family for some rows of a fit to so many `observations`, which set the accuracy of Monte Carlo.
+    pub(crate) fn among(mut self, observations: f64) -> Self {
+        self.among = Some(observations);
+        self.complete.iter_mut().for_each(|complete| complete.0.among = self.among);
+        self
+    }
+
     pub(crate) fn complete(&self) -> Option<(&Spec<'f>, Missing)> {
         self.complete.as_ref().map(|complete| (&complete.0, complete.1))
     }
@@ -74,12 +85,9 @@ impl<'f> Spec<'f> {
         matches!(self.complete(), Some((_, Missing::Value)))
     }
 
-    /// The complete family and its rows, if the family is censored and none of `data` is.
-    pub(crate) fn uncensored(&self, data: &Data<'_>) -> Option<(&Spec<'f>, Data<'static>)> {
-        let (complete, _) = self.complete().filter(|_| self.is_censored())?;
-        let ends = self.covariates;
-        (data.mean_of(|row| f64::from(row[ends] != row[ends + 1])) == 0.0)
-            .then(|| (complete, data.leading(ends + 1)))
+    /// Whether any of these rows of a censored family is a range, and no value.
+    pub(crate) fn has_ranges(&self, data: &Data<'_>) -> bool {
+        data.mean_of(|row| f64::from(row[self.covariates] != row[self.covariates + 1])) != 0.0
     }
 
     /// `theta` in the order in which it is reported: the heaviest component first.
@@ -122,12 +130,9 @@ impl<'f> Spec<'f> {
         data.check(self.support, self.covariates)
     }
 
-    /// Checks that the rows are valid, and enough to fit.
-    pub(crate) fn check_data(&self, data: &Data<'_>) -> Result<()> {
-        if !data.is_empty() {
-            self.check_rows(data)?;
-        }
-        let (rows, needed) = (data.observations() as usize, self.least_rows().max(2));
+    /// Checks that so many observations are enough to fit.
+    pub(crate) fn check_count(&self, observations: f64) -> Result<()> {
+        let (rows, needed) = (observations as usize, self.least_rows().max(2));
         if rows < needed { Err(Error::TooFewRows { rows, needed }) } else { Ok(()) }
     }
 
@@ -169,7 +174,8 @@ impl<'f> Spec<'f> {
     }
 
     /// A few rows from all over the data, on which numerical fallbacks measure their scales. They are complete ones.
-    pub(crate) fn probes(&self, data: &Data<'_>) -> Vec<f64> {
+    pub(crate) fn probes<'r>(&self, data: impl Into<Rows<'r>>) -> Vec<f64> {
+        let data = data.into();
         let rows =
             data.thinned(if self.covariates > 0 || self.complete.is_some() { 128 } else { 32 });
         let Some((complete, Missing::Value)) = self.complete() else { return rows.to_vec() };

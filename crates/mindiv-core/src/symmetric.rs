@@ -7,9 +7,11 @@ use nalgebra::{DMatrix, DVector};
 /// A family whose matrices are diagonal in its [`Frame`](crate::extend::Frame) can be fitted with
 /// thousands of parameters, because no square matrix is then formed.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Symmetric(Entries);
 
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 enum Entries {
     Diagonal(DVector<f64>),
     Dense(DMatrix<f64>),

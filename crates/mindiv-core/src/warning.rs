@@ -40,6 +40,8 @@ pub enum WarningKind {
     NearSeparation,
     /// A doubt of a family's own.
     Other,
+    /// A pass over the partitions failed, so the other checks could not be made.
+    Unchecked,
 }
 
 impl WarningKind {
@@ -59,6 +61,7 @@ impl WarningKind {
             Self::Irregular => "irregular",
             Self::NearSeparation => "near_separation",
             Self::Other => "other",
+            Self::Unchecked => "unchecked",
         }
     }
 }

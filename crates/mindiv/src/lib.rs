@@ -18,12 +18,14 @@
 //! | To | Use |
 //! |---|---|
 //! | Hold the rows | [`Data`], [`Directions`](directional::Directions) |
+//! | Fit rows that are in files or on a cluster | [`Partitioned`] |
 //! | Choose a family | [`directional`], [`classical`], or your own [`Family`] |
 //! | Let covariates drive its parameters | [`Regression`], [`classical::glm`] |
 //! | Fit clusters, or censored rows | [`Mixture`], [`ComponentCount`], [`Censored`] |
 //! | Fit at a given tuning | [`Estimator`] with [`Gamma`], [`Beta`] or [`KullbackLeibler`] |
 //! | Let the data choose the tuning | [`Tuner`] |
 //! | Get intervals, tests and outliers | [`Fit`], [`Inference`] |
+//! | Keep a model without its rows | [`Scorer`] |
 //! | Evaluate or sample a density | [`Model`] |
 //! | Study an estimator under contamination | [`Population`] |
 //! | Choose a family by name at run time | [`catalogue`] |
@@ -32,7 +34,7 @@
 //! # Features
 //!
 //! Both are on by default. `parallel` spreads large fits over rayon's threads, with the same
-//! results as without. `serde` saves and loads fits.
+//! results as without. `serde` saves and loads fits, and turns requests and answers into bytes.
 
 pub mod catalogue;
 

@@ -1,5 +1,6 @@
 //! Rows of numbers, borrowed or owned, with optional weights.
 
+mod size;
 mod storage;
 mod support;
 mod thin;
@@ -11,6 +12,7 @@ use nalgebra::{Dim, Matrix, RawStorage};
 use num_traits::AsPrimitive;
 
 use crate::{Error, Result, parallel};
+pub(crate) use size::Size;
 pub use storage::Element;
 use storage::Storage;
 pub(crate) use support::Geometry;
@@ -173,7 +175,7 @@ impl<'a> Data<'a> {
 
     /// The number of observations: the sum of the frequencies, or else the rows with a positive weight.
     pub fn observations(&self) -> f64 {
-        self.weights.as_ref().map_or(self.len() as f64, Weights::observations)
+        self.size().observations()
     }
 
     /// A copy of one row, or `None` past the end.
@@ -318,10 +320,35 @@ impl Data<'_> {
 
     /// The variance of the weighted mean of rows that each have variance 1.
     pub(crate) fn variance_of_mean(&self) -> f64 {
-        let sum = self.weights.as_ref().map_or(self.len() as f64, |weights| {
+        self.variance_of_sum() / self.total_weight().powi(2)
+    }
+
+    pub(crate) fn variance_of_sum(&self) -> f64 {
+        self.weights.as_ref().map_or(self.len() as f64, |weights| {
             (0..self.len()).map(|i| weights.variance_factor(i)).sum()
+        })
+    }
+
+    pub(crate) fn size(&self) -> Size {
+        Size {
+            len: self.len(),
+            width: self.width,
+            present: self.weights.as_ref().map_or(self.len(), Weights::positive),
+            weight: self.total_weight(),
+            are_frequencies: self.has_frequencies(),
+        }
+    }
+
+    /// The least and the greatest value in each column, among the rows that have weight.
+    pub(crate) fn ranges(&self) -> Vec<[f64; 2]> {
+        let mut ranges = vec![[f64::INFINITY, f64::NEG_INFINITY]; self.width];
+        self.for_each_row(|row, weight| {
+            for ([low, high], &x) in ranges.iter_mut().zip(row).filter(|_| weight > 0.0) {
+                (*low, *high) =
+                    (if x < *low { x } else { *low }, if x > *high { x } else { *high });
+            }
         });
-        sum / self.total_weight().powi(2)
+        ranges
     }
 
     /// The rows in `range` as `f64`: borrowed where they can be, else converted into `scratch`.

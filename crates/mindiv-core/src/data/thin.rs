@@ -1,18 +1,15 @@
 //! Deterministic subsamples and orders of the rows.
 
-use rand::RngExt;
-
 use super::Data;
-use crate::numeric::seeded;
 
 impl Data<'_> {
     /// About `count` rows that stand for all of them, none with weight 0.
     ///
     /// If there are more rows than that, the result is an unweighted draw.
     pub(crate) fn thinned(&self, count: usize) -> Data<'_> {
-        if self.present().nth(count).is_some() {
+        if let Some(count) = self.size().draws_to_thin(count) {
             self.pick(&self.drawn(count)).reweighted(None)
-        } else if self.weights().is_some_and(|weights| weights.contains(&0.0)) {
+        } else if self.size().present < self.len() {
             self.pick(&self.present().collect::<Vec<_>>())
         } else {
             self.clone()
@@ -21,9 +18,8 @@ impl Data<'_> {
 
     /// As [`Data::thinned`], but a row is repeated as often as it was observed. Each row's index comes with it.
     pub(crate) fn observed(&self, count: usize) -> (Data<'static>, Vec<usize>) {
-        let counted = self.has_frequencies();
-        if counted || self.observations() > count as f64 {
-            let indices = self.drawn(self.observations().min(count as f64) as usize);
+        if let Some(count) = self.size().draws_to_observe(count) {
+            let indices = self.drawn(count);
             return (self.pick(&indices).reweighted(None), indices);
         }
         let indices: Vec<usize> = self.present().collect();
@@ -35,12 +31,12 @@ impl Data<'_> {
         (0..self.len()).filter(|&index| self.weight(index) > 0.0)
     }
 
-    /// One row from each of `count` runs of equal weight. The runs keep sorted files balanced, and
-    /// the draws keep periodic ones from aliasing.
     fn drawn(&self, count: usize) -> Vec<usize> {
-        let mut rng = seeded(self.len() as u64);
-        let stride = self.total_weight() / count as f64;
-        let places = (0..count).map(|run| (run as f64 + rng.random::<f64>()) * stride);
+        self.at_places(self.size().places(count))
+    }
+
+    /// The row at each of these increasing places along the total weight.
+    pub(crate) fn at_places(&self, places: impl Iterator<Item = f64>) -> Vec<usize> {
         if self.weights().is_none() {
             return places.map(|place| (place as usize).min(self.len() - 1)).collect();
         }
@@ -55,21 +51,14 @@ impl Data<'_> {
         indices.collect()
     }
 
-    /// The one row that could make up most of the observations, by the vote of Boyer and Moore, and how many it does.
-    pub(crate) fn majority_row(&self) -> Option<(Vec<f64>, f64)> {
-        let counted = self.has_frequencies();
-        let votes = |weight: f64| if counted { weight } else { f64::from(weight > 0.0) };
-        let (mut leader, mut lead) = (self.row(0)?, 0.0);
-        self.for_each_row(|row, weight| {
-            lead += if *row == leader { votes(weight) } else { -votes(weight) };
-            if lead < 0.0 {
-                leader.copy_from_slice(row);
-                lead = -lead;
-            }
-        });
-        let mut count = 0.0;
-        self.for_each_row(|row, weight| count += f64::from(*row == leader) * votes(weight));
-        Some((leader, count))
+    /// The row that occurs most often, and its share of the rows, which have no weights.
+    pub(crate) fn commonest_row(&self) -> Option<(Vec<f64>, f64)> {
+        let mut order = Vec::from_iter(0..self.len());
+        self.sort_by_values(&mut order);
+        let rows = self.pick(&order).to_vec();
+        let rows = Vec::from_iter(rows.chunks_exact(self.width()));
+        let run = rows.chunk_by(|x, y| x == y).max_by_key(|run| run.len())?;
+        Some((run[0].to_vec(), run.len() as f64 / rows.len() as f64))
     }
 
     /// Puts these rows in the order of their values, column by column.

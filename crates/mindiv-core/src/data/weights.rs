@@ -63,8 +63,8 @@ impl Weights {
         self.total
     }
 
-    pub(crate) fn observations(&self) -> f64 {
-        if self.frequencies { self.total } else { self.positive as f64 }
+    pub(crate) fn positive(&self) -> usize {
+        self.positive
     }
 
     /// What multiplies the variance of a row in the variance of the weighted sum.

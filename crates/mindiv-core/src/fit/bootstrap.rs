@@ -46,13 +46,13 @@ impl Bootstrap {
         if !(20..=10_000_000).contains(&count) {
             return Err(Error::invalid("the number of resamples", count, "from 20 to 10 million"));
         }
-        let mut rng = seeded(seed);
+        let (rows, mut rng) = (solution.rows.whole("the bootstrap")?, seeded(seed));
         let seeds: Vec<u64> = (0..count).map(|_| rng.random()).collect();
         let spec = solution.spec.clone().watched(solution.outcome.callback.as_ref());
         let estimate = &solution.outcome.estimate;
         let refit = |i: usize| {
             spec.watch.unless_cancelled(Ok(()))?;
-            let data = resample(&solution.data, seeds[i]);
+            let data = resample(rows, seeds[i]);
             let objective = Objective::new(&spec, &*solution.divergence, &data);
             let root =
                 spec.watch.step(descend(&objective, estimate.clone(), Settings::default()))?;

@@ -127,7 +127,7 @@ impl Correction<'_> {
     fn says(&self, gradients: &DMatrix<f64>, together: usize) -> Vec<f64> {
         match (self.meat, self.spread()) {
             (Meat::Empirical, Some(spread)) => {
-                spread.says(self.psi, &self.solution.data, gradients, together)
+                spread.says(self.psi, self.solution, gradients, together)
             }
             (_, spread) => vec![f64::from(spread.is_some()); gradients.ncols()],
         }
@@ -143,7 +143,7 @@ impl Correction<'_> {
         let Some(model) = self.modelled(says).filter(|_| is_exposed) else {
             return vec![0.0; variances.len()];
         };
-        let errors = bread_errors(self.psi, &self.solution.data, gradients);
+        let errors = bread_errors(self.psi, self.solution.rows.total_weight(), gradients);
         let modelled = model.variances(gradients);
         let excess = |i: usize| (1.0 - modelled[i] / variances[i]).max(0.0);
         errors.iter().enumerate().map(|(i, error)| error * excess(i).powi(2)).collect()
@@ -153,13 +153,13 @@ impl Correction<'_> {
     ///
     /// If the unseen labels multiply a variance by R, what is left is 1/R of the whole, and its relative error is (R − 1)·√(2/n).
     fn label_blurs(&self, gradients: &DMatrix<f64>) -> Option<Vec<f64>> {
-        let Solution { spec, data, .. } = self.solution;
+        let Solution { spec, rows, .. } = self.solution;
         spec.complete().filter(|complete| matches!(complete.1, Missing::Label(_)))?;
         let (bread, complete) = (self.solution.bread().ok()?, self.psi.slope.hessian.factor()?);
         let blur = |gradient: DVector<f64>| {
             let ratio =
                 bread.times(&gradient).dot(&gradient) / complete.solve(&gradient).dot(&gradient);
-            2.0 * (ratio - 1.0).max(0.0).powi(2) * data.variance_of_mean()
+            2.0 * (ratio - 1.0).max(0.0).powi(2) * rows.variance_of_mean()
         };
         Some(gradients.column_iter().map(|own| blur(own.into_owned())).collect())
     }
@@ -167,6 +167,6 @@ impl Correction<'_> {
     /// The covariance at the model, if it has any say and is finite.
     fn modelled(&self, says: &[f64]) -> Option<&Sandwich> {
         let spread = self.spread().filter(|_| says.iter().any(|&say| say > 0.0))?;
-        kept(&self.solution.modelled, || spread.covariance(self.psi, &self.solution.data)).ok()
+        kept(&self.solution.modelled, || spread.covariance(self.psi, self.solution)).ok()
     }
 }

@@ -4,10 +4,11 @@ use super::{Fit, curvature, solution::Solution};
 use crate::{
     Data, Warning, WarningKind, divergence,
     error::{named, tuple},
-    loss::unseen::{Among, tails},
     loss::{
         Local,
         at_model::{Design, SATURATED, can_saturate},
+        rowwise::Count,
+        unseen::{Among, tails},
     },
     numeric::regularity::irregular_end,
     solver::{Basins, Bulk, FLAG_LEVEL},
@@ -27,6 +28,9 @@ const MATERIAL_GAP: f64 = 0.1;
 /// It must also have this log likelihood ratio, which chance reaches at some checkpoint in under 1% of samples.
 const SIGNIFICANT_GAP: f64 = 5.0;
 
+/// Ties are counted if they make up this share of the sample, which half of the rows nearly always do.
+const SHARE_OF_TIES: f64 = 0.25;
+
 /// A coefficient rests on few rows if they are effectively fewer than this…
 const FEW_ROWS: f64 = 4.0;
 /// …and than one and a quarter plus a fiftieth of the sample, which ordinary covariates seldom are.
@@ -43,14 +47,14 @@ impl<F, D> Fit<'_, F, D> {
 }
 
 pub(super) fn find(solution: &Solution<'_>) -> Vec<Warning> {
-    let Solution { spec, data, outcome, .. } = solution;
+    let Solution { spec, rows: data, outcome, .. } = solution;
     let basins = Basins::find(spec, data);
     let other = other_bulk(solution, &basins);
     let sample = data.observed(JUDGED_ROWS.min(JUDGED_NUMBERS / data.width()).max(LEAST_JUDGED)).0;
     let breakdown = other.as_ref().filter(|other| other.kind() == WarningKind::Breakdown);
     // A fit that outliers have stretched fits nothing, so the family is then judged at the bulk.
     let judged = breakdown.and_then(Warning::estimate).unwrap_or(&outcome.estimate);
-    let shape = ties(solution).or_else(|| misfit(spec, judged, &sample));
+    let shape = ties(solution, &sample).or_else(|| misfit(spec, judged, &sample));
     // Under a wrong family many parts of the rows look like a bulk, and none of them is a rival.
     let is_told = breakdown.is_some() || shape.is_none();
     let mut warnings = Vec::from_iter(other.filter(|_| is_told));
@@ -62,12 +66,16 @@ pub(super) fn find(solution: &Solution<'_>) -> Vec<Warning> {
     warnings.extend(minority(solution));
     warnings.extend(few_rows(solution));
     warnings.extend(divergence::doubt(&*solution.divergence, solution.log_power_integral()));
+    if let Err(error) = data.unless_lost(Ok(())) {
+        let message = format_args!("the fit could not be checked, because {error}");
+        return vec![Warning::new(WarningKind::Unchecked, message)];
+    }
     warnings
 }
 
 /// A breakdown if the fit has left the best bulk, or else the first other bulk that it has left.
 fn other_bulk(solution: &Solution<'_>, basins: &Basins) -> Option<Warning> {
-    let Solution { spec, data, outcome, .. } = solution;
+    let Solution { spec, rows: data, outcome, .. } = solution;
     let is_left = |bulk: &&Bulk| basins.has_left(spec, bulk, &outcome.estimate);
     let (rank, bulk) = basins.bulks.iter().enumerate().find(|(_, bulk)| is_left(bulk))?;
     let rows = basins.rejected_rows(spec, bulk, data);
@@ -94,7 +102,7 @@ fn other_bulk(solution: &Solution<'_>, basins: &Basins) -> Option<Warning> {
 }
 
 fn near_separation(
-    Solution { spec, data, outcome, .. }: &Solution<'_>,
+    Solution { spec, rows: data, outcome, .. }: &Solution<'_>,
     basins: &Basins,
 ) -> Option<Warning> {
     let bulk = basins.starts().into_iter().next().filter(|_| can_saturate(spec))?;
@@ -111,12 +119,15 @@ fn near_separation(
     })
 }
 
-fn ties(Solution { spec, data, .. }: &Solution<'_>) -> Option<Warning> {
-    if spec.support.is_discrete() {
-        return None;
-    }
-    let (value, rows) = data.majority_row().filter(|(row, _)| row.iter().all(|x| x.is_finite()))?;
-    let total = data.observations();
+fn ties(solution: &Solution<'_>, sample: &Data<'_>) -> Option<Warning> {
+    let Solution { spec, rows, .. } = solution;
+    let is_common = |(row, share): &(Vec<f64>, f64)| {
+        !spec.support.is_discrete() && *share > SHARE_OF_TIES && row.iter().all(|x| x.is_finite())
+    };
+    let (value, _) = sample.commonest_row().filter(is_common)?;
+    let total = rows.observations();
+    let count = Count { least: f64::NEG_INFINITY, row: value.clone() };
+    let [.., rows] = solution.with_psi(|psi| psi.ask(count)).ok()?;
     (2.0 * rows > total + 1.0).then(|| {
         Warning::new(
             WarningKind::Ties,
@@ -166,7 +177,7 @@ fn misfit(spec: &Spec<'_>, theta: &[f64], sample: &Data<'_>) -> Option<Warning> 
     ))
 }
 
-fn irregular(Solution { spec, data, outcome, .. }: &Solution<'_>) -> Option<Warning> {
+fn irregular(Solution { spec, rows: data, outcome, .. }: &Solution<'_>) -> Option<Warning> {
     let end = irregular_end(spec, &outcome.estimate, &spec.probes(data))?;
     Some(Warning::new(
         WarningKind::Irregular,
@@ -198,10 +209,10 @@ fn few_rows(solution: &Solution<'_>) -> Vec<Warning> {
         return Vec::new();
     }
     let counts = solution.with_psi(|psi| {
-        Ok(curvature::rows_behind(psi, &solution.data, &curvature::entry_gradients(psi.local)))
+        Ok(curvature::rows_behind(solution, psi, &curvature::entry_gradients(psi.local)))
     });
     let (least, share) = FEW_OF_SMALL_SAMPLE;
-    let few = FEW_ROWS.min(least + share * solution.data.observations());
+    let few = FEW_ROWS.min(least + share * solution.rows.observations());
     let entries = solution.spec.layout.names().into_iter().zip(counts.unwrap_or_default());
     let warning = |(name, count): (String, f64)| {
         Warning::new(

@@ -12,7 +12,7 @@ use super::{
     solution::{Solution, kept},
 };
 use crate::{
-    Error, Result, Symmetric,
+    Data, Error, Result, Symmetric,
     error::check_probability,
     family::Quantity,
     loss::{Psi, at_model},
@@ -22,6 +22,8 @@ use crate::{
 
 /// In a wide problem, up to this many variances are found without a square matrix.
 const MOST_WITHOUT_MATRIX: usize = 4;
+
+const CLUSTERED: &str = "a clustered covariance";
 
 #[derive(Clone, Debug)]
 pub(super) enum Meat {
@@ -64,7 +66,7 @@ impl<'f> Inference<'f> {
     }
 
     pub(super) fn clustered(solution: &'f Solution<'f>, clusters: Vec<usize>) -> Result<Self> {
-        let data = &solution.data;
+        let data = solution.rows.whole(CLUSTERED)?;
         if clusters.len() != data.len() {
             return Err(Error::invalid(
                 "the number of cluster labels",
@@ -248,7 +250,7 @@ impl<'f> Inference<'f> {
         self.solution.with_psi(|psi| {
             let values = functions(&psi.local.theta);
             let gradients =
-                delta::gradients(psi, functions, &values, self.solution.data.observations())?;
+                delta::gradients(psi, functions, &values, self.solution.rows.observations())?;
             work(psi, values, &gradients, self.covariance_along(psi, &gradients)?)
         })
     }
@@ -291,32 +293,42 @@ impl<'f> Inference<'f> {
     }
 
     fn local_covariance(&self, psi: Psi<'_>) -> Result<&Sandwich> {
-        let (solution, data) = (self.solution, &self.solution.data);
-        match self.meat {
+        let (solution, rows) = (self.solution, &self.solution.rows);
+        match &self.meat {
             Meat::Empirical => {
-                kept(&solution.empirical, || Ok(solution.bread()?.sandwich(&psi.variance(data)?)))
+                kept(&solution.empirical, || Ok(solution.bread()?.sandwich(&psi.variance(None)?)))
             }
-            Meat::AtModel => kept(&self.covariance, || {
-                at_model::covariance(psi.local, &*solution.divergence, Some(data))
-            }),
-            Meat::Clustered(..) => kept(&self.covariance, || {
-                Ok(solution.bread()?.sandwich(&self.variance_of_mean(psi.matrix(data)?)))
+            Meat::AtModel => {
+                kept(&self.covariance, || Ok(at_model::covariance(psi, rows, None)?.0))
+            }
+            Meat::Clustered(clusters, count) => kept(&self.covariance, || {
+                let data = rows.whole(CLUSTERED)?;
+                Ok(solution.bread()?.sandwich(&clustered(
+                    data,
+                    (clusters, *count),
+                    psi.matrix(data)?,
+                )))
             }),
         }
     }
 
     /// The covariance of the linear functions whose local gradients are the columns.
     fn covariance_along(&self, psi: Psi<'_>, gradients: &DMatrix<f64>) -> Result<DMatrix<f64>> {
-        let (data, count) = (&self.solution.data, gradients.ncols());
+        let count = gradients.ncols();
         let column = |i: usize| gradients.column(i).into_owned();
         let mut covariance = DMatrix::zeros(count, count);
-        if psi.slope.wide && count <= MOST_WITHOUT_MATRIX && !matches!(self.meat, Meat::AtModel) {
-            let mut influences = DMatrix::zeros(data.len(), count);
-            for i in 0..count {
-                influences
-                    .set_column(i, &psi.along(data, &self.solution.bread_times(psi, &column(i))?)?);
-            }
-            covariance = self.variance_of_mean(influences).to_matrix();
+        let is_few = (1..=MOST_WITHOUT_MATRIX).contains(&count);
+        if psi.slope.wide && is_few && !matches!(self.meat, Meat::AtModel) {
+            let vectors = (0..count).map(|i| self.solution.bread_times(psi, &column(i)));
+            let vectors: Vec<_> = vectors.collect::<Result<_>>()?;
+            let variance = match &self.meat {
+                Meat::Clustered(clusters, count) => {
+                    let data = self.solution.rows.whole(CLUSTERED)?;
+                    clustered(data, (clusters, *count), psi.along_each(data, &vectors)?)
+                }
+                _ => psi.variance(Some(vectors))?,
+            };
+            covariance = variance.to_matrix();
         } else if count > 0 {
             covariance = self.local_covariance(psi)?.along(gradients);
         }
@@ -324,28 +336,6 @@ impl<'f> Inference<'f> {
         self.checked(covariance, |i| {
             metric.as_ref().map(|metric| metric.solve(&column(i)).dot(&column(i)))
         })
-    }
-
-    /// The variance of the weighted mean of these rows.
-    fn variance_of_mean(&self, mut rows: DMatrix<f64>) -> Symmetric {
-        let data = &self.solution.data;
-        (0..data.len()).filter(|&i| data.weight(i) == 0.0).for_each(|i| rows.row_mut(i).fill(0.0));
-        let mut factor = data.total_weight().powi(-2);
-        if let Meat::Clustered(clusters, count) = &self.meat {
-            let mut sums =
-                DMatrix::zeros(clusters.iter().max().map_or(0, |last| last + 1), rows.ncols());
-            for j in 0..rows.ncols() {
-                clusters
-                    .iter()
-                    .enumerate()
-                    .for_each(|(i, &cluster)| sums[(cluster, j)] += data.weight(i) * rows[(i, j)]);
-            }
-            (rows, factor) = (sums, factor * *count as f64 / (count - 1) as f64);
-        } else if let Some(weights) = data.weighting() {
-            (0..data.len())
-                .for_each(|i| rows.row_mut(i).scale_mut(weights.variance_factor(i).sqrt()));
-        }
-        Symmetric::from_lower(rows.transpose() * rows * factor)
     }
 
     /// Refuses a variance that has left the range of an `f64`, or is nothing beside that of `one_row` under the model.
@@ -361,7 +351,7 @@ impl<'f> Inference<'f> {
                 "it is beyond the range of an f64; rescale the data",
             ));
         }
-        let rows = self.solution.data.observations();
+        let rows = self.solution.rows.observations();
         if (0..covariance.nrows()).any(|i| {
             one_row(i).is_some_and(|variance| covariance[(i, i)] * rows < 1e-14 * variance)
         }) {
@@ -371,6 +361,21 @@ impl<'f> Inference<'f> {
         }
         Ok(covariance)
     }
+}
+
+/// The variance of the weighted mean of `values`, whose rows lie in these clusters, so many of which have weight.
+fn clustered(
+    data: &Data<'_>,
+    (clusters, count): (&[usize], usize),
+    values: DMatrix<f64>,
+) -> Symmetric {
+    let mut sums =
+        DMatrix::<f64>::zeros(clusters.iter().max().map_or(0, |last| last + 1), values.ncols());
+    for j in 0..values.ncols() {
+        data.present().for_each(|i| sums[(clusters[i], j)] += data.weight(i) * values[(i, j)]);
+    }
+    let factor = count as f64 / (count - 1) as f64 / data.total_weight().powi(2);
+    Symmetric::from_lower(sums.transpose() * sums * factor)
 }
 
 /// Each entry of the estimate, without its gradient.

@@ -12,7 +12,7 @@ mod outliers;
 mod pivot;
 mod prediction;
 #[cfg(feature = "serde")]
-mod saved;
+pub(crate) mod saved;
 mod small_sample;
 mod solution;
 mod summary;
@@ -21,7 +21,12 @@ use std::{fmt, hash::Hash, sync::Arc};
 
 use nalgebra::DMatrix;
 
-use crate::{Data, Divergence, Family, Model, Result, Stop, loss::at_model, spec::Spec};
+use crate::{
+    Data, Divergence, Family, Model, Partitioned, Result, Stop,
+    loss::at_model,
+    rows::{Divergences, Rows},
+    spec::Spec,
+};
 pub use bootstrap::Bootstrap;
 pub use estimate::{Estimate, JointEstimate, WaldTest};
 pub use inference::Inference;
@@ -58,12 +63,27 @@ impl<'a, F: Family + 'a, D: Divergence + 'a> Fit<'a, F, D> {
     pub(crate) fn new(
         family: Arc<F>,
         divergence: Arc<D>,
-        data: Data<'a>,
+        rows: Rows<'a>,
         outcome: Outcome,
     ) -> Self {
-        let solution =
-            Solution::new(Spec::unchecked(family.clone()), divergence.clone(), data, outcome);
-        Self { family, divergence, solution }
+        Self::keeping(family, divergence, rows, outcome, |data| data)
+    }
+
+    /// The fit of `rows`, of which any that are in memory become what `keep` makes of them.
+    fn keeping<'r>(
+        family: Arc<F>,
+        divergence: Arc<D>,
+        rows: Rows<'r>,
+        outcome: Outcome,
+        keep: impl FnOnce(Data<'r>) -> Data<'a>,
+    ) -> Self {
+        let spec = Spec::unchecked(family.clone());
+        let rows = rows.renewed(&spec, Divergences::One(divergence.clone()), keep);
+        Self {
+            solution: Solution::new(spec, divergence.clone(), rows, outcome),
+            family,
+            divergence,
+        }
     }
 
     /// The same fit with a copy of any rows that it borrowed.
@@ -72,12 +92,8 @@ impl<'a, F: Family + 'a, D: Divergence + 'a> Fit<'a, F, D> {
         F: 'static,
         D: 'static,
     {
-        Fit::new(
-            self.family,
-            self.divergence,
-            self.solution.data.into_owned(),
-            self.solution.outcome,
-        )
+        let Solution { rows, outcome, .. } = self.solution;
+        Fit::keeping(self.family, self.divergence, rows, outcome, Data::into_owned)
     }
 }
 
@@ -101,7 +117,8 @@ impl<'a, F, D> Fit<'a, F, D> {
             warnings: Vec::new(),
             ..self.solution.outcome.clone()
         };
-        let mut fit = Fit::new(Arc::new(family), self.divergence.clone(), data, outcome);
+        let mut fit =
+            Fit::new(Arc::new(family), self.divergence.clone(), Rows::Here(data), outcome);
         fit.solution.outcome.loss = fit.solution.slope()?.0.loss.value();
         Ok(fit)
     }
@@ -132,9 +149,23 @@ impl<'a, F, D> Fit<'a, F, D> {
         &self.divergence
     }
 
-    /// The rows that were fitted.
+    /// The rows that were fitted, or none if they are [in partitions](Fit::partitions).
     pub fn data(&self) -> &Data<'a> {
-        &self.solution.data
+        self.solution.rows.held()
+    }
+
+    /// The partitions that were fitted, unless the rows were in memory.
+    pub fn partitions(&self) -> Option<&Partitioned> {
+        self.solution.rows.partitioned()
+    }
+
+    /// The number of [observations](Data::observations) that were fitted.
+    pub fn observations(&self) -> f64 {
+        self.solution.rows.observations()
+    }
+
+    pub(crate) fn rows(&self) -> &Rows<'a> {
+        &self.solution.rows
     }
 
     /// The fitted distribution.
@@ -161,7 +192,7 @@ impl<'a, F, D> Fit<'a, F, D> {
         self.solution.outcome.stop
     }
 
-    /// The weight fᵃ that the divergence gives each row, scaled so that the largest is 1.
+    /// The weight fᵃ that the divergence gives each row of [`Fit::data`], scaled so that the largest is 1.
     pub fn row_weights(&self) -> Vec<f64> {
         self.solution.row_weights()
     }
@@ -175,7 +206,8 @@ impl<'a, F, D> Fit<'a, F, D> {
     pub fn efficiency(&self) -> Result<f64> {
         let objective = self.solution.objective();
         let local = objective.local(self.estimate().to_vec());
-        at_model::Design::new(&local, Some(self.data()))?.efficiency(objective.divergence)
+        let design = at_model::Design::new(&local, Some(self.rows()));
+        self.rows().unless_lost(design)?.efficiency(objective.divergence)
     }
 
     /// The estimating function ψ = −∇ρ: a row for each row of the data, and a column for each parameter.
@@ -183,9 +215,10 @@ impl<'a, F, D> Fit<'a, F, D> {
     /// It is scaled so that the rows' weights average 1, which makes it the score for maximum likelihood.
     ///
     /// # Errors
-    /// If the derivatives cannot be computed.
+    /// If the derivatives cannot be computed, or the rows are in partitions.
     pub fn psi(&self) -> Result<DMatrix<f64>> {
-        self.solution.with_psi(|psi| Ok(psi.matrix(self.data())? * psi.local.inverse_jacobian()))
+        let data = self.rows().whole("ψ for each row")?;
+        self.solution.with_psi(|psi| Ok(psi.matrix(data)? * psi.local.inverse_jacobian()))
     }
 
     /// The bread J⁻¹, where J is the mean of −∇ψ. With unweighted rows, the covariance is J⁻¹ (Σψψ′/n²) J⁻ᵀ.
@@ -205,6 +238,14 @@ impl<'a, F, D> Fit<'a, F, D> {
     /// If `x` is not a row in the support, or [`Fit::bread`] fails.
     pub fn influence(&self, x: &[f64]) -> Result<Vec<f64>> {
         self.solution.influence(x)
+    }
+
+    /// [`Fit::influence`] for each of these rows, which may be the fitted ones: a row for each, and a column for each parameter.
+    ///
+    /// # Errors
+    /// As for [`Fit::influence`].
+    pub fn influences<'d>(&self, data: &impl AsRef<Data<'d>>) -> Result<DMatrix<f64>> {
+        self.solution.influences(data.as_ref())
     }
 
     /// Inference from the empirical sandwich, which holds even if the model is wrong.

@@ -2,17 +2,17 @@
 
 use rand::RngExt;
 
-use super::{
-    Fit,
-    pivot::Pivot,
-    solution::{Solution, kept},
-};
+use super::{Fit, pivot::Pivot, solution::kept};
 use crate::{
     Data, Error, Result,
     error::check_probability,
-    loss::unseen::{Among, tails},
+    loss::{
+        rowwise::Suspects,
+        unseen::{Among, tails},
+    },
     numeric::seeded,
-    solver::{FLAG_LEVEL, flagged},
+    rows::Rows,
+    solver::{FLAG_LEVEL, flagged, suspects},
     special::normal_deviate,
 };
 
@@ -40,9 +40,9 @@ impl<F, D> Fit<'_, F, D> {
     /// For a row of a mixture or a censored one, it is the expectation of that for the complete row.
     ///
     /// # Errors
-    /// If the density cannot be integrated.
+    /// If the density cannot be integrated, or the rows are in partitions.
     pub fn tail_probabilities(&self) -> Result<&[f64]> {
-        let Solution { spec, data, .. } = &self.solution;
+        let (spec, data) = (self.spec(), self.rows().whole("the tail probability of each row")?);
         kept(&self.solution.tails, || tails(spec, self.estimate(), data, Among::All))
             .map(Vec::as_slice)
     }
@@ -52,7 +52,7 @@ impl<F, D> Fit<'_, F, D> {
     /// # Errors
     /// As for [`Fit::outliers_at`].
     pub fn outliers(&self) -> Result<Vec<usize>> {
-        self.outliers_at(FLAG_LEVEL)
+        kept(&self.solution.outliers, || self.outliers_at(FLAG_LEVEL)).cloned()
     }
 
     /// The indices of the rows whose tail probability is below `alpha`/n. A row of weight 0 is never flagged.
@@ -65,13 +65,15 @@ impl<F, D> Fit<'_, F, D> {
     /// If `alpha` is not between 0 and 1, or the density cannot be integrated.
     pub fn outliers_at(&self, alpha: f64) -> Result<Vec<usize>> {
         check_probability("alpha", alpha)?;
-        Ok(flagged(
-            &self.solution.spec,
-            self.data(),
-            self.estimate(),
-            self.tail_probabilities()?,
-            alpha,
-        ))
+        let (spec, rows, theta) = (self.spec(), self.rows(), self.estimate());
+        let suspects = |threshold: f64| {
+            let Rows::Here(data) = rows else { return suspects(spec, rows, theta, threshold) };
+            match Suspects(threshold).by_density(spec, theta, data) {
+                Some(found) => Ok(found),
+                None => Ok(Suspects(threshold).by_tails(data, self.tail_probabilities()?)),
+            }
+        };
+        rows.unless_lost(flagged(spec, rows, theta, alpha, suspects))
     }
 
     /// The indices of the rows whose log density is far below those of the other rows, whatever the family expects.
@@ -82,9 +84,9 @@ impl<F, D> Fit<'_, F, D> {
     /// With fewer than about 30 rows, only gross outliers are found.
     ///
     /// # Errors
-    /// If `alpha` is not between 0 and 1, or half of the rows have the same density.
+    /// If `alpha` is not between 0 and 1, half of the rows have the same density, or they are in partitions.
     pub fn outliers_by_spread(&self, alpha: f64) -> Result<Vec<usize>> {
-        let data = self.data();
+        let data = self.rows().whole("the rows' own spread")?;
         let threshold = check_probability("alpha", alpha)? / data.observations();
         let mut falls = self.solution.row_logs();
         let peak = data.present().map(|row| falls[row]).fold(f64::NEG_INFINITY, f64::max);
@@ -121,9 +123,9 @@ impl<F, D> Fit<'_, F, D> {
     /// likewise completed at random.
     ///
     /// # Errors
-    /// If the density cannot be integrated.
+    /// If the density cannot be integrated, or the rows are in partitions.
     pub fn qq_points(&self) -> Result<Vec<QqPoint>> {
-        let Solution { spec, data, .. } = &self.solution;
+        let (spec, data) = (self.spec(), self.rows().whole("a Q–Q plot")?);
         let mut tails = match spec.complete() {
             Some(_) => tails(spec, self.estimate(), data, Among::OneAtRandom)?,
             None => self.tail_probabilities()?.to_vec(),

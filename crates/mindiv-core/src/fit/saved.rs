@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
 use super::{Fit, Outcome};
 use crate::{Data, Divergence, Error, Family, Result, Stop, Warning, divergence, spec::Spec};
@@ -34,9 +34,9 @@ struct Saved<F, D> {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Named<T> {
-    name: String,
-    settings: T,
+pub(crate) struct Named<T> {
+    pub(crate) name: String,
+    pub(crate) settings: T,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -50,25 +50,26 @@ struct Rows {
     infinite: Vec<usize>,
 }
 
-fn check_version(found: u64) -> Result<u64> {
+pub(crate) fn check_version(found: u64, supported: u64) -> Result<u64> {
     match found {
         0 => Err(damaged("there is no format version 0")),
-        1..=FORMAT_VERSION => Ok(found),
-        _ => Err(Error::NewerFormat { found, supported: FORMAT_VERSION }),
+        _ if found <= supported => Ok(found),
+        _ => Err(Error::NewerFormat { found, supported }),
     }
 }
 
 fn readable_version<'de, R: Deserializer<'de>>(reader: R) -> Result<u64, R::Error> {
-    check_version(u64::deserialize(reader)?).map_err(de::Error::custom)
+    check_version(u64::deserialize(reader)?, FORMAT_VERSION).map_err(de::Error::custom)
 }
 
-fn damaged(reason: impl ToString) -> Error {
+pub(crate) fn damaged(reason: impl ToString) -> Error {
     Error::BadFormat { reason: reason.to_string() }
 }
 
 impl<F: Family + Serialize, D: Divergence + Serialize> Serialize for Fit<'_, F, D> {
     fn serialize<W: Serializer>(&self, writer: W) -> Result<W::Ok, W::Error> {
-        let (data, mut values) = (self.data(), self.data().to_vec());
+        let data = self.rows().whole("a saved fit").map_err(ser::Error::custom)?;
+        let mut values = data.to_vec();
         let infinite = Vec::from_iter((0..values.len()).filter(|&i| values[i].is_infinite()));
         infinite.iter().for_each(|&i| values[i] = values[i].signum());
         Saved {
@@ -137,7 +138,7 @@ impl<F: Family, D: Divergence> Saved<F, D> {
         // The rows come first: they bound the size of a family whose settings are damaged.
         data.check(family.support(), family.covariates()).map_err(damaged)?;
         Spec::new(family.clone())
-            .and_then(|spec| spec.check_data(&data))
+            .and_then(|spec| spec.check_count(data.observations()))
             .and_then(|()| divergence::check(&*divergence))
             .map_err(damaged)?;
 
@@ -150,7 +151,7 @@ impl<F: Family, D: Divergence> Saved<F, D> {
             warnings: self.warnings,
             callback: None,
         };
-        let mut fit = Fit::new(family, divergence, data, outcome);
+        let mut fit = Fit::new(family, divergence, (&data).into(), outcome);
         let slope = &fit.solution.slope().map_err(damaged)?.0;
         if slope
             .metric
@@ -182,12 +183,13 @@ impl<'a, F: Family + 'a, D: Divergence + 'a> Fit<'a, F, D> {
     /// ```
     ///
     /// # Errors
-    /// If the family or the divergence refuses to be serialised.
+    /// If the family or the divergence refuses to be serialised, or the rows are in partitions.
     pub fn to_json(&self) -> Result<String>
     where
         F: Serialize,
         D: Serialize,
     {
+        self.rows().whole("a saved fit")?;
         serde_json::to_string(self).map_err(damaged)
     }
 
@@ -210,7 +212,10 @@ impl<'a, F: Family + 'a, D: Divergence + 'a> Fit<'a, F, D> {
             family: Named<de::IgnoredAny>,
             divergence: Named<de::IgnoredAny>,
         }
-        check_version(serde_json::from_str::<Version>(text).map_err(damaged)?.format_version)?;
+        check_version(
+            serde_json::from_str::<Version>(text).map_err(damaged)?.format_version,
+            FORMAT_VERSION,
+        )?;
         let explain = |error| match serde_json::from_str::<Names>(text) {
             Ok(Names { family, divergence }) => damaged(format_args!(
                 "{error}; it should be loaded as a `{}` fit by `{}`",

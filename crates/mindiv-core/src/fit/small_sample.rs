@@ -8,13 +8,11 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{
-    curvature::{ordinary, rows_behind},
-    pivot::Pivot,
-};
+use super::{curvature::rows_behind, pivot::Pivot, solution::Solution};
 use crate::{
-    Data, Error, Result,
+    Error, Result,
     loss::{Local, Psi, at_model},
+    rows::Rows,
     sandwich::Sandwich,
     symmetric::Factor,
 };
@@ -50,7 +48,7 @@ pub(super) struct Spread {
 }
 
 impl Spread {
-    pub(super) fn new(psi: Psi<'_>, data: &Data<'_>) -> Self {
+    pub(super) fn new(psi: Psi<'_>, data: &Rows<'_>) -> Self {
         let spec = psi.local.spec;
         let rows = psi.slope.log_explained.min(0.0).exp() / data.variance_of_mean();
         // Where the model's integrals fail, the family is taken to be like a normal one.
@@ -109,7 +107,7 @@ impl Spread {
     pub(super) fn says(
         &self,
         psi: Psi<'_>,
-        data: &Data<'_>,
+        solution: &Solution<'_>,
         gradients: &DMatrix<f64>,
         together: usize,
     ) -> Vec<f64> {
@@ -120,16 +118,16 @@ impl Spread {
         if psi.local.spec.covariates == 0 {
             return vec![say(self.rows); gradients.ncols()];
         }
-        rows_behind(psi, data, gradients)
+        rows_behind(solution, psi, gradients)
             .into_iter()
             .map(|rows| say(NORMAL_KURTOSIS * rows))
             .collect()
     }
 
     /// The covariance at the model, of the rows that the fit accounts for.
-    pub(super) fn covariance(&self, psi: Psi<'_>, data: &Data<'_>) -> Result<Sandwich> {
-        let Psi { objective, local, slope } = psi;
-        if local.unseen.is_some() && local.spec.uncensored(data).is_none() {
+    pub(super) fn covariance(&self, psi: Psi<'_>, solution: &Solution<'_>) -> Result<Sandwich> {
+        let (Psi { objective, local, slope }, data) = (psi, &solution.rows);
+        if local.unseen.is_some() && data.uncensored(local.spec).is_none() {
             // That would need a model of the censoring, but the information in what was seen gives nearly the same.
             let design = at_model::Design::new(local, Some(data))?;
             let information = design.seen_information(slope);
@@ -139,10 +137,8 @@ impl Spread {
             return Ok(Sandwich::new(factor, &information)
                 .scaled((self.rows * design.efficiency(objective.divergence)?).recip()));
         }
-        let has_design = local.spec.covariates > 0 || local.unseen.is_some();
-        let design = has_design.then(|| data.pick(&ordinary(psi, data).collect::<Vec<_>>()));
-        let variance = design.as_ref().map_or(1.0, Data::variance_of_mean);
-        let covariance = at_model::covariance(local, objective.divergence, design.as_ref())?;
+        let level = (local.spec.covariates > 0).then(|| solution.level(psi)).transpose()?;
+        let (covariance, variance) = at_model::covariance(psi, data, level)?;
         Ok(covariance.scaled((self.rows * variance).recip()))
     }
 }

@@ -5,13 +5,14 @@ use std::{
     sync::{Arc, OnceLock},
 };
 
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 
 use super::{bread::Bread, doubts, small_sample::Spread};
 use crate::{
     Data, Divergence, Error, Result, Stop, Warning,
-    loss::{Local, Objective, Psi, STEP, Slope},
+    loss::{Local, Objective, Psi, STEP, Slope, curvatures::Level},
     progress::Callback,
+    rows::Rows,
     sandwich::Sandwich,
     solver::{Root, solve_wide},
     spec::Spec,
@@ -57,13 +58,16 @@ impl Outcome {
 pub(super) struct Solution<'a> {
     pub(super) spec: Spec<'a>,
     pub(super) divergence: Arc<dyn Divergence + 'a>,
-    pub(super) data: Data<'a>,
+    pub(super) rows: Rows<'a>,
     pub(super) outcome: Outcome,
     /// The slope at the estimate, and whether h came from Monte Carlo.
     slope: OnceLock<Result<(Slope, bool)>>,
     bread: OnceLock<Result<Bread>>,
     pub(super) empirical: OnceLock<Result<Sandwich>>,
     pub(super) tails: OnceLock<Result<Vec<f64>>>,
+    /// The flags at the default level.
+    pub(super) outliers: OnceLock<Result<Vec<usize>>>,
+    level: OnceLock<Result<f64>>,
     spread: OnceLock<Spread>,
     /// The covariance at the model that the small-sample correction leans on.
     pub(super) modelled: OnceLock<Result<Sandwich>>,
@@ -93,18 +97,20 @@ impl<'a> Solution<'a> {
     pub(super) fn new(
         spec: Spec<'a>,
         divergence: Arc<dyn Divergence + 'a>,
-        data: Data<'a>,
+        rows: Rows<'a>,
         mut outcome: Outcome,
     ) -> Self {
         Self {
             slope: outcome.slope.take().map_or_else(OnceLock::new, |own| Ok((own, false)).into()),
             spec,
             divergence,
-            data,
+            rows,
             outcome,
             bread: OnceLock::new(),
             empirical: OnceLock::new(),
             tails: OnceLock::new(),
+            outliers: OnceLock::new(),
+            level: OnceLock::new(),
             spread: OnceLock::new(),
             modelled: OnceLock::new(),
             warnings: OnceLock::new(),
@@ -112,7 +118,7 @@ impl<'a> Solution<'a> {
     }
 
     pub(super) fn objective(&self) -> Objective<'_> {
-        Objective::new(&self.spec, &*self.divergence, &self.data)
+        Objective::new(&self.spec, &*self.divergence, &self.rows)
     }
 
     pub(super) fn slope(&self) -> Result<&(Slope, bool)> {
@@ -129,8 +135,13 @@ impl<'a> Solution<'a> {
         slope.shared.as_ref().map(|(chain, _)| chain.a * chain.level - slope.log_explained)
     }
 
+    /// See [`Level`].
+    pub(super) fn level(&self, psi: Psi<'_>) -> Result<f64> {
+        kept(&self.level, || Ok(psi.ask(Level)?.1)).copied()
+    }
+
     pub(super) fn spread(&self, psi: Psi<'_>) -> &Spread {
-        once(&self.spread, || Spread::new(psi, &self.data))
+        once(&self.spread, || Spread::new(psi, &self.rows))
     }
 
     pub(super) fn warnings(&self) -> &[Warning] {
@@ -139,11 +150,8 @@ impl<'a> Solution<'a> {
 
     pub(super) fn with_psi<T>(&self, work: impl FnOnce(Psi<'_>) -> Result<T>) -> Result<T> {
         let objective = self.objective();
-        work(Psi {
-            objective: &objective,
-            local: &objective.local(self.outcome.estimate.clone()),
-            slope: &self.slope()?.0,
-        })
+        let local = &objective.local(self.outcome.estimate.clone());
+        self.rows.unless_lost(work(Psi { objective: &objective, local, slope: &self.slope()?.0 }))
     }
 
     pub(super) fn check_square(&self) -> Result<()> {
@@ -198,9 +206,21 @@ impl<'a> Solution<'a> {
         })
     }
 
+    pub(super) fn influences(&self, data: &Data<'_>) -> Result<DMatrix<f64>> {
+        self.spec.check_rows(data)?;
+        self.with_psi(|psi| {
+            let (bread, own) = (self.bread()?.to_matrix(), psi.matrix(data)?);
+            if let Some(place) = own.iter().position(|value| !value.is_finite()) {
+                let problem = "has an influence that overflows; leave it out";
+                return Err(Error::bad_row(place % data.len(), problem));
+            }
+            Ok(own * psi.local.columns_to_parameters(&bread).transpose())
+        })
+    }
+
     /// The log density of each row or, for a censored one, its mean over the range.
     pub(super) fn row_logs(&self) -> Vec<f64> {
-        let Self { spec, data, outcome, .. } = self;
+        let (Self { spec, outcome, .. }, data) = (self, self.rows.held());
         if !spec.is_censored() {
             return data.map_blocks(&*spec.density(&outcome.estimate));
         }
@@ -251,7 +271,7 @@ impl fmt::Debug for Solution<'_> {
         f.debug_struct("Fit")
             .field("family", &self.spec)
             .field("divergence", &(self.divergence.name(), self.divergence.tuning()))
-            .field("rows", &self.data.len())
+            .field("rows", &self.rows.len())
             .field("outcome", &self.outcome)
             .finish_non_exhaustive()
     }

@@ -15,8 +15,8 @@ impl<F, D> fmt::Display for Fit<'_, F, D> {
 }
 
 fn write_summary(solution: &Solution<'_>, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-    let Solution { spec, divergence, data, outcome, .. } = solution;
-    write!(f, "{} fit to {} rows by ", spec.family.name(), data.observations())?;
+    let Solution { spec, divergence, rows, outcome, .. } = solution;
+    write!(f, "{} fit to {} rows by ", spec.family.name(), rows.observations())?;
     match divergence.tuning() {
         0.0 => writeln!(f, "maximum likelihood")?,
         tuning => writeln!(

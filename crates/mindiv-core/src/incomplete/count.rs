@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::Mixture;
 use crate::{
-    Data, Error, Family, Result,
+    AsRows, Error, Family, Result,
+    rows::{Divergences, Rows},
     solver::unseen::{greedy::Search, sample},
     spec::Spec,
 };
@@ -39,15 +40,12 @@ impl ComponentCount {
     ///
     /// # Errors
     /// If the rows are invalid, there can be no such [`Mixture`], or no number has a proper fit.
-    pub fn choose<'a>(
-        family: &impl Family,
-        data: &impl AsRef<Data<'a>>,
-        most: usize,
-    ) -> Result<Self> {
+    pub fn choose<'a>(family: &impl Family, data: &impl AsRows<'a>, most: usize) -> Result<Self> {
         Mixture::new(family, most)?;
         let component = Spec::new(Arc::new(family))?;
-        component.check_data(data.as_ref())?;
-        let sample = sample(data.as_ref(), most).0;
+        let data = Rows::checked(data, &component, Divergences::likelihood)?;
+        component.check_count(data.observations())?;
+        let sample = data.unless_lost(Ok(sample(&data, most).0))?;
         let (search, rows) = (Search::new(&component, &sample)?, sample.variance_of_mean().recip());
 
         let (mut sequences, mut path, mut best) = (search.begin(), Vec::new(), (0, f64::INFINITY));

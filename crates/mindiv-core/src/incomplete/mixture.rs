@@ -163,7 +163,7 @@ impl<F: Family> Family for Mixture<F> {
             return family.start(data);
         }
         let (component, sample) =
-            (Spec::unchecked(Arc::new(&self.family)), sample(data, self.components).0);
+            (Spec::unchecked(Arc::new(&self.family)), sample(&data.into(), self.components).0);
         Ok(Search::new(&component, &sample)?.starts(self.components)?.swap_remove(0))
     }
 

@@ -2,10 +2,15 @@
 
 use nalgebra::DVector;
 
-use super::{Chain, Local, Slope};
+use super::{Chain, Local, Psi, Slope, curvatures::ordinary};
 use crate::{
-    Data, Divergence, Error, Result, Symmetric, data::Weights, divergence, sandwich::Sandwich,
-    spec::Spec, symmetric::Factor,
+    Data, Divergence, Error, Result, Symmetric,
+    data::Weights,
+    divergence,
+    rows::{At, Question, Rows},
+    sandwich::Sandwich,
+    spec::Spec,
+    symmetric::Factor,
 };
 
 /// A design begins with this many rows for each parameter, and grows by this factor while a rare level is missing.
@@ -24,54 +29,117 @@ pub(crate) fn can_saturate(spec: &Spec<'_>) -> bool {
     spec.family.linked().is_some() && spec.support.is_discrete()
 }
 
-/// The covariance of the estimate at the model, in local coordinates.
-///
-/// `data` supplies the weights and, in a regression, the covariates. Without it, the covariance is
-/// that of one row.
-pub(crate) fn covariance(
-    local: &Local<'_>,
-    divergence: &dyn Divergence,
-    data: Option<&Data<'_>>,
-) -> Result<Sandwich> {
-    if local.unseen.is_some() {
-        let (_, rows) = data.and_then(|data| local.spec.uncensored(data)).ok_or_else(|| {
-            Error::unavailable(
-                "the covariance at the model",
-                "the rows are incomplete; use `inference` or `bootstrap`",
-            )
+/// The sandwich's sums over some covariates, divided by exp(`log_scale`) and by its square.
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Sums {
+    log_scale: f64,
+    hessian: Symmetric,
+    meat: Symmetric,
+    /// Of the weights, and of the factors by which the rows enter a variance.
+    totals: [f64; 2],
+}
+
+impl Sums {
+    /// `data` supplies the weights and, in a regression, the covariates. Without it, they are those of one row.
+    fn new(
+        local: &Local<'_>,
+        divergence: &dyn Divergence,
+        data: Option<&Data<'_>>,
+    ) -> Result<Option<Self>> {
+        let (a, mut sums) = (divergence::power(divergence), None);
+        for_each_design(local, data, |covariates, weight, variance_factor| {
+            let (mut once, twice) =
+                (local.escort(a, covariates)?, local.escort(2.0 * a, covariates)?);
+            // E[∇u] cancels when a > 0, and is −Cov[u] at a = 0. Either way, no second derivative is needed.
+            once.hessian = once.covariance.clone().scaled(-1.0);
+            let level = if a == 0.0 { 0.0 } else { once.log_mass / a };
+            let chain = Chain::new(divergence, a, level, once.power(a));
+            let own = Self {
+                log_scale: chain.log_scale,
+                hessian: chain.hessian(&once).scaled(weight),
+                meat: chain.meat(&once, &twice).scaled(variance_factor),
+                totals: [weight, variance_factor],
+            };
+            sums = AtModel::merged(sums.take(), Some(own), a);
+            Ok(())
         })?;
-        return covariance(local.uncensored(), divergence, Some(&rows));
+        Ok(sums)
     }
-    let a = divergence::power(divergence);
-    let (mut hessian, mut meat) = (Symmetric::zeros(local.size), Symmetric::zeros(local.size));
-    let mut reference = None;
-    for_each_design(local, data, |covariates, weight, variance_factor| {
-        let (mut once, twice) = (local.escort(a, covariates)?, local.escort(2.0 * a, covariates)?);
-        // E[∇u] cancels when a > 0, and is −Cov[u] at a = 0. Either way, no second derivative is needed.
-        once.hessian = once.covariance.clone().scaled(-1.0);
-        let level = if a == 0.0 { 0.0 } else { once.log_mass / a };
-        let chain = Chain::new(divergence, a, level, once.power(a));
-        let scale = (chain.log_scale - *reference.get_or_insert(chain.log_scale)).exp();
-        hessian.add(weight * scale, &chain.hessian(&once));
-        meat.add(variance_factor * scale * scale, &chain.meat(&once, &twice));
-        Ok(())
-    })?;
-    let bread = hessian.factor().ok_or_else(|| {
-        Error::degenerate("the model's information is singular; look for redundant parameters")
-    })?;
-    let covariance = Sandwich::new(bread, &meat);
-    if covariance.is_finite() {
-        Ok(covariance)
-    } else {
-        Err(Error::unavailable("the covariance at the model", "it overflows; lower the tuning"))
+
+    fn merged(self, other: Self) -> Self {
+        let (mut high, low) =
+            if other.log_scale > self.log_scale { (other, self) } else { (self, other) };
+        let scale = (low.log_scale - high.log_scale).exp();
+        high.hessian.add(scale, &low.hessian);
+        high.meat.add(scale * scale, &low.meat);
+        Self { totals: [0, 1].map(|i| high.totals[i] + low.totals[i]), ..high }
     }
+
+    /// The covariance, and the variance of the mean of these rows if each had a variance of 1.
+    fn finish(sums: Option<Self>) -> Result<(Sandwich, f64)> {
+        let singular = || {
+            Error::degenerate("the model's information is singular; look for redundant parameters")
+        };
+        let Self { hessian, meat, totals: [weight, variance], .. } = sums.ok_or_else(singular)?;
+        let bread = hessian.scaled(weight.recip()).factor().ok_or_else(singular)?;
+        let covariance = Sandwich::new(bread, &meat.scaled(weight.powi(-2)));
+        if covariance.is_finite() {
+            Ok((covariance, variance / weight.powi(2)))
+        } else {
+            Err(Error::unavailable("the covariance at the model", "it overflows; lower the tuning"))
+        }
+    }
+}
+
+/// Asks for the sums at the rows' covariates, without the outliers if their [`Level`](super::curvatures::Level) is given.
+#[derive(Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct AtModel(Option<f64>);
+
+impl Question for AtModel {
+    type Sum = Option<Sums>;
+
+    fn answer(&self, at: At<'_>, data: &Data<'_>) -> Result<Option<Sums>> {
+        let ordinary = self.0.map(|level| data.pick(&ordinary(at, data, level)));
+        Sums::new(
+            at.local.uncensored(),
+            at.objective.divergence,
+            Some(ordinary.as_ref().unwrap_or(data)),
+        )
+    }
+
+    fn merged(left: Option<Sums>, right: Option<Sums>, _: f64) -> Option<Sums> {
+        left.into_iter().chain(right).reduce(Sums::merged)
+    }
+}
+
+/// The covariance of the estimate at the model in local coordinates, and the variance of the mean of the rows that it is for.
+///
+/// In a regression, those are not the outliers if the rows' `level` is given.
+pub(crate) fn covariance(
+    Psi { objective, local, .. }: Psi<'_>,
+    rows: &Rows<'_>,
+    level: Option<f64>,
+) -> Result<(Sandwich, f64)> {
+    if local.unseen.is_some() && rows.uncensored(local.spec).is_none() {
+        return Err(Error::unavailable(
+            "the covariance at the model",
+            "the rows are incomplete; use `inference` or `bootstrap`",
+        ));
+    }
+    if local.spec.covariates > 0 {
+        return Sums::finish(objective.ask(local, AtModel(level))?);
+    }
+    let (one_row, _) = Sums::finish(Sums::new(local.uncensored(), objective.divergence, None)?)?;
+    Ok((one_row.scaled(rows.variance_of_mean()), rows.variance_of_mean()))
 }
 
 /// The Fisher information of one row, averaged over the covariates of `data`.
 pub(crate) fn information(local: &Local<'_>, data: Option<&Data<'_>>) -> Result<Symmetric> {
-    let mut information = Symmetric::zeros(local.size);
+    let (mut information, total) =
+        (Symmetric::zeros(local.size), data.map_or(1.0, Data::total_weight));
     for_each_design(local, data, |covariates, weight, _| {
-        information.add(weight, &local.escort(0.0, covariates)?.covariance);
+        information.add(weight / total, &local.escort(0.0, covariates)?.covariance);
         Ok(())
     })?;
     Ok(information)
@@ -89,13 +157,10 @@ pub(crate) struct Design<'d> {
 }
 
 impl<'d> Design<'d> {
-    pub(crate) fn new(local: &'d Local<'d>, data: Option<&Data<'_>>) -> Result<Self> {
+    pub(crate) fn new(local: &'d Local<'d>, data: Option<&Rows<'_>>) -> Result<Self> {
         let data = data.filter(|_| local.spec.covariates > 0);
+        let (is_censored, local) = (local.spec.is_censored(), local.uncensored());
         if let Some(unseen) = &local.unseen {
-            if local.spec.is_censored() {
-                let rows = data.map(|data| unseen.parts[0].spec.stand_ins(data, false));
-                return Self::new(&unseen.parts[0], rows.as_ref());
-            }
             let parts: Vec<Self> =
                 unseen.parts.iter().map(|part| Self::new(part, data)).collect::<Result<_>>()?;
             let own = parts
@@ -109,7 +174,12 @@ impl<'d> Design<'d> {
         }
         let mut count = ROWS_PER_PARAMETER * local.size;
         loop {
-            let rows = data.map(|data| ordinary_rows(local, data, count));
+            let rows = data.map(|data| match data.thinned(count) {
+                sample if is_censored => {
+                    ordinary_rows(local, &local.spec.stand_ins(&sample, false))
+                }
+                sample => ordinary_rows(local, &sample),
+            });
             let information = information(local, rows.as_ref())?;
             if data.is_none_or(|data| count >= data.len() || information.factor().is_some()) {
                 return Ok(Self { local, rows, information, parts: Vec::new() });
@@ -125,9 +195,9 @@ impl<'d> Design<'d> {
                 self.parts.iter().map(|part| Ok(part.efficiency(divergence)?.recip()));
             return Ok(self.parts.len() as f64 / inefficiencies.sum::<Result<f64>>()?);
         }
-        let size = self.local.size as f64 * self.rows.as_ref().map_or(1.0, Data::variance_of_mean);
-        Ok(size
-            / covariance(self.local, divergence, self.rows.as_ref())?.trace_with(&self.information))
+        let (covariance, variance) =
+            Sums::finish(Sums::new(self.local, divergence, self.rows.as_ref())?)?;
+        Ok(self.local.size as f64 * variance / covariance.trace_with(&self.information))
     }
 
     /// The information in what was seen of a row: less, for incomplete rows, by the share that `slope` shows to be missing.
@@ -191,21 +261,20 @@ impl<'d> Design<'d> {
             mean.axpy(weight, &escort.mean, 1.0);
             Ok(())
         })?;
-        Ok(mean)
+        Ok(mean / self.rows.as_ref().map_or(1.0, Data::total_weight))
     }
 }
 
-/// About `count` of the rows, with their weights as frequencies, and without gross outliers, whose covariates could swamp the rest.
-fn ordinary_rows(local: &Local<'_>, data: &Data<'_>, count: usize) -> Data<'static> {
-    let sample = data.thinned(count);
-    let logs = sample.map_blocks(|rows, out| local.kernel.log_densities(rows, out));
+/// The sample its weights as frequencies, and without gross outliers, whose covariates could swamp the rest.
+fn ordinary_rows(local: &Local<'_>, sample: &Data<'_>) -> Data<'static> {
+    let logs = local.logs(sample);
     let least = Data::column(&logs).median_of(|log| log[0]) - GROSS;
     let ordinary = sample.pick(&(0..logs.len()).filter(|&i| logs[i] >= least).collect::<Vec<_>>());
     let frequencies = ordinary.weights().map(|weights| Weights::trusted(weights.to_vec(), true));
     ordinary.reweighted(frequencies)
 }
 
-/// Calls `visit` with each set of covariates, its share of the weight, and its factor in the variance of the mean.
+/// Calls `visit` with each set of covariates, its weight, and its factor in the variance of the weighted sum.
 fn for_each_design(
     local: &Local<'_>,
     data: Option<&Data<'_>>,
@@ -213,13 +282,12 @@ fn for_each_design(
 ) -> Result<()> {
     let covariates = local.spec.covariates;
     let Some(data) = data else { return visit(&vec![0.0; covariates], 1.0, 1.0) };
-    let total = data.total_weight();
-    let factor = |i| data.variance_factor(i) / (total * total);
-    if covariates == 0 {
-        return visit(&[], 1.0, data.variance_of_mean());
-    }
     let mut scratch = Vec::new();
     data.present().try_for_each(|i| {
-        visit(&data.read(i..i + 1, &mut scratch)[..covariates], data.weight(i) / total, factor(i))
+        visit(
+            &data.read(i..i + 1, &mut scratch)[..covariates],
+            data.weight(i),
+            data.variance_factor(i),
+        )
     })
 }

@@ -23,6 +23,7 @@ const DWARFED: f64 = 3.0;
 
 /// A mean loss, c·exp(model) − exp(a·data)/a, in parts that neither overflow nor cancel. At a = 0 it is −data.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Loss {
     a: f64,
     data: f64,
@@ -165,6 +166,7 @@ impl Factors {
 
 /// The parts of the chain rule for rows that share one h.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Chain {
     pub(crate) a: f64,
     pub(crate) level: f64,

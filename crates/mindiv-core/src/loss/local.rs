@@ -35,6 +35,8 @@ pub(crate) struct Local<'s> {
     pub(crate) size: usize,
     /// Whether derivatives are finite differences.
     pub(crate) approximate: bool,
+    /// The step of any such differences.
+    pub(crate) step: f64,
     /// The structure behind the kernel, if the family is linked.
     pub(crate) linked: Option<Arc<LinkedAt<'s>>>,
     /// The same, if its rows are incomplete.
@@ -60,6 +62,10 @@ impl<'s> Local<'s> {
         probes: &'s [f64],
         step: f64,
     ) -> Self {
+        Self { step, ..Self::highest(spec, theta, probes, step) }
+    }
+
+    fn highest(spec: &'s Spec<'s>, theta: Vec<f64>, probes: &'s [f64], step: f64) -> Self {
         if let Some(unseen) = Unseen::new(spec, &theta, probes, step).map(Arc::new) {
             let plain =
                 Self::with_kernel(spec, theta, probes, Box::new(SeenKernel(unseen.clone())));
@@ -127,6 +133,7 @@ impl<'s> Local<'s> {
             kernel,
             size,
             approximate: false,
+            step: STEP,
             linked: None,
             unseen: None,
             probes,

@@ -2,14 +2,16 @@
 
 pub(crate) mod at_model;
 mod chain;
+pub(crate) mod curvatures;
 mod escort;
 mod kept;
 pub(crate) mod linked;
 mod local;
-pub(crate) mod own;
+mod own;
 mod partial;
 pub(crate) mod pass;
 mod psi;
+pub(crate) mod rowwise;
 mod sampled;
 mod scored;
 mod slope;
@@ -23,13 +25,20 @@ use std::sync::{
 
 use nalgebra::DVector;
 
-use crate::{Data, Divergence, Error, Result, divergence, error::tuple, family::Power, spec::Spec};
+use crate::{
+    Data, Divergence, Error, Result, divergence,
+    error::tuple,
+    family::Power,
+    rows::{Carried, Rows},
+    spec::Spec,
+};
 pub(crate) use chain::{Chain, Loss};
 use escort::Purpose;
 use kept::KeptRule;
 pub(crate) use local::{Local, STEP};
-use pass::{Order, Weighted};
-pub(crate) use psi::Psi;
+pub(crate) use partial::Sweep;
+use pass::{Order, Product, Weighted};
+pub(crate) use psi::{Psi, Variance};
 pub(crate) use slope::Slope;
 
 /// Weights that rest on a smaller share of the rows than this say little about the family.
@@ -44,9 +53,9 @@ pub(crate) trait Distribution: Sync {
 }
 
 /// What the loss is averaged over.
-#[derive(Clone, Copy)]
-pub(crate) enum Source<'s> {
-    Rows(&'s Data<'s>),
+#[derive(Clone)]
+enum Source<'s> {
+    Rows(Rows<'s>),
     Distribution(&'s dyn Distribution),
 }
 
@@ -54,7 +63,7 @@ pub(crate) enum Source<'s> {
 pub(crate) struct Objective<'s> {
     pub(crate) spec: &'s Spec<'s>,
     pub(crate) divergence: &'s dyn Divergence,
-    pub(crate) source: Source<'s>,
+    source: Source<'s>,
     pub(crate) a: f64,
     probes: OnceLock<Vec<f64>>,
     kept: KeptRule,
@@ -70,21 +79,12 @@ pub(crate) struct Point<'s> {
 }
 
 impl<'s> Objective<'s> {
-    pub(crate) fn new(
+    pub(crate) fn new<'r: 's>(
         spec: &'s Spec<'s>,
         divergence: &'s dyn Divergence,
-        data: &'s Data<'s>,
+        rows: impl Into<Rows<'r>>,
     ) -> Self {
-        Self {
-            spec,
-            divergence,
-            source: Source::Rows(data),
-            a: divergence::power(divergence),
-            probes: Default::default(),
-            kept: KeptRule::default(),
-            refusals: AtomicUsize::new(0),
-            is_identified: AtomicBool::new(false),
-        }
+        Self::on(spec, divergence, Source::Rows(rows.into()), OnceLock::new())
     }
 
     /// `probes` are some rows that are typical of the distribution.
@@ -94,30 +94,39 @@ impl<'s> Objective<'s> {
         distribution: &'s dyn Distribution,
         probes: Vec<f64>,
     ) -> Self {
-        let source = Source::Distribution(distribution);
+        Self::on(spec, divergence, Source::Distribution(distribution), probes.into())
+    }
+
+    /// `probes` are those of all the partitions, so that each takes the same finite differences.
+    pub(crate) fn of_partition(
+        spec: &'s Spec<'s>,
+        divergence: &'s dyn Divergence,
+        data: &Data<'s>,
+        probes: &[f64],
+    ) -> Self {
+        Self::on(spec, divergence, Source::Rows(data.into()), probes.to_vec().into())
+    }
+
+    /// The objective of one `complete` density of incomplete rows. It is told of the rows, and does not read them.
+    fn of_part<'p>(&'p self, complete: &'p Spec<'p>) -> Objective<'p> {
+        Objective::on(complete, self.divergence, self.source.clone(), self.probes().to_vec().into())
+    }
+
+    fn on(
+        spec: &'s Spec<'s>,
+        divergence: &'s dyn Divergence,
+        source: Source<'s>,
+        probes: OnceLock<Vec<f64>>,
+    ) -> Self {
         Self {
             spec,
             divergence,
             source,
             a: divergence::power(divergence),
-            probes: probes.into(),
+            probes,
             kept: KeptRule::default(),
             refusals: AtomicUsize::new(0),
             is_identified: AtomicBool::new(false),
-        }
-    }
-
-    /// The objective of one `complete` density of incomplete rows. It is told of the rows, and does not read them.
-    fn of_part<'p>(&'p self, complete: &'p Spec<'p>) -> Objective<'p> {
-        Objective {
-            spec: complete,
-            probes: self.probes().to_vec().into(),
-            kept: KeptRule::default(),
-            refusals: AtomicUsize::new(0),
-            is_identified: AtomicBool::new(false),
-            divergence: self.divergence,
-            source: self.source,
-            a: self.a,
         }
     }
 
@@ -126,11 +135,22 @@ impl<'s> Objective<'s> {
         self.a > 0.0 && self.spec.complete().is_some()
     }
 
-    pub(crate) fn rows(&self) -> Option<&'s Data<'s>> {
-        match self.source {
+    pub(crate) fn rows(&self) -> Option<&Rows<'s>> {
+        match &self.source {
             Source::Rows(data) => Some(data),
             Source::Distribution(_) => None,
         }
+    }
+
+    /// The observations of the whole fit, unless it is to a distribution.
+    pub(crate) fn observations(&self) -> Option<f64> {
+        self.spec.among.or_else(|| self.rows().map(Rows::observations))
+    }
+
+    /// The answer over all the rows, at `local`.
+    pub(crate) fn ask<Q: Carried>(&self, local: &Local<'_>, question: Q) -> Result<Q::Sum> {
+        let none = || Error::unavailable("a sum over the rows", "a distribution has none");
+        self.rows().ok_or_else(none)?.ask(self, local, question)
     }
 
     pub(crate) fn probes(&self) -> &[f64] {
@@ -169,10 +189,10 @@ impl<'s> Objective<'s> {
 
     /// The loss and its derivatives. Unless `dense`, the Hessian of a wide problem is the model's stand-in.
     pub(crate) fn slope(&self, local: &Local<'_>, dense: bool) -> Result<Slope> {
-        let slope = match (self.source, &local.unseen) {
-            (Source::Rows(data), Some(unseen)) => unseen::slope(self, unseen, data, dense),
+        let slope = match (&self.source, &local.unseen) {
+            (Source::Rows(data), Some(unseen)) => unseen::slope(self, local, unseen, data, dense),
             (Source::Rows(data), None) => self.method(local, dense).and_then(|method| {
-                let partial = self.partial(local, &method, data)?;
+                let partial = self.partial(local, &method)?;
                 self.finish(local, method, partial, data.total_weight())
             }),
             (Source::Distribution(distribution), None) => {
@@ -195,7 +215,7 @@ impl<'s> Objective<'s> {
         if self.a == 0.0 {
             return Ok(Power::zero(local.size));
         }
-        let purpose = Purpose::once(self.rows().map(Data::observations));
+        let purpose = Purpose::once(self.observations());
         match local.closed_escort(self.a, covariates)? {
             Some(escort) => Ok(escort.power(self.a)),
             None => local.open_power(self.a, covariates, purpose),
@@ -215,8 +235,11 @@ impl<'s> Objective<'s> {
             return slope.hessian.apply(v);
         };
         let offset = chain.centre.dot(v);
-        let moments =
-            pass::weighted(local, data, self.a, Order::Product { v: v.as_slice(), offset }).moments;
+        let Ok(sums) = self.ask(local, Product { v: v.as_slice().into(), offset }) else {
+            // The pass has failed, which will be reported in place of whatever comes of this.
+            return slope.hessian.apply(v);
+        };
+        let moments = sums.weighted(local, data.total_weight(), self.a, Order::First).moments;
         let spread = moments.mean - &chain.centre * (mean.dot(v) - offset);
         chain.curvature.apply(v) - (spread * self.a + moments.hessian.apply(v)) * chain.data
     }
@@ -255,19 +278,7 @@ impl<'s> Objective<'s> {
 
     /// Names the row that makes the loss infinite, if one does.
     fn faulty_row(&self, local: &Local<'_>) -> Option<Error> {
-        let data = self.rows()?;
-        let logs = data.map_blocks(|rows, out| local.kernel.log_densities(rows, out));
-        let harmless = |log: f64| log.is_finite() || (self.a > 0.0 && log == f64::NEG_INFINITY);
-        let row = (0..data.len()).find(|&i| data.weight(i) > 0.0 && !harmless(logs[i]))?;
-        let (fault, advice) = match logs[row] {
-            f64::INFINITY => ("an infinite density", "leave it out, or move it off the pole"),
-            f64::NEG_INFINITY => {
-                ("a log density of -inf", "leave it out or use a robust divergence")
-            }
-            _ => ("a log density of NaN", "leave it out or check the family"),
-        };
-        let place = tuple(&local.theta);
-        Some(Error::bad_row(row, format_args!("has {fault} at {place}; {advice}")))
+        self.rows().and_then(|_| self.ask(local, rowwise::Fault).err())
     }
 }
 

@@ -44,6 +44,7 @@ pub(super) struct Block<'b> {
 
 /// The sums over some rows that need no derivatives.
 #[derive(Clone, Copy)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 struct Tally {
     weight: f64,
     loss: Loss,
@@ -53,7 +54,8 @@ struct Tally {
 }
 
 /// A slope in the making.
-pub(super) struct Sums {
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Sums {
     tally: Tally,
     /// Σ r, and the gradient.
     mass: f64,
@@ -101,7 +103,7 @@ impl<'b> Block<'b> {
             let is_excused = is_absent(i) || (is_self_normalizing && is_weightless);
             if is_excused && error != Error::Cancelled { Ok(()) } else { Err(error) }
         };
-        let order = (a, objective.rows().map(Data::observations));
+        let order = (a, objective.observations());
         let powers = match &linked {
             _ if a == 0.0 => vec![0.0; logs.len()],
             Some((at, members)) => at.escorts(order, members, length, failed)?,
@@ -270,6 +272,11 @@ impl Sums {
         }
     }
 
+    /// Whether Σ r·∇u fails to give one, so that the squares must.
+    pub(super) fn lacks_metric(&self) -> bool {
+        self.matrices[1].clone().scaled(-1.0).factor().is_none()
+    }
+
     pub(super) fn slope(self, local: &Local<'_>) -> Slope {
         let Self { tally, mass, gradient, matrices: [hessian, bend, squares] } = self;
         let Tally { weight, loss, log_sums: [once, twice, powers], .. } = tally;
@@ -307,32 +314,30 @@ pub(super) fn sizes(local: &Local<'_>) -> (usize, usize) {
 }
 
 /// The sums over `data`.
-pub(super) fn sums(objective: &Objective<'_>, local: &Local<'_>, data: &Data<'_>) -> Result<Sums> {
+pub(super) fn sums(
+    objective: &Objective<'_>,
+    local: &Local<'_>,
+    data: &Data<'_>,
+    with_squares: bool,
+) -> Result<Sums> {
     let ((block_rows, chunk), same) = (sizes(local), Place::same(local.size));
     let merge = |left: Result<Option<Sums>>, right: Result<Option<Sums>>| {
         Ok(left?.into_iter().chain(right?).reduce(Sums::merged))
     };
-    let pass = |with_squares: bool| {
-        let part = |range: Range<usize>| {
-            let mut sums = Ok(None);
-            data.for_each_block(range, block_rows, |block, rows| {
-                let weights = data.weights().map(|weights| &weights[block]);
-                if sums.is_ok() && weights.is_none_or(|weights| weights.iter().any(|&w| w > 0.0)) {
-                    let block = Block::new(objective, local, &same, rows, weights, true);
-                    let more = block.map(|block| Some(block.sums(with_squares)));
-                    sums = merge(std::mem::replace(&mut sums, Ok(None)), more);
-                }
-            });
-            sums
-        };
-        let sums = parallel::reduce(0..data.len(), chunk, &part, &merge)?;
-        sums.ok_or(Error::TooFewRows { rows: 0, needed: 1 })
+    let part = |range: Range<usize>| {
+        let mut sums = Ok(None);
+        data.for_each_block(range, block_rows, |block, rows| {
+            let weights = data.weights().map(|weights| &weights[block]);
+            if sums.is_ok() && weights.is_none_or(|weights| weights.iter().any(|&w| w > 0.0)) {
+                let block = Block::new(objective, local, &same, rows, weights, true);
+                let more = block.map(|block| Some(block.sums(with_squares)));
+                sums = merge(std::mem::replace(&mut sums, Ok(None)), more);
+            }
+        });
+        sums
     };
-    // The squares are needed only far from a fit, so a quick pass is repeated for them.
-    let is_quick = local.linked.as_ref().is_some_and(|linked| linked.is_quick());
-    let sums = pass(!is_quick)?;
-    let lacks_metric = is_quick && sums.matrices[1].clone().scaled(-1.0).factor().is_none();
-    if lacks_metric { pass(true) } else { Ok(sums) }
+    let sums = parallel::reduce(0..data.len(), chunk, &part, &merge)?;
+    sums.ok_or(Error::TooFewRows { rows: 0, needed: 1 })
 }
 
 /// Writes ψ for a block of rows, a column for each local coordinate, on the scale of `slope`.
@@ -360,7 +365,7 @@ pub(super) fn psi(
 }
 
 /// For each local step, the sum over the rows of the squared second derivative of their loss along it, on the scale of `slope`.
-pub(crate) fn squared_curvatures(
+pub(super) fn squared_curvatures(
     objective: &Objective<'_>,
     local: &Local<'_>,
     slope: &Slope,

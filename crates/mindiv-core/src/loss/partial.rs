@@ -9,6 +9,7 @@ use super::{
 use crate::{
     Data, Result,
     family::{Moments, Power},
+    rows::{At, Question},
 };
 
 /// With more local coordinates than this, square matrices are avoided where the family allows it.
@@ -22,8 +23,37 @@ pub(super) enum Method {
     Shared { escort: Option<Moments>, wide: bool },
 }
 
+/// Asks for the sums that a method needs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) enum Sweep {
+    /// With Σ r·uu′ if `squares`. It gives the metric far from a fit.
+    Own {
+        squares: bool,
+    },
+    First,
+    Second,
+}
+
+impl Question for Sweep {
+    type Sum = Partial;
+
+    fn answer(&self, At { objective, local, .. }: At<'_>, data: &Data<'_>) -> Result<Partial> {
+        Ok(match *self {
+            Self::Own { squares } => Partial::Own(own::sums(objective, local, data, squares)?),
+            Self::First => Partial::Shared(pass::sums(local, data, objective.a, Order::First)),
+            Self::Second => Partial::Shared(pass::sums(local, data, objective.a, Order::Second)),
+        })
+    }
+
+    fn merged(left: Partial, right: Partial, a: f64) -> Partial {
+        left.merged(right, a)
+    }
+}
+
 /// The sums over some of the rows.
-pub(super) enum Partial {
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) enum Partial {
     Own(own::Sums),
     Shared(pass::Sums),
 }
@@ -40,6 +70,15 @@ impl Partial {
 }
 
 impl Method {
+    /// The question that leaves nothing out.
+    pub(super) fn sweep(&self) -> Sweep {
+        match self {
+            Self::Own => Sweep::Own { squares: true },
+            Self::Shared { wide: true, .. } => Sweep::First,
+            Self::Shared { .. } => Sweep::Second,
+        }
+    }
+
     fn order(&self) -> Order<'static> {
         if matches!(self, Self::Shared { wide: true, .. }) { Order::First } else { Order::Second }
     }
@@ -67,19 +106,15 @@ impl Objective<'_> {
         Ok(Method::Shared { escort, wide })
     }
 
-    /// `data` has some weight.
-    pub(super) fn partial(
-        &self,
-        local: &Local<'_>,
-        method: &Method,
-        data: &Data<'_>,
-    ) -> Result<Partial> {
-        Ok(match method {
-            Method::Own => Partial::Own(own::sums(self, local, data)?),
-            Method::Shared { .. } => {
-                Partial::Shared(pass::sums(local, data, self.a, method.order()))
+    /// The sums over all the rows. The squares are needed only far from a fit, so a quick pass is repeated for them.
+    pub(super) fn partial(&self, local: &Local<'_>, method: &Method) -> Result<Partial> {
+        if local.linked.as_ref().is_some_and(|linked| linked.is_quick()) {
+            match self.ask(local, Sweep::Own { squares: false })? {
+                Partial::Own(sums) if sums.lacks_metric() => {}
+                partial => return Ok(partial),
             }
-        })
+        }
+        self.ask(local, method.sweep())
     }
 
     /// The slope of rows that have these sums and this `total` weight.
@@ -125,7 +160,7 @@ impl Objective<'_> {
                     kept: Some(&self.kept),
                     is_descending: self.kept.is_used(),
                     gradient: Some(&gradient),
-                    ..Purpose::once(self.rows().map(Data::observations))
+                    ..Purpose::once(self.observations())
                 };
                 local.open_power(self.a, &vec![0.0; self.spec.covariates], purpose)?
             }

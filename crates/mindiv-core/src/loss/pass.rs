@@ -5,7 +5,13 @@ use std::ops::Range;
 use nalgebra::{DMatrix, DVector};
 
 use super::Local;
-use crate::{Data, Symmetric, family::Moments, parallel, simd};
+use crate::{
+    Data, Result, Symmetric,
+    family::Moments,
+    parallel,
+    rows::{At, Question},
+    simd,
+};
 
 /// Below this tuning, log(mean fᵃ)/a would lose more than five digits without `exp_m1`.
 pub(super) const SMALL_TUNING: f64 = 1e-5;
@@ -26,6 +32,26 @@ pub(crate) enum Order<'v> {
     Product { v: &'v [f64], offset: f64 },
 }
 
+/// Asks for the sums of [`Order::Product`].
+#[derive(Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Product {
+    pub(super) v: Vec<f64>,
+    pub(super) offset: f64,
+}
+
+impl Question for Product {
+    type Sum = Sums;
+
+    fn answer(&self, at: At<'_>, data: &Data<'_>) -> Result<Sums> {
+        Ok(sums(at.local, data, at.objective.a, Order::Product { v: &self.v, offset: self.offset }))
+    }
+
+    fn merged(left: Sums, right: Sums, a: f64) -> Sums {
+        left.merged(right, a)
+    }
+}
+
 /// The result of a pass.
 #[derive(Clone, Debug)]
 pub(crate) struct Weighted {
@@ -37,7 +63,8 @@ pub(crate) struct Weighted {
 }
 
 /// Sums of w·e·…, where w is a row's own weight and e = exp(a(ℓ − shift)).
-pub(super) struct Sums {
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Sums {
     /// The greatest ℓ so far, so that e cannot overflow.
     shift: f64,
     /// Σ w·e and Σ w·e².
@@ -209,11 +236,7 @@ fn sweep(
     sums
 }
 
-/// The moments of the score over the rows, each weighted by its density to the power `a`.
-pub(crate) fn weighted(local: &Local<'_>, data: &Data<'_>, a: f64, order: Order<'_>) -> Weighted {
-    sums(local, data, a, order).weighted(local, data.total_weight(), a, order)
-}
-
+/// The sums over the rows, each weighted by its density to the power `a`.
 pub(super) fn sums(local: &Local<'_>, data: &Data<'_>, a: f64, order: Order<'_>) -> Sums {
     let needs_hessian = matches!(order, Order::Second) && local.kernel.constant_hessian().is_none();
     let part = |range| sweep(local, data, range, a, order, needs_hessian);

@@ -9,7 +9,11 @@ use super::{
     pass::{dense_chunk_rows, score_block_rows},
     unseen,
 };
-use crate::{Data, Result, Symmetric, parallel, simd};
+use crate::{
+    Data, Result, Symmetric, parallel,
+    rows::{At, Carried, Question},
+    simd,
+};
 
 /// ψ at a point, in local coordinates and on the scale of the point's Hessian.
 #[derive(Clone, Copy)]
@@ -17,6 +21,31 @@ pub(crate) struct Psi<'p> {
     pub(crate) objective: &'p Objective<'p>,
     pub(crate) local: &'p Local<'p>,
     pub(crate) slope: &'p Slope,
+}
+
+/// Asks for the variance of the weighted sum of ψ, or of its products with some vectors.
+#[derive(Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Variance {
+    slope: Slope,
+    vectors: Option<Vec<DVector<f64>>>,
+}
+
+impl Question for Variance {
+    type Sum = DMatrix<f64>;
+
+    fn answer(&self, At { objective, local, .. }: At<'_>, data: &Data<'_>) -> Result<Self::Sum> {
+        let psi = Psi { objective, local, slope: &self.slope };
+        let Some(vectors) = &self.vectors else { return psi.squares(data) };
+        let rows = psi.along_each(data, vectors)?.map_with_location(|row, _, x| {
+            if data.weight(row) > 0.0 { x * data.variance_factor(row).sqrt() } else { 0.0 }
+        });
+        Ok(rows.tr_mul(&rows))
+    }
+
+    fn merged(left: Self::Sum, right: Self::Sum, _: f64) -> Self::Sum {
+        left + right
+    }
 }
 
 /// Writes r, the weight of each row in ψ.
@@ -81,7 +110,7 @@ impl Psi<'_> {
     }
 
     /// v′ψ for each row, without writing out ψ where the rows share one h.
-    pub(crate) fn along(self, data: &Data<'_>, v: &DVector<f64>) -> Result<DVector<f64>> {
+    fn along(self, data: &Data<'_>, v: &DVector<f64>) -> Result<DVector<f64>> {
         let Some((chain, _)) = &self.slope.shared else {
             return Ok(self.matrix(data)? * v);
         };
@@ -98,8 +127,30 @@ impl Psi<'_> {
         Ok(values.into())
     }
 
-    /// The variance of the weighted mean of ψ over independent rows.
-    pub(crate) fn variance(self, data: &Data<'_>) -> Result<Symmetric> {
+    /// A column of [`Psi::along`] for each vector.
+    pub(crate) fn along_each(
+        self,
+        data: &Data<'_>,
+        vectors: &[DVector<f64>],
+    ) -> Result<DMatrix<f64>> {
+        let columns = vectors.iter().map(|v| self.along(data, v)).collect::<Result<Vec<_>>>()?;
+        Ok(DMatrix::from_columns(&columns))
+    }
+
+    /// The answer over all the rows, at this point.
+    pub(crate) fn ask<Q: Carried>(self, question: Q) -> Result<Q::Sum> {
+        self.objective.ask(self.local, question)
+    }
+
+    /// The variance of the weighted mean of ψ over independent rows, or that of its products with some `vectors`.
+    pub(crate) fn variance(self, vectors: Option<Vec<DVector<f64>>>) -> Result<Symmetric> {
+        let sum = self.ask(Variance { slope: self.slope.clone(), vectors })?;
+        let total = self.objective.rows().map_or(1.0, |rows| rows.total_weight());
+        Ok(Symmetric::from_lower(sum / total.powi(2)))
+    }
+
+    /// The lower triangle of the variance of the weighted sum of ψ.
+    fn squares(self, data: &Data<'_>) -> Result<DMatrix<f64>> {
         let size = self.local.size;
         let part = |range| {
             let (mut sum, mut unused, mut factors) =
@@ -121,8 +172,6 @@ impl Psi<'_> {
         } else {
             own::sizes(self.local).1
         };
-        let sum: Result<DMatrix<f64>> =
-            parallel::reduce(0..data.len(), chunk, &part, &|left, right| Ok(left? + right?));
-        Ok(Symmetric::from_lower(sum? / data.total_weight().powi(2)))
+        parallel::reduce(0..data.len(), chunk, &part, &|left: Result<_>, right| Ok(left? + right?))
     }
 }

@@ -7,6 +7,7 @@ use crate::{Symmetric, family::Moments};
 
 /// Derivatives are in local coordinates, and divided by exp(`log_scale`).
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Slope {
     pub(crate) loss: Loss,
     pub(crate) log_scale: f64,

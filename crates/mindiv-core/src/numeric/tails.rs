@@ -29,7 +29,8 @@ pub(crate) fn numerical_tails(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -
     let (logs, probes) = (data.map_blocks(&*density), spec.probes(data));
     let task = Task { hints: &probes, fine: true, ..Task::new(spec, theta, &*density) };
     if spec.covariates == 0 {
-        let levels = levels(task, (DRAWS_PER_ROW * data.observations()) as usize)?;
+        let rows = spec.among.unwrap_or(data.observations());
+        let levels = levels(task, (DRAWS_PER_ROW * rows) as usize)?;
         return Ok(logs.iter().map(|&log| levels.tail(log)).collect());
     }
     let tails = parallel::map(data.len(), &|i| {

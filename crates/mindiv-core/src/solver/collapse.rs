@@ -5,7 +5,11 @@
 use crate::{
     Data, Error, Result,
     family::{Missing, Scale},
-    loss::{Local, Loss, Objective, Point},
+    loss::{
+        Local, Loss, Objective, Point,
+        rowwise::{Count, Densest, is_alike},
+    },
+    rows::Rows,
     spec::Spec,
 };
 
@@ -31,8 +35,6 @@ const ENOUGH_TO_TEST: usize = 2;
 pub(super) const ENOUGH_FOR_A_COMPONENT: usize = 3;
 /// A row whose log weight is this far below the greatest has no part in a collapse.
 const LEFT_OUT: f64 = 25.0;
-/// Rows are equal if they differ by no more than this many roundings.
-const ROUNDINGS: f64 = 8.0;
 /// A later name must have moved this many times as far to be blamed, as the scale of a gamma density moves with its shape.
 const CLEARLY_FURTHER: f64 = 1.2;
 
@@ -79,7 +81,7 @@ pub(super) fn is_settled(
 }
 
 /// The rows, if a density on them can collapse. A probability cannot exceed 1, so a discrete one cannot.
-fn collapsible<'s>(objective: &Objective<'s>) -> Option<&'s Data<'s>> {
+fn collapsible<'s>(objective: &'s Objective<'_>) -> Option<&'s Rows<'s>> {
     objective.rows().filter(|_| !objective.spec.support.is_discrete())
 }
 
@@ -137,24 +139,15 @@ pub(super) fn diagnose(
     point: &Point<'_>,
     start: &[f64],
 ) -> Option<Error> {
-    let (data, local) = (collapsible(objective)?, &point.local);
-    // A density collapses on values, and not on ranges.
-    let (local, values) = (
-        local.uncensored(),
-        objective.spec.is_censored().then(|| local.uncensored().spec.stand_ins(data, true)),
-    );
-    let data = values.as_ref().unwrap_or(data);
-    let logs = data.map_blocks(|rows, out| local.kernel.log_densities(rows, out));
-    let top = data.present().max_by(|&i, &j| logs[i].total_cmp(&logs[j]))?;
-    let kept = || data.present().filter(|&i| objective.a * (logs[top] - logs[i]) < LEFT_OUT);
-    let counted = data.has_frequencies();
-    let rows = kept().map(|i| if counted { data.weight(i) } else { 1.0 }).sum::<f64>() as usize;
-    let total = data.observations() as usize;
-    if rows >= 2 && are_equal(data, kept()) {
+    let local = collapsible(objective).map(|_| &point.local)?;
+    let (top, value) = objective.ask(local, Densest).ok()??;
+    let kept = Count { least: top - LEFT_OUT / objective.a, row: value.clone() };
+    let [total, rows, alike] = objective.ask(local, kept).ok()?.map(|count| count as usize);
+    if rows >= 2 && alike == rows {
         return Some(if rows == total {
             all_equal(runaway(objective.spec, start, &local.theta), total)
         } else {
-            Error::Ties { value: data.row(top)?, rows, total }
+            Error::Ties { value, rows, total }
         });
     }
     let error = check_proper(objective, point).err();
@@ -169,14 +162,11 @@ pub(super) fn diagnose(
     error
 }
 
-/// Whether these rows are the same but for rounding.
-pub(super) fn are_equal(data: &Data<'_>, mut indices: impl Iterator<Item = usize>) -> bool {
-    let Some(first) = indices.next().and_then(|index| data.row(index)) else { return false };
-    let slack = ROUNDINGS * f64::EPSILON * first.iter().fold(0.0, |most: f64, x| most.max(x.abs()));
+/// Whether the rows that have weight are the same but for rounding.
+pub(super) fn are_equal(data: &Data<'_>) -> bool {
+    let Some(first) = data.present().next().and_then(|index| data.row(index)) else { return false };
     let mut scratch = Vec::new();
-    indices.all(|i| {
-        data.read(i..i + 1, &mut scratch).iter().zip(&first).all(|(x, y)| (x - y).abs() <= slack)
-    })
+    data.present().all(|i| is_alike(data.read(i..i + 1, &mut scratch), &first))
 }
 
 pub(super) fn all_equal(parameter: String, rows: usize) -> Error {

@@ -10,7 +10,11 @@ use super::{
 };
 use crate::{
     Error, Result,
-    loss::{Loss, Objective, Point},
+    loss::{
+        Loss, Objective, Point,
+        linked::{GIVEN_UP, Strides},
+        rowwise::Count,
+    },
 };
 
 /// Collapse takes a while to show, and looking for it has a cost, so these first iterations do not.
@@ -144,21 +148,28 @@ impl<'d> Descent<'d> {
     /// Whether a step that looks short is still a stride of some predictor. It fails once several in a row have been.
     fn check_strides(&self, step: &Step, count: &mut usize) -> Result<bool, Failure> {
         let local = self.point.local.uncensored();
-        let (Some(linked), Some(data)) = (&local.linked, self.objective.rows()) else {
+        let (Some(linked), Some(rows)) = (&local.linked, self.objective.rows()) else {
             return Ok(false);
         };
-        let stand_ins =
-            self.objective.spec.is_censored().then(|| local.spec.stand_ins(data, false));
-        let data = stand_ins.as_ref().unwrap_or(data);
         let change = local.raised(&step.vector);
-        let striding = linked.striding(data, change.as_slice());
-        *count = if striding.is_some() { *count + usize::from(step.length < SHORT) } else { 0 };
-        match striding {
-            Some(predictor) if *count >= MOST_STRIDES => {
-                Err(linked.separation(data, predictor, change.as_slice()).into())
-            }
-            _ => Ok(striding.is_some()),
+        let change = change.as_slice();
+        let ask = |()| self.objective.ask(&self.point.local, Strides(change.into()));
+        let striding = linked.may_stride(rows.known_ranges(), change).then_some(()).map(ask);
+        let Some(striding) = striding.transpose()?.flatten() else {
+            *count = 0;
+            return Ok(false);
+        };
+        *count += usize::from(step.length < SHORT);
+        if *count < MOST_STRIDES {
+            return Ok(true);
         }
+        let [all, kept, _] =
+            self.objective.ask(&self.point.local, Count { least: GIVEN_UP, row: Vec::new() })?;
+        let mut sample = rows.at_hand();
+        if self.objective.spec.is_censored() {
+            sample = local.spec.stand_ins(&sample, false);
+        }
+        Err(linked.separation(&sample, striding, change, (all - kept) as usize).into())
     }
 
     fn next(&self, region: &mut Region, step: &Step, resolution: f64) -> Result<Option<Point<'d>>> {

@@ -33,7 +33,7 @@ pub(super) fn check(
         return Ok(());
     }
     let layout = &objective.spec.layout;
-    let rows = objective.rows().map_or(ROWS_OF_A_DISTRIBUTION, |data| data.observations());
+    let rows = objective.observations().unwrap_or(ROWS_OF_A_DISTRIBUTION);
     let (scales, ranges, room) = (layout.scales(), layout.ranges(), layout.room(&local.theta));
     let is_bounded =
         |&i: &usize| scales[i] != Scale::Linear || ranges[i].iter().any(|x| x.is_finite());

@@ -19,7 +19,7 @@ use crate::{
     Error,
     loss::{Loss, Objective, Slope},
 };
-pub(crate) use basin::{Basins, Bulk, FLAG_LEVEL, flag_threshold, flagged};
+pub(crate) use basin::{Basins, Bulk, FLAG_LEVEL, flag_threshold, flagged, suspects};
 pub(crate) use newton::solve_wide;
 pub(crate) use search::{lowest_root, root_from, root_from_mle};
 

@@ -6,17 +6,15 @@ use super::{
     unseen,
 };
 use crate::{
-    Data, Divergence, Error, KullbackLeibler, Result, family::Scale, loss::Objective, spec::Spec,
+    Divergence, Error, KullbackLeibler, Result,
+    family::Scale,
+    loss::{Objective, rowwise::is_alike},
+    rows::Rows,
+    spec::Spec,
 };
 
-/// A second sample has one row in this many, so that its descent costs a fraction of one pass over all of them…
-const SECOND_SAMPLE: usize = 32;
-/// …up to this many rows, whose root is already within Newton's quadratic reach of the final one.
-const MOST_IN_SECOND_SAMPLE: usize = 1 << 16;
-/// It is worth drawing only if it is this many times the first, and so halves the error.
+/// A second sample is worth drawing only if it is this many times the first, and so halves the error.
 const WORTHWHILE_GROWTH: usize = 4;
-/// With more columns than this, copying it costs more than the pass that it saves.
-const LONG_ROW: usize = 32;
 /// A descent on a sample stops at this share of the sample's own standard error.
 const SAMPLE_TOLERANCE: f64 = 0.05;
 
@@ -33,7 +31,7 @@ const PLAINLY_LOWER: f64 = 1e-6;
 pub(crate) fn root_from(
     spec: &Spec<'_>,
     divergence: &dyn Divergence,
-    data: &Data<'_>,
+    data: &Rows<'_>,
     starts: Vec<Vec<f64>>,
     settings: Settings,
 ) -> Result<Root> {
@@ -53,11 +51,11 @@ pub(crate) fn root_from(
 pub(crate) fn lowest_root(
     spec: &Spec<'_>,
     divergence: &dyn Divergence,
-    data: &Data<'_>,
+    data: &Rows<'_>,
     settings: Settings,
 ) -> Result<Root> {
     let objective = Objective::new(spec, divergence, data);
-    if let Some((complete, rows)) = spec.uncensored(data) {
+    if let Some((complete, rows)) = data.uncensored(spec) {
         return lowest_root(complete, divergence, &rows, settings);
     }
     if let Some((_, missing)) = spec.complete() {
@@ -70,12 +68,12 @@ pub(crate) fn lowest_root(
             .map_err(|error| explain(spec, data, error));
     }
     if objective.a == 0.0
-        && let Ok(start) = starts::plain_start(spec, data)
+        && let Ok(start) = starts::plain_start(spec, &data.at_hand())
         && spec.family.kernel(&start).is_some_and(|kernel| kernel.constant_hessian().is_some())
     {
         return descend(&objective, start, settings).map_err(|error| explain(spec, data, error));
     }
-    let size = starts::search_size(spec, data);
+    let size = starts::search_size(spec);
     let is_large = 2 * size < data.len();
     let sampled = is_large.then(|| {
         let sample = data.thinned(size);
@@ -98,7 +96,7 @@ pub(crate) fn lowest_root(
 pub(crate) fn root_from_mle(
     spec: &Spec<'_>,
     divergence: &dyn Divergence,
-    data: &Data<'_>,
+    data: &Rows<'_>,
     settings: Settings,
 ) -> Result<Root> {
     let objective = Objective::new(spec, divergence, data);
@@ -121,14 +119,12 @@ fn rough(size: usize, settings: Settings) -> Settings {
 fn refined(
     spec: &Spec<'_>,
     divergence: &dyn Divergence,
-    data: &Data<'_>,
+    data: &Rows<'_>,
     starts: Vec<Vec<f64>>,
     settings: Settings,
 ) -> Vec<Vec<f64>> {
-    let size = (data.len() / SECOND_SAMPLE).min(MOST_IN_SECOND_SAMPLE);
-    if size < WORTHWHILE_GROWTH * starts::search_size(spec, data)
-        || (starts.len() <= 1 && data.width() > LONG_ROW)
-    {
+    let size = data.size().second_sample();
+    if size < WORTHWHILE_GROWTH * starts::search_size(spec) {
         return starts;
     }
     let sample = data.thinned(size);
@@ -138,16 +134,28 @@ fn refined(
 }
 
 /// Blames the data where they are the cause, whatever the symptom was.
-fn explain(spec: &Spec<'_>, data: &Data<'_>, error: Error) -> Error {
+fn explain(spec: &Spec<'_>, data: &Rows<'_>, error: Error) -> Error {
     let partial = matches!(error, Error::Ties { .. })
         || matches!(error, Error::ExactFit { rows, total, .. } if rows < total);
-    let error = if partial {
-        error
-    } else {
-        spec.family.start(&data.thinned(data.len())).err().unwrap_or(error)
+    let at_hand = data.at_hand();
+    let error = match spec.family.start(&at_hand.thinned(at_hand.len())) {
+        _ if partial => error,
+        Err(Error::Degenerate { reason }) if at_hand.len() < data.size().present => {
+            return Error::degenerate(format_args!(
+                "{reason}. That is so in the {} rows that were sampled for a start; if a rare level is missing from them, set a start",
+                at_hand.len()
+            ));
+        }
+        start => start.err().unwrap_or(error),
     };
-    if matches!(error, Error::BadRow { .. } | Error::InvalidArgument { .. })
-        || !collapse::are_equal(data, data.present())
+    let is_constant = |ranges: &[[f64; 2]]| {
+        let [lows, highs] = [0, 1].map(|end| Vec::from_iter(ranges.iter().map(|range| range[end])));
+        is_alike(&lows, &highs)
+    };
+    if matches!(
+        error,
+        Error::BadRow { .. } | Error::InPartition { .. } | Error::InvalidArgument { .. }
+    ) || !(collapse::are_equal(&at_hand) && data.known_ranges().is_none_or(is_constant))
     {
         return error;
     }
@@ -181,7 +189,8 @@ impl Round {
         let Some(data) = objective.rows() else {
             return Self::run(objective, Vec::new(), settings);
         };
-        let present = data.thinned(data.len());
+        let at_hand = data.at_hand();
+        let present = at_hand.thinned(at_hand.len());
         let plain = starts::plain_start(spec, &present);
         let mut starts = Vec::from_iter(plain.clone());
         if robust {

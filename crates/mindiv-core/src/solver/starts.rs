@@ -49,9 +49,9 @@ pub(super) fn is_differenced_regression(spec: &Spec<'_>, theta: &[f64]) -> bool 
     family.power_integral_varies() && family.linked().is_none() && family.kernel(theta).is_none()
 }
 
-/// How many rows of `data` to search.
-pub(super) fn search_size(spec: &Spec<'_>, data: &Data<'_>) -> usize {
-    (SEARCHED_NUMBERS / data.width())
+/// How many rows to search.
+pub(super) fn search_size(spec: &Spec<'_>) -> usize {
+    (SEARCHED_NUMBERS / spec.width())
         .clamp(*SEARCHED_ROWS.start(), *SEARCHED_ROWS.end())
         .max(SEARCHED_MULTIPLE * spec.least_rows())
 }

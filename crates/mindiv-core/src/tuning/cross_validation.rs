@@ -95,6 +95,7 @@ impl CrossValidation {
     }
 
     pub(super) fn choose(&self, search: &Search<'_>) -> Result<Choice> {
+        let data = search.data.whole("cross-validation")?;
         self.check(search)?;
         let probes = search.spec.probes(search.data);
         let local = Local::new(search.spec, search.reference()?, &probes);
@@ -111,13 +112,13 @@ impl CrossValidation {
         watch.plan(grid.len() * (1 + self.folds * self.repeats));
         let roots = search.candidates(&grid);
 
-        let table = Table::new(search.data);
+        let table = Table::new(data);
         let mut rng = seeded(self.seed);
         let seeds: Vec<u64> = (0..self.repeats).map(|_| rng.random()).collect();
         let one_fold = |job: usize| {
             let [training, held_out] =
                 table.split(job % self.folds, self.folds, &mut seeded(seeds[job / self.folds]));
-            let training = Search { data: &training, ..*search };
+            let training = Search { data: &(&training).into(), ..*search };
             let score = Objective::new(search.spec, &*judge, &held_out);
             let loss = |(&tuning, root): (&f64, &Result<Root>)| {
                 let theta =

@@ -9,8 +9,12 @@ mod path;
 use std::{fmt, ops::ControlFlow, sync::Arc};
 
 use crate::{
-    Data, Divergence, Error, Family, Fit, Progress, Result, fit::Outcome, progress::Callback,
-    solver::Basins, spec::Spec,
+    AsRows, Divergence, Error, Family, Fit, Progress, Result,
+    fit::Outcome,
+    progress::Callback,
+    rows::{Divergences, Rows},
+    solver::Basins,
+    spec::Spec,
 };
 pub use cross_validation::CrossValidation;
 use path::{Choice, Search};
@@ -63,11 +67,11 @@ impl<F: Family, D: Divergence + 'static> Tuner<F, D> {
     ///
     /// # Errors
     /// If the data are invalid, most rows are fitted exactly, or no candidate has a fit.
-    pub fn automatic<'a>(&self, data: &impl AsRef<Data<'a>>) -> Result<Tuned<'a, F, D>>
+    pub fn automatic<'a>(&self, data: &impl AsRows<'a>) -> Result<Tuned<'a, F, D>>
     where
         F: 'a,
     {
-        self.tune(data.as_ref(), automatic::choose)
+        self.tune(data, automatic::choose)
     }
 
     /// The tuning whose efficiency at its own fitted model is `target`, such as 0.95.
@@ -78,58 +82,59 @@ impl<F: Family, D: Divergence + 'static> Tuner<F, D> {
     ///
     /// # Errors
     /// If `target` is not above 0 and at most 1, the data are invalid, or the fit at that tuning fails.
-    pub fn for_efficiency<'a>(
-        &self,
-        data: &impl AsRef<Data<'a>>,
-        target: f64,
-    ) -> Result<Tuned<'a, F, D>>
+    pub fn for_efficiency<'a>(&self, data: &impl AsRows<'a>, target: f64) -> Result<Tuned<'a, F, D>>
     where
         F: 'a,
     {
         if !(target > 0.0 && target <= 1.0) {
             return Err(Error::invalid("the efficiency", target, "above 0 and at most 1"));
         }
-        self.tune(data.as_ref(), |search| efficiency::choose(search, target))
+        self.tune(data, |search| efficiency::choose(search, target))
     }
 
     /// The tuning whose fits have the lowest loss on held-out rows. That loss is the criterion.
     ///
     /// # Errors
-    /// If the data or the settings are invalid, or every candidate fails in some fold.
+    /// If the data or the settings are invalid, the rows are in partitions, or every candidate fails in some fold.
     pub fn cross_validate<'a>(
         &self,
-        data: &impl AsRef<Data<'a>>,
+        data: &impl AsRows<'a>,
         settings: &CrossValidation,
     ) -> Result<Tuned<'a, F, D>>
     where
         F: 'a,
     {
-        self.tune(data.as_ref(), |search| settings.choose(search))
+        self.tune(data, |search| settings.choose(search))
     }
 
     fn tune<'a>(
         &self,
-        data: &Data<'a>,
+        data: &impl AsRows<'a>,
         rule: impl FnOnce(&Search<'_>) -> Result<Choice>,
     ) -> Result<Tuned<'a, F, D>>
     where
         F: 'a,
     {
         let spec = Spec::new(self.family.clone())?.watched(self.callback.as_ref());
-        spec.check_data(data)?;
         let make = &self.divergence;
+        let data = Rows::checked(data, &spec, || {
+            let make = make.clone();
+            Divergences::Any(Arc::new(move |tuning| Ok(Arc::new(make(tuning)?))))
+        })?;
+        spec.check_count(data.observations())?;
         let divergence =
             |tuning| make(tuning).map(|divergence| Box::new(divergence) as Box<dyn Divergence>);
-        let basins = Basins::find(&spec, data);
-        let choice = rule(&Search { spec: &spec, data, basins: &basins, make: &divergence });
-        let Choice { tuning, root, mut path, warning } = spec.watch.unless_cancelled(choice)?;
+        let basins = Basins::find(&spec, &data);
+        let choice = rule(&Search { spec: &spec, data: &data, basins: &basins, make: &divergence });
+        let Choice { tuning, root, mut path, warning } =
+            spec.watch.unless_cancelled(data.unless_lost(choice))?;
         for (estimate, _) in path.iter_mut().filter_map(|point| point.outcome.as_mut().ok()) {
             *estimate = spec.ordered(std::mem::take(estimate));
         }
         let mut outcome = Outcome::new(&spec, &root);
         outcome.warnings.extend(warning);
         outcome.callback = self.callback.clone();
-        let fit = Fit::new(self.family.clone(), Arc::new(make(tuning)?), data.clone(), outcome);
+        let fit = Fit::new(self.family.clone(), Arc::new(make(tuning)?), data, outcome);
         Ok(Tuned { fit, tuning, path })
     }
 }

@@ -2,10 +2,10 @@
 
 use super::PathPoint;
 use crate::{
-    Data, Divergence, Error, Result, Warning, WarningKind, divergence,
+    Divergence, Error, Result, Warning, WarningKind, divergence,
     loss::{Objective, at_model::Design},
     numeric::root::find_root,
-    parallel,
+    rows::Rows,
     solver::{Basins, Root, Settings, descend, is_decisive_collapse, root_from},
     spec::Spec,
 };
@@ -31,7 +31,7 @@ const STILL_ROBUST: f64 = 0.25;
 #[derive(Clone, Copy)]
 pub(super) struct Search<'s> {
     pub(super) spec: &'s Spec<'s>,
-    pub(super) data: &'s Data<'s>,
+    pub(super) data: &'s Rows<'s>,
     pub(super) basins: &'s Basins,
     pub(super) make: &'s (dyn Fn(f64) -> Result<Box<dyn Divergence>> + Sync),
 }
@@ -79,7 +79,7 @@ impl Search<'_> {
 
     /// The candidates on a grid, each counted as a step of the work.
     pub(super) fn candidates(&self, grid: &[f64]) -> Vec<Result<Root>> {
-        parallel::map(grid.len(), &|i| self.spec.watch.step(self.candidate(grid[i])))
+        self.data.together(grid.len(), &|i| self.spec.watch.step(self.candidate(grid[i])))
     }
 
     /// A root from `start`.

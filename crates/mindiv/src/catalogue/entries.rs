@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::member::{Any, Member, Nest};
 use crate::{
-    Error, Result,
+    Error, Result, Support,
     classical::{
         Binomial, Exponential, GammaDistribution, LinearRegression, LogNormal, MultivariateNormal,
         NegativeBinomial, Normal, Poisson, Weibull,
@@ -117,7 +117,35 @@ entries! {
     LinearRegression: "linear", "Linear", Number, 1..=1, Itself("normal"), None, |sizes| LinearRegression::new(sizes.covariates);
 }
 
+/// What stands in for a family that is not built in.
+const fn custom(response: Response, widths: RangeInclusive<usize>) -> Entry {
+    Entry {
+        name: "custom",
+        title: "Custom",
+        response,
+        widths,
+        driven: Driven::Parameter(""),
+        pole: None,
+        build: |_| Err(Error::invalid("the family", "a stand-in", "given to `Recipe::custom`")),
+        #[cfg(feature = "serde")]
+        load: |_| Err(serde::de::Error::custom("a custom family cannot be loaded")),
+    }
+}
+
 impl Entry {
+    pub(super) fn custom(support: Support) -> &'static Self {
+        static STAND_INS: [Entry; 3] = [
+            custom(Response::Number, 1..=1),
+            custom(Response::Count, 1..=1),
+            custom(Response::Vector, 2..=usize::MAX),
+        ];
+        match support {
+            _ if support.width() > 1 => &STAND_INS[2],
+            Support::Counts | Support::CountsUpTo(_) => &STAND_INS[1],
+            _ => &STAND_INS[0],
+        }
+    }
+
     /// The usual family for this kind of response.
     pub fn usual(response: Response) -> &'static Self {
         ENTRIES.iter().find(|entry| entry.response == response).unwrap_or(&ENTRIES[0])

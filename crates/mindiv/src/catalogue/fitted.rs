@@ -1,13 +1,14 @@
 //! A fit whose family was chosen at run time.
 
-use std::{f64::consts::LN_2, fmt};
+use std::fmt;
 
 use super::{
-    Describe, Entry,
-    member::{Any, AnyDivergence, Nest, complete, innermost},
+    Describe, Entry, Scoring,
+    member::{Any, AnyDivergence, Nest, complete, innermost, split},
+    scoring::centres,
 };
 use crate::{
-    ComponentCount, Divergence, Error, Estimator, Family, Fit, KullbackLeibler, Model, PathPoint,
+    ComponentCount, Divergence, Estimator, Family, Fit, KullbackLeibler, Model, PathPoint,
     Result,
 };
 
@@ -22,7 +23,11 @@ pub struct Fitted<'a> {
 
 impl<'a> Fitted<'a> {
     pub(super) fn new(fit: Fit<'a, Any, AnyDivergence>) -> Result<Self> {
-        let entry = Entry::named(innermost(fit.family()).name())?;
+        let inner = innermost(fit.family());
+        let entry = match inner.nest() {
+            Nest::Custom => Entry::custom(inner.support()),
+            _ => Entry::named(inner.name())?,
+        };
         Ok(Self { entry, fit, path: Vec::new(), count: None })
     }
 
@@ -57,7 +62,11 @@ impl<'a> Fitted<'a> {
     /// As for [`Estimator::fit`].
     pub fn likelihood(&self) -> Result<Self> {
         let likelihood = AnyDivergence::Likelihood(KullbackLeibler);
-        Self::new(Estimator::new(self.fit.family().clone(), likelihood).fit(self.fit.data())?)
+        let estimator = Estimator::new(self.fit.family().clone(), likelihood);
+        Self::new(match self.fit.partitions() {
+            Some(partitions) => estimator.fit(partitions),
+            None => estimator.fit(self.fit.data()),
+        }?)
     }
 
     /// Begins a description of its parameters.
@@ -82,45 +91,20 @@ impl<'a> Fitted<'a> {
     /// # Errors
     /// If it is no regression, there are other covariates than these, or there is no centre at them.
     pub fn centres(&self, covariates: &[f64]) -> Result<Vec<Vec<f64>>> {
-        let family = complete(self.fit.family());
-        if covariates.len() != family.covariates() {
-            return Err(Error::invalid(
-                "the number of covariates",
-                covariates.len(),
-                family.covariates(),
-            ));
-        }
-        let centre = |theta: &[f64]| {
-            let own =
-                Vec::from_iter(family.predicted(theta, covariates).iter().map(|own| own.value()));
-            match innermost(family).nest() {
-                Nest::Directional(inner) => inner.mean_direction(
-                    own.get(..inner.parameters().iter().map(|own| own.entries()).sum())?,
-                ),
-                _ => family
-                    .quantiles(theta, covariates, &[[-LN_2; 2]])
-                    .or_else(|| Some(vec![*own.first()?])),
-            }
-            .filter(|centre| centre.iter().all(|x| x.is_finite()))
-        };
-        let centres: Option<_> = self.split(self.fit.estimate()).1.map(centre).collect();
-        centres.ok_or_else(|| {
-            Error::unavailable(
-                "the centre of the response",
-                "the model has none at these covariates",
-            )
-        })
+        centres(self.fit.family(), self.fit.estimate(), covariates, &[])
+    }
+
+    /// The fit without its rows.
+    ///
+    /// # Errors
+    /// As for [`Fit::scorer`].
+    pub fn scoring(&self) -> Result<Scoring> {
+        self.fit.scorer().map(Scoring)
     }
 
     /// The weights in `theta`, and each component's parameters.
     pub(super) fn split<'t>(&self, theta: &'t [f64]) -> (&'t [f64], std::slice::Chunks<'t, f64>) {
-        let (weights, rest) = match self.fit.family().nest() {
-            Nest::Mixture(mixture) if mixture.components() > 1 => {
-                theta.split_at(mixture.components())
-            }
-            _ => (&[1.0][..], theta),
-        };
-        (weights, rest.chunks(rest.len() / weights.len()))
+        split(self.fit.family(), theta)
     }
 }
 

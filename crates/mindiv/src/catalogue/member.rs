@@ -1,5 +1,7 @@
 //! Families and divergences with their types erased, so that one copy of the estimator serves them all.
 
+use std::{slice::Chunks, sync::Arc};
+
 use crate::{
     Beta, Censored, Divergence, Family, Gamma, KullbackLeibler, Mixture, Regression,
     directional::MeanDirection, extend::Term,
@@ -15,6 +17,7 @@ pub(super) trait Member: Family + Erased {
 /// What a family is made of.
 pub(super) enum Nest<'m> {
     Plain,
+    Custom,
     Directional(&'m dyn MeanDirection),
     Regression(&'m Regression<Any>),
     Mixture(&'m Mixture<Any>),
@@ -36,6 +39,29 @@ impl Member for Mixture<Any> {
 impl Member for Censored<Any> {
     fn nest(&self) -> Nest<'_> {
         Nest::Censored(self)
+    }
+}
+
+/// A family that is not built in.
+pub(super) trait Custom: Family {
+    fn shared(&self) -> Box<dyn Custom>;
+}
+
+impl<F: Family + 'static> Custom for Arc<F> {
+    fn shared(&self) -> Box<dyn Custom> {
+        Box::new(self.clone())
+    }
+}
+
+impl Clone for Box<dyn Custom> {
+    fn clone(&self) -> Self {
+        (**self).shared()
+    }
+}
+
+impl Member for Box<dyn Custom> {
+    fn nest(&self) -> Nest<'_> {
+        Nest::Custom
     }
 }
 
@@ -77,10 +103,19 @@ pub(super) fn complete(family: &Any) -> &Any {
     }
 }
 
+/// The weights in `theta`, and each component's parameters.
+pub(super) fn split<'t>(family: &Any, theta: &'t [f64]) -> (&'t [f64], Chunks<'t, f64>) {
+    let (weights, rest) = match family.nest() {
+        Nest::Mixture(mixture) if mixture.components() > 1 => theta.split_at(mixture.components()),
+        _ => (&[1.0][..], theta),
+    };
+    (weights, rest.chunks(rest.len() / weights.len()))
+}
+
 /// The built-in family inside all the combinators.
 pub(super) fn innermost(family: &Any) -> &Any {
     match family.nest() {
-        Nest::Plain | Nest::Directional(_) => family,
+        Nest::Plain | Nest::Custom | Nest::Directional(_) => family,
         Nest::Regression(regression) => innermost(regression.family()),
         Nest::Mixture(_) | Nest::Censored(_) => innermost(complete(family)),
     }

@@ -19,6 +19,7 @@
 //! # Ok::<(), Error>(())
 //! ```
 
+mod choices;
 mod coordinates;
 mod describe;
 mod description;
@@ -28,10 +29,13 @@ mod member;
 mod recipe;
 #[cfg(feature = "serde")]
 mod saved;
+mod scoring;
 
+pub use choices::{Components, DivergenceName, Tuning};
 pub use coordinates::Coordinates;
 pub use describe::Describe;
 pub use description::{Block, Description, Figure, Part, Role};
 pub use entries::{Entry, Response};
 pub use fitted::Fitted;
-pub use recipe::{Components, DivergenceName, Recipe, Tuning};
+pub use recipe::Recipe;
+pub use scoring::Scoring;

@@ -1,15 +1,15 @@
 //! What to fit, and how.
 
-use std::{fmt, ops::ControlFlow, str::FromStr, sync::Arc};
+use std::{fmt, ops::ControlFlow, sync::Arc};
 
 use super::{
-    Entry, Fitted, Response,
+    Components, DivergenceName, Entry, Fitted, Response, Scoring, Tuning,
     entries::{Driven, Sizes},
-    member::{Any, AnyDivergence},
+    member::{Any, Custom},
 };
 use crate::{
-    Beta, Censored, ComponentCount, CrossValidation, Data, Error, Estimator, Gamma,
-    KullbackLeibler, Mixture, Progress, Regression, Result, Tuner, link::NegativeLog,
+    Answer, AsRows, Censored, ComponentCount, CrossValidation, Data, Error, Estimator, Family,
+    Mixture, Model, Progress, Regression, Request, Result, Scorer, Start, Tuner, link::NegativeLog,
 };
 
 /// The most components that are tried. The search stops long before, once more do no better.
@@ -21,108 +21,6 @@ const LEAST_RANGE: f64 = 1e-3;
 /// The name of an offset's column, which no covariate is likely to have.
 const OFFSET: &str = "(offset)";
 
-/// A built-in divergence.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum DivergenceName {
-    /// [`Gamma`].
-    Gamma,
-    /// [`Beta`].
-    Beta,
-    /// [`KullbackLeibler`], for which the tuning plays no part.
-    Kl,
-}
-
-impl DivergenceName {
-    /// All of them.
-    pub const ALL: &[Self] = &[Self::Gamma, Self::Beta, Self::Kl];
-
-    /// Its [`Divergence::name`](crate::Divergence::name).
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Gamma => "gamma",
-            Self::Beta => "beta",
-            Self::Kl => "kl",
-        }
-    }
-
-    fn at(self, tuning: f64) -> Result<AnyDivergence> {
-        match self {
-            Self::Gamma => Gamma::new(tuning).map(AnyDivergence::Gamma),
-            Self::Beta => Beta::new(tuning).map(AnyDivergence::Beta),
-            Self::Kl => Ok(AnyDivergence::Likelihood(KullbackLeibler)),
-        }
-    }
-}
-
-impl FromStr for DivergenceName {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let found = Self::ALL.iter().find(|own| own.name().eq_ignore_ascii_case(text));
-        found.copied().ok_or_else(|| {
-            Error::invalid("the divergence", format_args!("`{text}`"), "gamma, beta or kl")
-        })
-    }
-}
-
-/// How the tuning is set. It parses from a number, `auto` or `cv`.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Tuning {
-    /// To this number.
-    Fixed(f64),
-    /// By [`Tuner::automatic`].
-    Automatic,
-    /// By [`Tuner::cross_validate`], with five folds.
-    CrossValidated,
-    /// By [`Tuner::for_efficiency`].
-    Efficiency(f64),
-}
-
-impl FromStr for Tuning {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        match (text.to_lowercase().as_str(), text.parse::<f64>()) {
-            ("auto", _) => Ok(Self::Automatic),
-            ("cv", _) => Ok(Self::CrossValidated),
-            (_, Ok(tuning)) if tuning.is_finite() && tuning >= 0.0 => Ok(Self::Fixed(tuning)),
-            _ => Err(Error::invalid(
-                "the tuning",
-                format_args!("`{text}`"),
-                "a number from 0 up, auto or cv",
-            )),
-        }
-    }
-}
-
-/// How many components a mixture has. It parses from a number or `auto`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Components {
-    /// This many.
-    Fixed(usize),
-    /// As many as [`ComponentCount`] chooses, up to 30.
-    Automatic,
-}
-
-impl FromStr for Components {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        match text.parse() {
-            Ok(count @ 1..) => Ok(Self::Fixed(count)),
-            _ if text.eq_ignore_ascii_case("auto") => Ok(Self::Automatic),
-            _ => Err(Error::invalid(
-                "the number of components",
-                format_args!("`{text}`"),
-                "a whole number from 1 up, or auto",
-            )),
-        }
-    }
-}
-
 type Callback = Arc<dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync>;
 
 /// A built-in family, what its rows hold, and the way to fit it. By default, that is the gamma divergence at the automatic tuning.
@@ -132,6 +30,9 @@ type Callback = Arc<dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync>;
 #[must_use]
 pub struct Recipe {
     entry: &'static Entry,
+    /// A family that is not built in, and the parameter that covariates drive.
+    custom: Option<(Any, String)>,
+    start: Option<Vec<f64>>,
     covariates: Option<Vec<String>>,
     has_offset: bool,
     has_trials: bool,
@@ -147,6 +48,8 @@ impl Recipe {
     pub fn new(entry: &'static Entry) -> Self {
         Self {
             entry,
+            custom: None,
+            start: None,
             covariates: None,
             has_offset: false,
             has_trials: false,
@@ -156,6 +59,15 @@ impl Recipe {
             tuning: Tuning::Automatic,
             callback: Arc::new(|_| ControlFlow::Continue(())),
         }
+    }
+
+    /// The plain fit of a family that is not built in. Any covariates drive the parameter that is named `driven`.
+    ///
+    /// Such a fit cannot be saved, and its [`Entry`] is a stand-in with the name `custom`.
+    pub fn custom(family: impl Family + 'static, driven: impl Into<String>) -> Self {
+        let entry = Entry::custom(family.support());
+        let family: Box<dyn Custom> = Box::new(Arc::new(family));
+        Self { custom: Some((Box::new(family), driven.into())), ..Self::new(entry) }
     }
 
     /// Makes it a regression on covariates with these names. They drive the mean, the scale, the logit or ξ.
@@ -193,6 +105,11 @@ impl Recipe {
         Self { tuning, ..self }
     }
 
+    /// Descends from these parameters, as [`Start::At`] does. The tuning must then be fixed.
+    pub fn start(self, parameters: impl Into<Vec<f64>>) -> Self {
+        Self { start: Some(parameters.into()), ..self }
+    }
+
     /// See [`Estimator::on_progress`].
     pub fn on_progress(
         self,
@@ -205,34 +122,90 @@ impl Recipe {
     ///
     /// # Errors
     /// If the family cannot have what the recipe gives it, the rows are of another width, or the fit fails.
-    pub fn fit<'a>(&self, data: &impl AsRef<Data<'a>>) -> Result<Fitted<'a>> {
-        let data = data.as_ref();
-        if let Driven::Itself(centred) = self.entry.driven
-            && self.components.is_none()
-            && self.has_remote_origin(data)
-        {
-            let fitted = Self { entry: Entry::named(centred)?, ..self.clone() }.fit(data)?;
-            return Ok(Fitted { entry: self.entry, ..fitted });
+    pub fn fit<'a>(&self, data: &impl AsRows<'a>) -> Result<Fitted<'a>> {
+        if let Some(centred) = self.centred(data.as_data())? {
+            return Ok(Fitted { entry: self.entry, ..centred.fit(data)? });
         }
-        let (family, count) = self.family(data)?;
+        let mut family = self.component(data.row_width())?;
+        let (components, count) = match self.components {
+            None => (None, None),
+            Some(Components::Fixed(components)) => (Some(components), None),
+            Some(Components::Automatic) => {
+                let count = ComponentCount::choose(&family, data, MOST_CHOSEN)?;
+                (Some(count.components()), Some(count))
+            }
+        };
+        if let Some(components) = components {
+            family = Box::new(Mixture::new(family, components)?);
+        }
+        Ok(Fitted { count, ..self.fit_family(family, data)? })
+    }
+
+    fn fit_family<'a>(&self, family: Any, data: &impl AsRows<'a>) -> Result<Fitted<'a>> {
         let (divergence, callback) = (self.divergence, self.callback.clone());
         let watch = move |progress: &Progress| callback(progress);
         let tuner = Tuner::new(family.clone(), move |tuning| divergence.at(tuning))
             .on_progress(watch.clone());
-        let folds = CrossValidation::new().folds(data.len().clamp(2, FOLDS));
-        let tuned =
-            match if divergence == DivergenceName::Kl { Tuning::Fixed(0.0) } else { self.tuning } {
-                Tuning::Fixed(tuning) => {
-                    let fit = Estimator::new(family, divergence.at(tuning)?)
-                        .on_progress(watch)
-                        .fit(data)?;
-                    return Ok(Fitted { count, ..Fitted::new(fit)? });
-                }
-                Tuning::Automatic => tuner.automatic(data),
-                Tuning::CrossValidated => tuner.cross_validate(data, &folds),
-                Tuning::Efficiency(target) => tuner.for_efficiency(data, target),
-            }?;
-        Ok(Fitted { count, path: tuned.path().to_vec(), ..Fitted::new(tuned.into_fit())? })
+        let folds = data.as_data().map_or(FOLDS, |data| data.len().clamp(2, FOLDS));
+        let tuning =
+            if divergence == DivergenceName::Kl { Tuning::Fixed(0.0) } else { self.tuning };
+        let tuned = match tuning {
+            Tuning::Fixed(tuning) => {
+                let estimator = Estimator::new(family, divergence.at(tuning)?).on_progress(watch);
+                let start = self.start.clone().map_or(Start::Bulk, Start::At);
+                return Fitted::new(estimator.start(start).fit(data)?);
+            }
+            _ if self.start.is_some() => {
+                Err(Error::invalid("the tuning", "left to a rule", "a number where a start is set"))
+            }
+            Tuning::Automatic => tuner.automatic(data),
+            Tuning::CrossValidated => {
+                tuner.cross_validate(data, &CrossValidation::new().folds(folds))
+            }
+            Tuning::Efficiency(target) => tuner.for_efficiency(data, target),
+        }?;
+        Ok(Fitted { path: tuned.path().to_vec(), ..Fitted::new(tuned.into_fit())? })
+    }
+
+    /// [`Request::answer`], on a worker that has the same recipe as the fit.
+    ///
+    /// # Errors
+    /// If it has another.
+    pub fn answer(&self, request: &Request, partition: usize, data: &Data<'_>) -> Result<Answer> {
+        if let Some(centred) = self.centred(None)? {
+            return centred.answer(request, partition, data);
+        }
+        let mut family = self.component(data.width())?;
+        if self.components.is_some() && request.family() != family.name() {
+            family = mixture(family, request.parameters())?;
+        }
+        request.answer(&family, |tuning| self.divergence.at(tuning), partition, data)
+    }
+
+    /// [`Scorer::new`] for rows of this `width`, at an `estimate` that the recipe has given.
+    ///
+    /// # Errors
+    /// If it cannot have given it.
+    pub fn scoring(&self, width: usize, estimate: &[f64], observations: f64) -> Result<Scoring> {
+        let mut family = self.component(width)?;
+        if self.components.is_some() {
+            family = mixture(family, estimate.len())?;
+        }
+        Scorer::new(Model::new(family, estimate)?, observations).map(Scoring)
+    }
+
+    /// The same model with centred covariates, if these rows need that or cannot be looked at.
+    fn centred(&self, data: Option<&Data<'_>>) -> Result<Option<Self>> {
+        match self.entry.driven {
+            Driven::Itself(centred)
+                if self.components.is_none()
+                    && data.is_none_or(|data| self.has_remote_origin(data)) =>
+            {
+                let covariates = Some(self.covariates.clone().unwrap_or_default());
+                Ok(Some(Self { entry: Entry::named(centred)?, covariates, ..self.clone() }))
+            }
+            _ => Ok(None),
+        }
     }
 
     /// Whether a covariate varies little beside its size, as Unix times do.
@@ -248,21 +221,14 @@ impl Recipe {
         ranges.iter().any(|(low, high)| low < high && high - low < LEAST_RANGE * high.abs())
     }
 
-    fn family(&self, data: &Data<'_>) -> Result<(Any, Option<ComponentCount>)> {
-        let mut family = self.complete(data.width())?;
-        if self.is_censored {
-            self.check("censored rows", |entry| entry.response() == Response::Number)?;
-            family = Box::new(Censored::new(family)?);
+    /// The family of one component, for rows of this width.
+    fn component(&self, width: usize) -> Result<Any> {
+        let family = self.complete(width)?;
+        if !self.is_censored {
+            return Ok(family);
         }
-        let (components, count) = match self.components {
-            None => return Ok((family, None)),
-            Some(Components::Fixed(components)) => (components, None),
-            Some(Components::Automatic) => {
-                let count = ComponentCount::choose(&family, data, MOST_CHOSEN)?;
-                (count.components(), Some(count))
-            }
-        };
-        Ok((Box::new(Mixture::new(family, components)?), count))
+        self.check("censored rows", |entry| entry.response() == Response::Number)?;
+        Ok(Box::new(Censored::new(family)?))
     }
 
     /// The family of one complete row of one component, for rows of this width.
@@ -290,14 +256,20 @@ impl Recipe {
             self.check("an offset", Entry::takes_offset)?;
         }
         let sizes = Sizes { response, covariates: names.len(), has_trials: self.has_trials };
-        let family = (self.entry.build)(sizes)?;
+        let family = match &self.custom {
+            Some((family, _)) => family.clone(),
+            None => (self.entry.build)(sizes)?,
+        };
         if self.covariates.is_none() && !self.has_offset {
             return Ok(family);
         }
         self.check("covariates", Entry::takes_covariates)?;
         let (parameter, mut regression) = match self.entry.driven {
             Driven::Nothing | Driven::Itself(_) => return Ok(family),
-            Driven::Parameter(name) => (name, Regression::new(family, name, names)?),
+            Driven::Parameter(name) => {
+                let name = self.custom.as_ref().map_or(name, |custom| &custom.1);
+                (name, Regression::new(family, name, names)?)
+            }
             Driven::Inverse(name) => {
                 (name, Regression::new(family, name, names)?.link(name, NegativeLog)?)
             }
@@ -314,6 +286,12 @@ impl Recipe {
             Error::invalid("the family", format_args!("`{}`", self.entry.name()), needed)
         })
     }
+}
+
+/// The mixture of `component` that has so many `entries` in its parameters. A mixture of one has no weight among them.
+fn mixture(component: Any, entries: usize) -> Result<Any> {
+    let own: usize = component.parameters().iter().map(|own| own.entries()).sum();
+    Ok(Box::new(Mixture::new(component, (entries + 1) / (own + 1))?))
 }
 
 impl fmt::Debug for Recipe {

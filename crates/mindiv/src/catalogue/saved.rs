@@ -4,10 +4,10 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 use serde_json::{Value, from_value, json};
 
 use super::{
-    Entry, Fitted,
-    member::{Any, AnyDivergence, Member},
+    Entry, Fitted, Scoring,
+    member::{Any, AnyDivergence, Custom, Member},
 };
-use crate::{Censored, Fit, Mixture, Regression, Result};
+use crate::{Censored, Fit, Mixture, Regression, Result, Scorer};
 
 /// Settings together with the name that tells their type.
 #[derive(Deserialize)]
@@ -19,6 +19,13 @@ struct Named {
 impl Serialize for dyn Member {
     fn serialize<W: Serializer>(&self, writer: W) -> Result<W::Ok, W::Error> {
         self.settings().map_err(ser::Error::custom)?.serialize(writer)
+    }
+}
+
+impl Serialize for dyn Custom {
+    fn serialize<W: Serializer>(&self, _: W) -> Result<W::Ok, W::Error> {
+        let name = self.name();
+        Err(ser::Error::custom(format_args!("`{name}` is not built in, so it has no saved form")))
     }
 }
 
@@ -74,15 +81,35 @@ impl Fitted<'_> {
     /// # Errors
     /// As for [`Fit::from_json`], which also loads the families that are not built in.
     pub fn from_json(text: &str) -> Result<Self> {
-        // Each name goes inside its settings, where it can tell their type.
-        let named = serde_json::from_str::<Value>(text).map(|mut saved| {
-            for key in ["family", "divergence"] {
-                if let Some(Value::Object(own)) = saved.get_mut(key) {
-                    own.insert("settings".into(), own.clone().into());
-                }
-            }
-            saved.to_string()
-        });
-        Self::new(Fit::from_json(named.as_deref().unwrap_or(text))?)
+        Self::new(Fit::from_json(&named(text, &["family", "divergence"]))?)
     }
+}
+
+impl Scoring {
+    /// As JSON, which [`Scorer::from_json`] also loads if it is given the type.
+    ///
+    /// # Errors
+    /// If the family is not built in.
+    pub fn to_json(&self) -> Result<String> {
+        self.0.to_json()
+    }
+
+    /// Loads any saved scorer of a built-in family.
+    ///
+    /// # Errors
+    /// As for [`Scorer::from_json`].
+    pub fn from_json(text: &str) -> Result<Self> {
+        Scorer::from_json(&named(text, &["family"])).map(Self)
+    }
+}
+
+/// The text with the name under each of these keys put inside its settings, where it can tell their type.
+fn named(text: &str, keys: &[&str]) -> String {
+    let Ok(mut saved) = serde_json::from_str::<Value>(text) else { return text.into() };
+    for key in keys {
+        if let Some(Value::Object(own)) = saved.get_mut(key) {
+            own.insert("settings".into(), own.clone().into());
+        }
+    }
+    saved.to_string()
 }

@@ -19,6 +19,7 @@ use crate::{
 pub(crate) use columns::{Columns, Place};
 pub(super) use kernel::LinkedKernel;
 use one_row::OneRow;
+pub(crate) use runaway::{GIVEN_UP, Strides};
 use table::{Function, Table, Tolerances};
 
 /// A column's centre and scale are medians of this many probes: a few digits of either are enough.

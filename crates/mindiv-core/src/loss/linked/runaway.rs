@@ -5,8 +5,9 @@
 
 use super::LinkedAt;
 use crate::{
-    Data, Error,
+    Data, Error, Result,
     family::{Free, Predictor},
+    rows::{At, Question},
 };
 
 /// A step strides if it moves a log or a logit by more than this.
@@ -16,17 +17,59 @@ const SATURATED: f64 = 700.0;
 /// A move of less than this share of the greatest is the noise of the other coefficients.
 const NOISE: f64 = 1e-3;
 /// A row with a lower log density than this has been given up by the fit.
-const GIVEN_UP: f64 = -10.0;
+pub(crate) const GIVEN_UP: f64 = -10.0;
+
+/// Asks for [`LinkedAt::striding`] under this step.
+#[derive(Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Strides(pub(crate) Vec<f64>);
+
+impl Question for Strides {
+    type Sum = Option<(usize, Vec<f64>)>;
+
+    fn answer(&self, at: At<'_>, data: &Data<'_>) -> Result<Self::Sum> {
+        let local = at.local.uncensored();
+        let stand_ins = at.local.spec.is_censored().then(|| local.spec.stand_ins(data, false));
+        let data = stand_ins.as_ref().unwrap_or(data);
+        Ok(local.linked.as_ref().and_then(|linked| linked.striding(data, &self.0)))
+    }
+
+    fn merged(left: Self::Sum, right: Self::Sum, _: f64) -> Self::Sum {
+        left.or(right)
+    }
+}
 
 impl LinkedAt<'_> {
-    /// The predictor of a bounded parameter that this local `step` moves by a stride in some row.
-    pub(crate) fn striding(&self, data: &Data<'_>, step: &[f64]) -> Option<&Predictor> {
-        let (plan, mut found) = (self.linked.plan, None);
-        let bounded = plan.predictors.iter().filter(|own| plan.charts[own.entry] != Free::Plain);
-        bounded.clone().next()?;
+    /// The predictors of bounded parameters, each with its index.
+    fn bounded(&self) -> impl Iterator<Item = (usize, &Predictor)> {
+        let plan = self.linked.plan;
+        plan.predictors.iter().enumerate().filter(|(_, own)| plan.charts[own.entry] != Free::Plain)
+    }
+
+    /// Whether this local `step` could stride in any row, or in one whose columns have these `ranges`.
+    pub(crate) fn may_stride(&self, ranges: Option<&[[f64; 2]]>, step: &[f64]) -> bool {
+        let Some(ranges) = ranges else { return self.bounded().next().is_some() };
+        // A move is linear in the columns: that of the lowest corner, and what each edge from there adds.
+        let (width, count) = (self.linked.plan.inner_width, self.linked.plan.columns.len());
+        let corner = |raised: usize| {
+            let columns = (0..count).map(move |j| ranges[j][usize::from(j + 1 == raised)]);
+            columns.chain(std::iter::repeat_n(0.0, width))
+        };
+        let moves = self.columns(&Vec::from_iter((0..=count).flat_map(corner))).contract(step);
+        self.bounded().any(|(_, own)| {
+            let moves = &moves[own.entry * (count + 1)..][..count + 1];
+            let most = moves[0].abs() + moves.iter().map(|x| (x - moves[0]).abs()).sum::<f64>();
+            own.link.is_some() || !(most < STRIDE)
+        })
+    }
+
+    /// The index of a bounded parameter's predictor that this local `step` moves by a stride, and a row in which it does.
+    pub(crate) fn striding(&self, data: &Data<'_>, step: &[f64]) -> Option<(usize, Vec<f64>)> {
+        let mut found = None;
+        self.bounded().next()?;
         data.for_each_block(0..data.len(), data.block_rows(), |block, rows| {
             let moves = self.columns(rows).contract(step);
-            for predictor in bounded.clone() {
+            for (index, predictor) in self.bounded() {
                 let moves = &moves[predictor.entry * block.len()..][..block.len()];
                 if found.is_some()
                     || (predictor.link.is_none() && moves.iter().all(|x| x.abs() < STRIDE))
@@ -40,18 +83,26 @@ impl LinkedAt<'_> {
                         && members.free[i * self.inner_size() + predictor.entry].abs() < SATURATED
                         && data.weight(block.start + i) > 0.0
                 };
-                found = (0..block.len()).any(strides).then_some(predictor);
+                let row = (0..block.len()).find(|&i| strides(i));
+                found = row.and_then(|i| Some((index, data.row(block.start + i)?)));
             }
         });
         found
     }
 
-    /// The error for a `predictor` that runs away along this local `step`.
-    pub(crate) fn separation(&self, data: &Data<'_>, predictor: &Predictor, step: &[f64]) -> Error {
-        let plan = self.linked.plan;
+    /// The error for what [`LinkedAt::striding`] has found. `data` may be a sample, which lacks that row's rare level.
+    pub(crate) fn separation(
+        &self,
+        data: &Data<'_>,
+        (index, row): (usize, Vec<f64>),
+        step: &[f64],
+        given_up: usize,
+    ) -> Error {
+        let (plan, predictor) = (self.linked.plan, &self.linked.plan.predictors[index]);
         let logs = data.map_blocks(|rows, out| self.linked.log_densities(&self.members(rows), out));
         let (kept, lost): (Vec<_>, Vec<_>) = data.present().partition(|&row| logs[row] > GIVEN_UP);
-        let rows = data.pick(if kept.is_empty() { &lost } else { &kept }).to_vec();
+        let mut rows = data.pick(if kept.is_empty() { &lost } else { &kept }).to_vec();
+        rows.extend(row);
         let columns = self.columns(&rows);
         // The moves of the rows when the step is cut down to some of the columns.
         let moves = |is_kept: &dyn Fn(usize) -> bool| {
@@ -89,7 +140,7 @@ impl LinkedAt<'_> {
         Error::Separated {
             parameter: predictor.parameter.clone(),
             columns: ranked[..count].iter().map(|&(j, _)| plan.columns[j].clone()).collect(),
-            given_up: lost.len(),
+            given_up,
         }
     }
 }

@@ -10,6 +10,7 @@ mod kernel;
 mod labels;
 pub(crate) mod ranges;
 mod slope;
+mod sums;
 mod tails;
 
 use std::ops::Range;
@@ -22,6 +23,7 @@ use isotropic::Isotropic;
 pub(super) use kernel::SeenKernel;
 pub(crate) use slope::Equation;
 pub(super) use slope::{psi, slope};
+pub(crate) use sums::{Hidden, PartSweeps};
 pub(crate) use tails::{Among, tails};
 
 /// A completion whose log share is below minus this changes no digit of a sum.

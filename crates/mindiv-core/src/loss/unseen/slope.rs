@@ -4,33 +4,25 @@
 //! Σ cⱼ ∇log wⱼ = 0, where cⱼ is the share of all the rows that part j accounts for. Minus the
 //! derivative of ψ is that of these complete equations, less the covariance of ψ with the score.
 
-use std::ops::Range;
-
 use nalgebra::{DMatrix, DVector};
 
-use super::{Completed, Completions, Unseen};
+use super::{
+    Completed, Completions, Hidden, PartSweeps, Unseen,
+    sums::{PartSums, Sums},
+};
 use crate::{
     Data, Error, Result, Symmetric,
-    data::Weights,
-    loss::{
-        Loss, Objective, Psi, Slope,
-        partial::{Method, Partial},
-    },
+    loss::{Local, Loss, Objective, Psi, Slope, partial::Method},
     numeric::log_sum,
-    parallel,
+    rows::Rows,
 };
 
 /// With more local coordinates than this, a descent takes the steps of EM, which need no square matrix.
 const MOST_FOR_NEWTON: usize = 96;
-/// The completions of this many censored rows are worth a thread.
-const CENSORED_ROWS: usize = 64;
-/// So are those of this many rows of a mixture.
-const MIXED_ROWS: usize = 4096;
-/// A part's completions are summed once they hold this many numbers, which repays the work for each call.
-const SUMMED_NUMBERS: usize = 1 << 13;
 
 /// What a slope of incomplete rows has besides. Its own Hessian is that of the complete equations.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Equation {
     /// Minus the derivative of the mean of ψ, if it was computed. It is not symmetric.
     pub(crate) jacobian: Option<DMatrix<f64>>,
@@ -40,6 +32,7 @@ pub(crate) struct Equation {
 }
 
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct PartSlope {
     slope: Slope,
     /// The share of the rows that its completions make up.
@@ -69,81 +62,12 @@ impl Equation {
     }
 }
 
-/// The weight of some completions, and their sums.
-type PartSums = Option<(f64, Partial)>;
-
-fn joined(left: PartSums, right: PartSums, a: f64) -> PartSums {
-    left.into_iter().chain(right).reduce(|x, y| (x.0 + y.0, x.1.merged(y.1, a)))
-}
-
-/// The sums over some seen rows.
-struct Sums {
-    /// Of the seen rows' log likelihoods.
-    log: f64,
-    parts: Vec<PartSums>,
-}
-
-impl Sums {
-    fn new(
-        complete: &Objective<'_>,
-        unseen: &Unseen<'_>,
-        methods: &[Method],
-        data: &Data<'_>,
-        range: Range<usize>,
-    ) -> Result<Self> {
-        let are_wide =
-            methods.iter().all(|method| matches!(method, Method::Shared { wide: true, .. }));
-        if let Some(isotropic) = unseen.isotropic.as_ref().filter(|_| are_wide) {
-            let (log, parts) = isotropic.sums(unseen, complete.a, data, range);
-            let part = |(mass, sums)| (mass > 0.0).then_some((mass, Partial::Shared(sums)));
-            return Ok(Self { log, parts: parts.into_iter().map(part).collect() });
-        }
-        let (mut found, mut scratch) = (unseen.nothing(), Vec::new());
-        let mut parts = Vec::from_iter(methods.iter().map(|_| None));
-        for start in range.clone().step_by(unseen.block_rows()) {
-            let end = range.end.min(start + unseen.block_rows());
-            unseen.add(data.read(start..end, &mut scratch), &mut found)?;
-            for (j, own) in found.parts.iter_mut().enumerate() {
-                if own.rows.len() < SUMMED_NUMBERS && end < range.end {
-                    continue;
-                }
-                let weights = own
-                    .owners
-                    .drain(..)
-                    .zip(own.shares.drain(..))
-                    .map(|(owner, share)| share * data.weight(range.start + owner));
-                let (local, weights) =
-                    (&unseen.parts[j], Weights::trusted(weights.collect(), false));
-                let rows =
-                    Data::from_slice(&own.rows, local.spec.width())?.reweighted(Some(weights));
-                if rows.total_weight() > 0.0 {
-                    let more = (rows.total_weight(), complete.partial(local, &methods[j], &rows)?);
-                    parts[j] = joined(parts[j].take(), Some(more), complete.a);
-                }
-                own.rows.clear();
-            }
-        }
-        let logs =
-            found.logs.iter().zip(range.map(|row| data.weight(row))).filter(|own| own.1 > 0.0);
-        Ok(Self { log: logs.map(|(log, weight)| log * weight).sum(), parts })
-    }
-
-    fn merged(self, other: Self, a: f64) -> Self {
-        let parts = self.parts.into_iter().zip(other.parts).map(|(x, y)| joined(x, y, a));
-        Self { log: self.log + other.log, parts: parts.collect() }
-    }
-}
-
-/// The rows in a thread's share.
-fn chunk_rows(unseen: &Unseen<'_>) -> usize {
-    if unseen.spec.is_censored() { CENSORED_ROWS } else { MIXED_ROWS }
-}
-
 /// The equation at one θ. It has its Jacobian if it is small, or if `dense`.
 pub(in crate::loss) fn slope(
     objective: &Objective<'_>,
+    local: &Local<'_>,
     unseen: &Unseen<'_>,
-    data: &Data<'_>,
+    data: &Rows<'_>,
     dense: bool,
 ) -> Result<Slope> {
     let (a, total, complete) =
@@ -151,9 +75,8 @@ pub(in crate::loss) fn slope(
     let dense = dense || unseen.size() <= MOST_FOR_NEWTON;
     let methods = unseen.parts.iter().map(|part| complete.method(part, dense));
     let methods: Vec<_> = methods.collect::<Result<_>>()?;
-    let sums = |range| Sums::new(&complete, unseen, &methods, data, range);
-    let merge = |left: Result<Sums>, right| Ok(left?.merged(right?, a));
-    let Sums { log, parts } = parallel::reduce(0..data.len(), chunk_rows(unseen), &sums, &merge)?;
+    let sweeps = PartSweeps(methods.iter().map(Method::sweep).collect());
+    let Sums { log, parts } = objective.ask(local, sweeps)?;
 
     let finish = |((local, method), sums): (_, PartSums)| {
         let empty =
@@ -197,28 +120,20 @@ pub(in crate::loss) fn slope(
     };
     let mut equation = Equation { jacobian: None, parts, labels };
     if dense {
-        equation.jacobian = Some(jacobian(&complete, unseen, data, &slope, &equation)?);
+        let hidden = objective.ask(local, Hidden(equation.clone()))? / total;
+        equation.jacobian = Some(jacobian(unseen, &slope, &equation, hidden));
     }
     slope.equation = Some(equation);
     Ok(slope)
 }
 
 fn jacobian(
-    complete: &Objective<'_>,
     unseen: &Unseen<'_>,
-    data: &Data<'_>,
     slope: &Slope,
     equation: &Equation,
-) -> Result<DMatrix<f64>> {
-    let covariance = |range: Range<usize>| {
-        let weights = Vec::from_iter(range.clone().map(|row| data.weight(row)));
-        let completed = unseen.complete(data.read(range, &mut Vec::new()))?;
-        let psi = complete_psi(complete, unseen, equation, &completed)?;
-        Ok(unseen.covariance(&completed, &weights, [&psi, &unseen.scores(&completed)]))
-    };
-    let add = |left: Result<DMatrix<f64>>, right: Result<_>| Ok(left? + right?);
-    let missing = parallel::reduce(0..data.len(), chunk_rows(unseen), &covariance, &add)?;
-    let mut jacobian = slope.hessian.to_matrix() - missing / data.total_weight();
+    hidden: DMatrix<f64>,
+) -> DMatrix<f64> {
+    let mut jacobian = slope.hessian.to_matrix() - hidden;
     for (j, part) in equation.parts.iter().enumerate() {
         if let Some((chain, mean)) = &part.slope.shared {
             // The derivative of cⱼ in the part's own parameters.
@@ -227,11 +142,11 @@ fn jacobian(
             block.ger(-1.0, &unseen.labels.row(j).transpose(), &change, 1.0);
         }
     }
-    Ok(jacobian)
+    jacobian
 }
 
 /// For each part, the complete ψ of each completion.
-fn complete_psi(
+pub(super) fn complete_psi(
     complete: &Objective<'_>,
     unseen: &Unseen<'_>,
     equation: &Equation,

@@ -5,8 +5,10 @@ use super::{
     subset::{Effort, Pool},
 };
 use crate::{
-    Data,
+    KullbackLeibler, Result,
+    loss::{Objective, rowwise::Suspects},
     numeric::root::find_root,
+    rows::Rows,
     solver::unseen,
     spec::Spec,
     special::{LEAST_TAIL, chi_squared_tail, studentised_tail},
@@ -22,34 +24,49 @@ const LEAST_EFFICIENCY: f64 = 0.5;
 /// The log of the deviance at the threshold lies between these for any level and dimension, and is found to this accuracy.
 const LOG_DEVIANCES: (f64, f64, f64) = (-20.0, 30.0, 1e-9);
 
-/// The rows whose `tails` under the fit `theta` are below `alpha`/n even if the fit is somewhat off.
+/// The rows whose tail probability under `theta` is below `threshold`.
+pub(crate) fn suspects(
+    spec: &Spec<'_>,
+    rows: &Rows<'_>,
+    theta: &[f64],
+    threshold: f64,
+) -> Result<Vec<usize>> {
+    let objective = Objective::new(spec, &KullbackLeibler, rows);
+    Ok(rows.indices(objective.ask(&objective.local(theta.to_vec()), Suspects(threshold))?))
+}
+
+/// Whether a threshold alone decides the flags. Incomplete rows have no deviance by which the others could reject them.
+fn is_steady(spec: &Spec<'_>, rows: &Rows<'_>) -> bool {
+    rows.observations() > STEADY * spec.size() / spec.dimension()
+        || (spec.complete().is_some() && rows.uncensored(spec).is_none())
+}
+
+/// The rows whose tails under the fit `theta` are below `alpha`/n even if the fit is somewhat off.
 ///
 /// In a small sample the other rows must reject them as a group, unless they have no fit to do it by.
+/// `suspects` gives those that are below a threshold.
 pub(crate) fn flagged(
     spec: &Spec<'_>,
-    data: &Data<'_>,
+    rows: &Rows<'_>,
     theta: &[f64],
-    tails: &[f64],
     alpha: f64,
-) -> Vec<usize> {
-    if let Some((complete, rows)) = spec.uncensored(data) {
-        return flagged(complete, &rows, theta, tails, alpha);
+    suspects: impl FnOnce(f64) -> Result<Vec<usize>>,
+) -> Result<Vec<usize>> {
+    if is_steady(spec, rows) {
+        return suspects(flag_threshold(spec, rows.observations(), alpha));
     }
-    let rows = data.observations();
-    // Incomplete rows have no deviance by which the others could reject them.
-    let is_steady = rows > STEADY * spec.size() / spec.dimension() || spec.complete().is_some();
-    let threshold = if is_steady { flag_threshold(spec, rows, alpha) } else { alpha / rows };
-    let is_suspect = |row: &usize| tails[*row] < threshold;
-    let suspects: Vec<usize> = data.present().filter(is_suspect).collect();
-    if is_steady || suspects.is_empty() {
-        return suspects;
+    let suspects = suspects(alpha / rows.observations())?;
+    if suspects.is_empty() {
+        return Ok(suspects);
     }
-    let (sample, indices) = data.observed(rows as usize);
+    let is_suspect = |row: &usize| suspects.binary_search(row).is_ok();
+    let (spec, rows) = rows.uncensored(spec).unwrap_or((spec, rows.clone()));
+    let (sample, indices) = rows.observed(rows.observations() as usize);
     let pool = Pool::new(spec, &sample);
     let others = (0..sample.len()).filter(|&row| !is_suspect(&indices[row])).collect();
     let bulk =
         pool.fit(others, theta, Effort::Full).ok().and_then(|fit| screened(&pool, fit, alpha));
-    bulk.map_or(suspects, |bulk| in_data(&bulk.outside(), &indices))
+    Ok(bulk.map_or(suspects, |bulk| in_data(&bulk.outside(), &indices)))
 }
 
 /// The tail under a fitted spread that stands for `alpha`/`rows` under the true one, as t stands for the normal.

@@ -16,18 +16,10 @@ use super::{
     starts::{self, MOST_DEAR_STARTS, Subsets},
     unseen,
 };
-use crate::{
-    Data,
-    loss::{
-        Local,
-        unseen::{Among, tails},
-    },
-    spec::Spec,
-    special::rough_chi_squared_quantile,
-};
+use crate::{Data, loss::Local, rows::Rows, spec::Spec, special::rough_chi_squared_quantile};
 use central::Central;
 use ends::Ends;
-pub(crate) use flags::{FLAG_LEVEL, flag_threshold, flagged};
+pub(crate) use flags::{FLAG_LEVEL, flag_threshold, flagged, suspects};
 use subset::{Effort, Pool, Subset, Unfit};
 
 /// Concentration ends when a step raises the mean log density by less than this.
@@ -74,8 +66,8 @@ pub(crate) struct Basins {
 }
 
 impl Basins {
-    pub(crate) fn find(spec: &Spec<'_>, data: &Data<'_>) -> Self {
-        if let Some((complete, rows)) = spec.uncensored(data) {
+    pub(crate) fn find(spec: &Spec<'_>, data: &Rows<'_>) -> Self {
+        if let Some((complete, rows)) = data.uncensored(spec) {
             let found = Self::find(complete, &rows);
             let ranges = found.sample.right_censored(vec![true; found.sample.len()]);
             return Self { sample: ranges.unwrap_or(found.sample), ..found };
@@ -106,7 +98,7 @@ impl Basins {
     /// For incomplete rows, the bulk is those that the pilot root does not reject.
     fn by_pilot(
         spec: &Spec<'_>,
-        data: &Data<'_>,
+        data: &Rows<'_>,
         (sample, indices): (Data<'static>, Vec<usize>),
     ) -> Self {
         let (pilot, others) = unseen::starts(spec, &sample).unwrap_or_default();
@@ -169,21 +161,21 @@ impl Basins {
         &self,
         spec: &Spec<'_>,
         bulk: &Bulk,
-        data: &Data<'_>,
+        data: &Rows<'_>,
     ) -> Vec<usize> {
         match &self.indices {
             Some(indices) => flags::in_data(&bulk.rejected, indices),
-            None => tails(spec, &bulk.theta, data, Among::All).map_or_else(
-                |_| Vec::new(),
-                |tails| flagged(spec, data, &bulk.theta, &tails, FLAG_LEVEL),
-            ),
+            None => {
+                let suspects = |threshold| suspects(spec, data, &bulk.theta, threshold);
+                flagged(spec, data, &bulk.theta, FLAG_LEVEL, suspects).unwrap_or_default()
+            }
         }
     }
 }
 
 /// Enough of the rows to search, and the family's start on them. A rare level of a covariate takes more.
-fn sample(spec: &Spec<'_>, data: &Data<'_>) -> ((Data<'static>, Vec<usize>), Option<Vec<f64>>) {
-    let mut size = starts::search_size(spec, data);
+fn sample(spec: &Spec<'_>, data: &Rows<'_>) -> ((Data<'static>, Vec<usize>), Option<Vec<f64>>) {
+    let mut size = starts::search_size(spec);
     loop {
         let most = starts::stretched(size, data.width());
         let is_all = most as f64 >= data.observations();

@@ -130,7 +130,7 @@ impl<'p> Pool<'p> {
         let continuous = !self.spec.support.is_discrete();
         let rough = starts::start_near(self.spec, picked, Some((near, scoring::MOST_STEPS)))
             .map_err(|_| {
-                if continuous && collapse::are_equal(picked, 0..picked.len()) {
+                if continuous && collapse::are_equal(picked) {
                     Unfit::Exact
                 } else {
                     Unfit::Undetermined

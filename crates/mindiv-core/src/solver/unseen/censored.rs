@@ -29,7 +29,8 @@ pub(super) fn starts(
     let plain = starts::plain_start(spec, sample)?;
     let subsets = [true, false].map(|exact| complete.stand_ins(sample, exact));
     let enough = subsets.iter().filter(|rows| rows.len() > complete.least_rows());
-    let bulks = enough.filter_map(|rows| Basins::find(complete, rows).starts().into_iter().next());
+    let bulks =
+        enough.filter_map(|rows| Basins::find(complete, &rows.into()).starts().into_iter().next());
     Ok(bulks.chain([plain]).collect())
 }
 

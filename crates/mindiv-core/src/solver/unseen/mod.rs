@@ -16,6 +16,7 @@ use crate::{
         Objective,
         unseen::{Among, tails},
     },
+    rows::Rows,
     spec::Spec,
 };
 
@@ -33,7 +34,7 @@ const PILOT_ITERATIONS: usize = 80;
 type Theta = Vec<f64>;
 
 /// Enough of the rows to search for this many parts, and the index of each.
-pub(crate) fn sample(data: &Data<'_>, parts: usize) -> (Data<'static>, Vec<usize>) {
+pub(crate) fn sample(data: &Rows<'_>, parts: usize) -> (Data<'static>, Vec<usize>) {
     data.observed(SEARCHED_ROWS.0 + SEARCHED_ROWS.1 * parts)
 }
 

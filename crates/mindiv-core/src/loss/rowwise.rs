@@ -1,0 +1,187 @@
+//! Questions that single out some of the rows by their density.
+
+use super::unseen::{Among, tails};
+use crate::{
+    Data, Error, Result,
+    error::tuple,
+    rows::{At, Positions, Question},
+    spec::Spec,
+};
+
+/// Rows are equal if they differ by no more than this many roundings.
+const ROUNDINGS: f64 = 8.0;
+/// So many tail probabilities narrow down the log density at a threshold, in each round.
+const TRIED_AT_ONCE: usize = 256;
+
+/// Whether a row is the same as `other` but for rounding.
+pub(crate) fn is_alike(row: &[f64], other: &[f64]) -> bool {
+    let largest = other.iter().fold(0.0, |most: f64, x| most.max(x.abs()));
+    row.iter().zip(other).all(|(x, y)| (x - y).abs() <= ROUNDINGS * f64::EPSILON * largest)
+}
+
+/// Fails with the first row that makes the loss infinite.
+#[derive(Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Fault;
+
+impl Question for Fault {
+    type Sum = ();
+
+    fn answer(&self, At { objective, local, .. }: At<'_>, data: &Data<'_>) -> Result<()> {
+        let logs = local.logs(data);
+        let harmless =
+            |log: f64| log.is_finite() || (objective.a > 0.0 && log == f64::NEG_INFINITY);
+        let Some(row) = data.present().find(|&row| !harmless(logs[row])) else { return Ok(()) };
+        let (fault, advice) = match logs[row] {
+            f64::INFINITY => ("an infinite density", "leave it out, or move it off the pole"),
+            f64::NEG_INFINITY => {
+                ("a log density of -inf", "leave it out or use a robust divergence")
+            }
+            _ => ("a log density of NaN", "leave it out or check the family"),
+        };
+        let place = tuple(&local.theta);
+        Err(Error::bad_row(row, format_args!("has {fault} at {place}; {advice}")))
+    }
+
+    fn merged((): (), (): (), _: f64) {}
+}
+
+/// The rows that were seen exactly, and the log density of each. A density collapses on values, and not on ranges.
+fn values<'d>(at: At<'_>, data: &Data<'d>) -> (Data<'d>, Vec<f64>) {
+    let local = at.local.uncensored();
+    let values =
+        if at.local.spec.is_censored() { local.spec.stand_ins(data, true) } else { data.clone() };
+    let logs = local.logs(&values);
+    (values, logs)
+}
+
+/// The greatest log density of a value, and its row.
+#[derive(Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Densest;
+
+impl Question for Densest {
+    type Sum = Option<(f64, Vec<f64>)>;
+
+    fn answer(&self, at: At<'_>, data: &Data<'_>) -> Result<Self::Sum> {
+        let (values, logs) = values(at, data);
+        let top = values.present().max_by(|&i, &j| logs[i].total_cmp(&logs[j]));
+        Ok(top.and_then(|top| Some((logs[top], values.row(top)?))))
+    }
+
+    fn merged(left: Self::Sum, right: Self::Sum, _: f64) -> Self::Sum {
+        left.into_iter().chain(right).max_by(|x, y| x.0.total_cmp(&y.0))
+    }
+}
+
+/// Counts the observed values, those whose log density is not below `least`, and those of them that are like `row`.
+#[derive(Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Count {
+    pub(crate) least: f64,
+    pub(crate) row: Vec<f64>,
+}
+
+impl Question for Count {
+    type Sum = [f64; 3];
+
+    fn answer(&self, at: At<'_>, data: &Data<'_>) -> Result<[f64; 3]> {
+        let (values, logs) = values(at, data);
+        let (mut counts, mut logs) = ([values.observations(), 0.0, 0.0], logs.into_iter());
+        values.for_each_row(|row, weight| {
+            if logs.next().is_some_and(|log| log >= self.least) {
+                let count = if values.has_frequencies() { weight } else { f64::from(weight > 0.0) };
+                counts[1] += count;
+                counts[2] += count * f64::from(is_alike(row, &self.row));
+            }
+        });
+        Ok(counts)
+    }
+
+    fn merged(left: [f64; 3], right: [f64; 3], _: f64) -> [f64; 3] {
+        [0, 1, 2].map(|i| left[i] + right[i])
+    }
+}
+
+/// The rows whose tail probability is below a threshold.
+#[derive(Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Suspects(pub(crate) f64);
+
+impl Question for Suspects {
+    type Sum = Positions;
+
+    fn answer(&self, At { local, partition, .. }: At<'_>, data: &Data<'_>) -> Result<Positions> {
+        Ok(vec![(partition, self.among(local.spec, &local.theta, data)?)])
+    }
+
+    fn merged(mut left: Positions, right: Positions, _: f64) -> Positions {
+        left.extend(right);
+        left
+    }
+}
+
+impl Suspects {
+    pub(crate) fn among(
+        &self,
+        spec: &Spec<'_>,
+        theta: &[f64],
+        data: &Data<'_>,
+    ) -> Result<Vec<usize>> {
+        match self.by_density(spec, theta, data) {
+            Some(rows) => Ok(rows),
+            None => Ok(self.by_tails(data, &tails(spec, theta, data, Among::All)?)),
+        }
+    }
+
+    pub(crate) fn by_tails(&self, data: &Data<'_>, tails: &[f64]) -> Vec<usize> {
+        data.present().filter(|&row| tails[row] < self.0).collect()
+    }
+
+    /// Where all rows have one density, the tail rises with it. A few closed tails then find the level of the threshold.
+    pub(crate) fn by_density(
+        &self,
+        spec: &Spec<'_>,
+        theta: &[f64],
+        data: &Data<'_>,
+    ) -> Option<Vec<usize>> {
+        if spec.covariates > 0 || spec.complete().is_some() || data.len() < 4 * TRIED_AT_ONCE {
+            return None;
+        }
+        let tails = |rows: &[usize]| {
+            let is_valid = |tails: &Vec<f64>| {
+                tails.len() == rows.len() && tails.iter().all(|tail| (0.0..=1.0).contains(tail))
+            };
+            spec.family.tail_probabilities(theta, &data.pick(rows)).filter(is_valid)
+        };
+        let mut tried = Vec::from_iter((0..data.len()).step_by(data.len() / TRIED_AT_ONCE));
+        let mut found = tails(&tried)?;
+        let logs = data.map_blocks(&*spec.density(theta));
+        // Rows up to the first level are suspects, those from the second are not, and the rest are open.
+        let (mut below, mut above) = (f64::NEG_INFINITY, f64::INFINITY);
+        let mut low: Option<Vec<usize>> = None;
+        loop {
+            for (&row, tail) in tried.iter().zip(found) {
+                if tail < self.0 {
+                    below = below.max(logs[row]);
+                } else {
+                    above = above.min(logs[row]);
+                }
+            }
+            let low = low.get_or_insert_with(|| {
+                (0..logs.len()).filter(|&row| !(logs[row] >= above && logs[row] > below)).collect()
+            });
+            if low.iter().any(|&row| logs[row].is_nan()) {
+                return None;
+            }
+            let open = low.iter().copied().filter(|&row| below < logs[row] && logs[row] < above);
+            let stride = open.clone().count().div_ceil(TRIED_AT_ONCE);
+            if stride == 0 {
+                low.retain(|&row| logs[row] <= below && data.weight(row) > 0.0);
+                return Some(std::mem::take(low));
+            }
+            tried = open.step_by(stride).collect();
+            found = tails(&tried)?;
+        }
+    }
+}

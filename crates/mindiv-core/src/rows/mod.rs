@@ -1,0 +1,286 @@
+//! The one seam between a fit and its rows, which are in memory or in partitions.
+//!
+//! A fit asks little of them: a check, samples for its starts, and the answers to [`Question`]s at
+//! given parameters. In memory a question is answered on the spot. For partitions it travels in a
+//! [`Request`], the same function answers it on each of them, and the answers merge.
+
+#[cfg(feature = "serde")]
+mod bytes;
+mod census;
+mod lockstep;
+mod partitions;
+mod request;
+mod stock;
+mod survey;
+
+use std::sync::Arc;
+
+use crate::{
+    Data, Error, Result,
+    data::Size,
+    loss::{Local, Objective},
+    parallel,
+    spec::Spec,
+};
+pub use partitions::{Cluster, Partitioned, Partitions};
+pub(crate) use request::Carried;
+pub use request::{Answer, Request};
+pub(crate) use survey::Divergences;
+use survey::Survey;
+
+/// What can be fitted: [`Data`], whatever refers to it, and [`Partitioned`] rows.
+///
+/// It cannot be implemented in another crate. Implement `AsRef<Data>`, [`Partitions`] or [`Cluster`] instead.
+pub trait AsRows<'a>: sealed::Sealed<'a> {
+    /// The rows, if they are all in one place.
+    fn as_data(&self) -> Option<&Data<'a>> {
+        self.given().ok()
+    }
+
+    /// The number of columns.
+    fn row_width(&self) -> usize {
+        self.given().map_or_else(Partitioned::width, Data::width)
+    }
+}
+
+mod sealed {
+    use super::{Data, Partitioned};
+
+    pub trait Sealed<'a> {
+        fn given(&self) -> Result<&Data<'a>, &Partitioned>;
+    }
+
+    impl<'a, T: AsRef<Data<'a>>> Sealed<'a> for T {
+        fn given(&self) -> Result<&Data<'a>, &Partitioned> {
+            Ok(self.as_ref())
+        }
+    }
+
+    impl<'a> Sealed<'a> for Partitioned {
+        fn given(&self) -> Result<&Data<'a>, &Partitioned> {
+            Err(self)
+        }
+    }
+}
+
+impl<'a, T: AsRef<Data<'a>>> AsRows<'a> for T {}
+impl AsRows<'_> for Partitioned {}
+
+/// What is summed over the rows at one θ.
+pub(crate) trait Question {
+    type Sum;
+
+    /// The sum over `data`, which has some weight.
+    fn answer(&self, at: At<'_>, data: &Data<'_>) -> Result<Self::Sum>;
+
+    /// The sum over the rows of both, at the tuning `a`.
+    fn merged(left: Self::Sum, right: Self::Sum, a: f64) -> Self::Sum;
+}
+
+/// Where a question is answered.
+#[derive(Clone, Copy)]
+pub(crate) struct At<'a> {
+    pub(crate) objective: &'a Objective<'a>,
+    pub(crate) local: &'a Local<'a>,
+    pub(crate) partition: usize,
+}
+
+/// Some rows of each partition, by its index and their positions in it.
+pub(crate) type Positions = Vec<(usize, Vec<usize>)>;
+
+/// The rows of one piece of work. Cloning copies none of them.
+#[derive(Clone)]
+pub(crate) enum Rows<'a> {
+    Here(Data<'a>),
+    Apart(Survey<'a>),
+}
+
+impl<'a> Rows<'a> {
+    /// The user's rows, once they are known to be valid for the family.
+    pub(crate) fn checked<'g: 'a>(
+        given: &impl AsRows<'g>,
+        spec: &Spec<'a>,
+        divergences: impl FnOnce() -> Divergences<'a>,
+    ) -> Result<Self> {
+        Ok(match given.given() {
+            Ok(data) if data.is_empty() => data.into(),
+            Ok(data) => spec.check_rows(data).map(|()| data.into())?,
+            Err(parts) => Self::Apart(Survey::new(parts, spec.family.clone(), divergences())?),
+        })
+    }
+
+    /// The same rows for other work, which may outlive any that they borrowed.
+    pub(crate) fn renewed<'b>(
+        self,
+        spec: &Spec<'b>,
+        divergences: Divergences<'b>,
+        here: impl FnOnce(Data<'a>) -> Data<'b>,
+    ) -> Rows<'b> {
+        match self {
+            Self::Here(data) => Rows::Here(here(data)),
+            Self::Apart(survey) => {
+                Rows::Apart(survey.renewed(Arc::clone(&spec.family), divergences))
+            }
+        }
+    }
+
+    pub(crate) fn size(&self) -> Size {
+        match self {
+            Self::Here(data) => data.size(),
+            Self::Apart(survey) => survey.size(),
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.size().len
+    }
+
+    pub(crate) fn width(&self) -> usize {
+        self.size().width
+    }
+
+    pub(crate) fn observations(&self) -> f64 {
+        self.size().observations()
+    }
+
+    pub(crate) fn total_weight(&self) -> f64 {
+        self.size().weight
+    }
+
+    /// See [`Data::variance_of_mean`].
+    pub(crate) fn variance_of_mean(&self) -> f64 {
+        match self {
+            Self::Here(data) => data.variance_of_mean(),
+            Self::Apart(survey) => survey.census().variance / self.total_weight().powi(2),
+        }
+    }
+
+    /// The least and the greatest value in each column, if those are known without a pass.
+    pub(crate) fn known_ranges(&self) -> Option<&[[f64; 2]]> {
+        match self {
+            Self::Here(_) => None,
+            Self::Apart(survey) => Some(&survey.census().ranges[..self.width()]),
+        }
+    }
+
+    pub(crate) fn partitioned(&self) -> Option<&Partitioned> {
+        match self {
+            Self::Here(_) => None,
+            Self::Apart(survey) => Some(survey.partitioned()),
+        }
+    }
+
+    /// All the rows, for `what` cannot do without them.
+    pub(crate) fn whole(&self, what: &str) -> Result<&Data<'a>> {
+        match self {
+            Self::Here(data) => Ok(data),
+            Self::Apart(_) => Err(Error::unavailable(
+                what,
+                "it needs every row in one place, and these are in partitions; fit them as one \
+                 `Data`, or score each partition with the fit's `scorer`",
+            )),
+        }
+    }
+
+    /// All the rows if they are in memory, and otherwise none.
+    pub(crate) fn held(&self) -> &Data<'a> {
+        match self {
+            Self::Here(data) => data,
+            Self::Apart(survey) => survey.no_rows(),
+        }
+    }
+
+    /// The most rows that can be had without a pass: all of them, or a large sample.
+    pub(crate) fn at_hand(&self) -> Data<'a> {
+        match self {
+            Self::Here(data) => data.clone(),
+            Self::Apart(survey) => survey.at_hand(),
+        }
+    }
+
+    /// See [`Data::thinned`].
+    pub(crate) fn thinned(&self, count: usize) -> Data<'_> {
+        match self {
+            Self::Here(data) => data.thinned(count),
+            Self::Apart(survey) => survey.sample(self.size().draws_to_thin(count)).0,
+        }
+    }
+
+    /// See [`Data::observed`].
+    pub(crate) fn observed(&self, count: usize) -> (Data<'static>, Vec<usize>) {
+        match self {
+            Self::Here(data) => data.observed(count),
+            Self::Apart(survey) => survey.sample(self.size().draws_to_observe(count)),
+        }
+    }
+
+    /// The complete family and its rows, if the family is censored and none of the rows is.
+    pub(crate) fn uncensored<'s, 'f>(&self, spec: &'s Spec<'f>) -> Option<(&'s Spec<'f>, Self)> {
+        let (complete, _) = spec.complete().filter(|_| spec.is_censored())?;
+        let rows = match self {
+            Self::Here(data) if spec.has_ranges(data) => None,
+            Self::Here(data) => Some(Self::Here(data.leading(complete.width()))),
+            Self::Apart(survey) => survey.uncensored().map(Self::Apart),
+        };
+        Some((complete, rows?))
+    }
+
+    /// The answer over all the rows, in one pass.
+    pub(crate) fn ask<Q: Carried>(
+        &self,
+        objective: &Objective<'_>,
+        local: &Local<'_>,
+        question: Q,
+    ) -> Result<Q::Sum> {
+        match self {
+            Self::Here(data) => question.answer(At { objective, local, partition: 0 }, data),
+            Self::Apart(survey) => survey.ask(objective, local, question),
+        }
+    }
+
+    /// These rows' indices among all of them, in increasing order.
+    pub(crate) fn indices(&self, mut positions: Positions) -> Vec<usize> {
+        let Self::Apart(survey) = self else {
+            return positions.pop().unwrap_or_default().1;
+        };
+        positions.sort_unstable_by_key(|own| own.0);
+        let firsts = survey.census().firsts();
+        let indices = |(partition, own): (usize, Vec<usize>)| {
+            let first = firsts[partition];
+            own.into_iter().map(move |position| first + position)
+        };
+        positions.into_iter().flat_map(indices).collect()
+    }
+
+    /// The results of `count` independent jobs, in order. On partitions they share their passes.
+    pub(crate) fn together<T: Send>(
+        &self,
+        count: usize,
+        job: &(dyn Fn(usize) -> T + Sync),
+    ) -> Vec<T> {
+        match self {
+            Self::Here(_) => parallel::map(count, job),
+            Self::Apart(survey) => survey.together(count, job),
+        }
+    }
+
+    /// The result, unless a pass has failed. A search passes over errors, so it may have one all the same.
+    pub(crate) fn unless_lost<T>(&self, result: Result<T>) -> Result<T> {
+        match self {
+            Self::Here(_) => result,
+            Self::Apart(survey) => survey.failure().map_or(result, Err),
+        }
+    }
+}
+
+impl<'a> From<&Data<'a>> for Rows<'a> {
+    fn from(data: &Data<'a>) -> Self {
+        Self::Here(data.clone())
+    }
+}
+
+impl<'a> From<&Rows<'a>> for Rows<'a> {
+    fn from(rows: &Rows<'a>) -> Self {
+        rows.clone()
+    }
+}

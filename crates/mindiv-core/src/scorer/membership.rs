@@ -1,0 +1,88 @@
+//! What a model says of each row: its component, its tail probability and its flag.
+
+use crate::{
+    Data, Result,
+    family::Missing,
+    loss::{
+        Local,
+        unseen::{Among, tails},
+    },
+    spec::Spec,
+};
+
+/// What a fitted model says of one row. See [`Fit::classify`](crate::Fit::classify).
+#[derive(Clone, Debug, PartialEq)]
+pub struct Membership {
+    shares: Vec<f64>,
+    tail_probability: f64,
+    is_outlier: bool,
+}
+
+impl Membership {
+    /// For each component, the probability that the row comes from it, if it comes from any.
+    pub fn shares(&self) -> &[f64] {
+        &self.shares
+    }
+
+    /// The index of the component with the greatest share.
+    pub fn label(&self) -> usize {
+        (0..self.shares.len())
+            .rev()
+            .max_by(|&i, &j| self.shares[i].total_cmp(&self.shares[j]))
+            .unwrap_or(0)
+    }
+
+    /// The row's tail probability in each component, averaged by the shares.
+    pub fn tail_probability(&self) -> f64 {
+        self.tail_probability
+    }
+
+    /// Whether that is below the threshold of [`Fit::outliers`](crate::Fit::outliers), so that the label means little.
+    pub fn is_outlier(&self) -> bool {
+        self.is_outlier
+    }
+}
+
+/// What the model at `theta` says of each of these rows, which are flagged below the `threshold`.
+pub(crate) fn classify(
+    spec: &Spec<'_>,
+    theta: &[f64],
+    threshold: f64,
+    data: &Data<'_>,
+) -> Result<Vec<Membership>> {
+    spec.check_rows(data)?;
+    if data.is_empty() {
+        return Ok(Vec::new());
+    }
+    let member = |(shares, tail_probability)| Membership {
+        shares,
+        tail_probability,
+        is_outlier: tail_probability < threshold,
+    };
+    let tails = tails(spec, theta, data, Among::All)?;
+    Ok(shares(spec, theta, data)?.into_iter().zip(tails).map(member).collect())
+}
+
+/// Each row's share in each component.
+pub(crate) fn shares(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Result<Vec<Vec<f64>>> {
+    let probes = spec.probes(data);
+    let unseen = Local::new(spec, theta.to_vec(), &probes).unseen;
+    let (Some(unseen), Some((_, Missing::Label(count)))) = (unseen, spec.complete()) else {
+        return Ok(vec![vec![1.0]; data.len()]);
+    };
+    let (mut shares, mut outcome) = (vec![vec![0.0; count]; data.len()], Ok(()));
+    data.for_each_block(0..data.len(), data.block_rows(), |block, rows| {
+        match unseen.complete(rows) {
+            Ok(completed) => {
+                for (j, part) in completed.parts.iter().enumerate() {
+                    part.owners
+                        .iter()
+                        .zip(&part.shares)
+                        .for_each(|(owner, &share)| shares[block.start + owner][j] = share);
+                }
+            }
+            Err(error) => outcome = Err(error),
+        }
+    });
+    outcome.map(|()| shares)
+}

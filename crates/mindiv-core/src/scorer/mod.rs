@@ -1,0 +1,172 @@
+//! A fitted model without its rows.
+
+mod membership;
+#[cfg(feature = "serde")]
+mod saved;
+
+use std::fmt;
+
+use nalgebra::DMatrix;
+
+use crate::{
+    Data, Divergence, Error, Family, Fit, Model, Result, WarningKind,
+    loss::rowwise::Suspects,
+    solver::{FLAG_LEVEL, flag_threshold},
+    spec::Spec,
+};
+pub use membership::Membership;
+pub(crate) use membership::{classify, shares};
+
+/// What is left of a [`Fit`] without its rows: the family, the estimate, its covariance and the rule for flags.
+///
+/// It holds no row, so it is small and can be shared. It scores new rows, or the partitions that were fitted.
+///
+/// ```
+/// use mindiv::{Scorer, prelude::*};
+///
+/// let data = Data::column(&[4.1, 4.4, 4.6, 4.8, 4.9, 5.0, 5.1, 5.2, 5.4, 5.6, 5.9, 40.0]);
+/// let text = Estimator::new(Normal::new(), Gamma::new(0.3)?).fit(&data)?.scorer()?.to_json()?;
+///
+/// let scorer = Scorer::<Normal>::from_json(&text)?;
+/// assert_eq!(scorer.outliers(&Data::column(&[5.3, 25.0, 4.7]))?, [1]);
+/// # Ok::<(), Error>(())
+/// ```
+pub struct Scorer<F> {
+    model: Model<F>,
+    observations: f64,
+    threshold: f64,
+    /// Its name and its tuning.
+    divergence: Option<(String, f64)>,
+    /// Or the reason why there is none.
+    covariance: Result<DMatrix<f64>, String>,
+    warnings: Vec<WarningKind>,
+}
+
+impl<F: Family, D: Divergence> Fit<'_, F, D> {
+    /// The fit without its rows. If it has no covariance, the scorer keeps the reason.
+    ///
+    /// # Errors
+    /// If a pass over the partitions fails.
+    pub fn scorer(&self) -> Result<Scorer<F>> {
+        let divergence = self.divergence();
+        let scorer = Scorer {
+            divergence: Some((divergence.name().into(), divergence.tuning())),
+            covariance: self.covariance().map_err(|error| match error {
+                Error::Unavailable { reason, .. } => reason,
+                error => error.to_string(),
+            }),
+            // A warning's message may quote a row.
+            warnings: self.warnings().iter().map(|warning| warning.kind()).collect(),
+            ..Scorer::new(self.model(), self.observations())?
+        };
+        self.rows().unless_lost(Ok(scorer))
+    }
+}
+
+impl<F: Family> Scorer<F> {
+    /// The rule for flags that `model` has as the fit to so many `observations`. There is no covariance.
+    ///
+    /// # Errors
+    /// Unless there is at least one observation.
+    pub fn new(model: Model<F>, observations: f64) -> Result<Self> {
+        if !(observations >= 1.0 && observations.is_finite()) {
+            return Err(Error::invalid("the number of observations", observations, "1 or more"));
+        }
+        let threshold = flag_threshold(&model.spec(), observations, FLAG_LEVEL);
+        Ok(Self {
+            model,
+            observations,
+            threshold,
+            divergence: None,
+            covariance: Err("the scorer was made from parameters alone; make it from a fit".into()),
+            warnings: Vec::new(),
+        })
+    }
+
+    /// The fitted distribution, which has the family and the estimate.
+    pub fn model(&self) -> &Model<F> {
+        &self.model
+    }
+
+    /// The name of each entry of the estimate.
+    pub fn parameter_names(&self) -> Vec<String> {
+        self.model.spec().layout.names()
+    }
+
+    /// The number of observations that were fitted.
+    pub fn observations(&self) -> f64 {
+        self.observations
+    }
+
+    /// The name and the tuning of the divergence, if it came from a fit.
+    pub fn divergence(&self) -> Option<(&str, f64)> {
+        self.divergence.as_ref().map(|(name, tuning)| (&**name, *tuning))
+    }
+
+    /// [`Fit::covariance`].
+    ///
+    /// # Errors
+    /// If the fit had none.
+    pub fn covariance(&self) -> Result<&DMatrix<f64>> {
+        self.covariance.as_ref().map_err(|reason| Error::unavailable("the covariance", reason))
+    }
+
+    /// The kind of each of [`Fit::warnings`].
+    pub fn warnings(&self) -> &[WarningKind] {
+        &self.warnings
+    }
+
+    /// The tail probability below which a row is flagged. As many clean rows as were fitted have about a 5% chance of any flag.
+    pub fn threshold(&self) -> f64 {
+        self.threshold
+    }
+
+    /// The indices of those of these rows that are flagged.
+    ///
+    /// For the fitted rows they are [`Fit::outliers`], except in a small sample, where the other rows have a say in that.
+    ///
+    /// # Errors
+    /// If a row is not in the support, or the density cannot be integrated.
+    pub fn outliers<'a>(&self, data: &impl AsRef<Data<'a>>) -> Result<Vec<usize>> {
+        let (spec, data) = (self.spec(), data.as_ref());
+        spec.check_rows(data)?;
+        if data.observations() == 0.0 {
+            return Ok(Vec::new());
+        }
+        Suspects(self.threshold).among(&spec, self.model.parameters(), data)
+    }
+
+    /// [`Fit::classify`].
+    ///
+    /// # Errors
+    /// As for [`Scorer::outliers`].
+    pub fn classify<'a>(&self, data: &impl AsRef<Data<'a>>) -> Result<Vec<Membership>> {
+        classify(&self.spec(), self.model.parameters(), self.threshold, data.as_ref())
+    }
+
+    fn spec(&self) -> Spec<'_> {
+        self.model.spec().among(self.observations)
+    }
+}
+
+impl<F> Clone for Scorer<F> {
+    fn clone(&self) -> Self {
+        Self {
+            model: self.model.clone(),
+            divergence: self.divergence.clone(),
+            covariance: self.covariance.clone(),
+            warnings: self.warnings.clone(),
+            ..*self
+        }
+    }
+}
+
+impl<F: Family> fmt::Debug for Scorer<F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Scorer")
+            .field("model", &self.model)
+            .field("observations", &self.observations)
+            .field("threshold", &self.threshold)
+            .finish_non_exhaustive()
+    }
+}
