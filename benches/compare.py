@@ -1,7 +1,5 @@
 """Runs mindiv's benchmarks and its peers on the same rows. Start it with benches/compare."""
 
-import os
-import platform
 import subprocess
 import sys
 import tempfile
@@ -11,7 +9,7 @@ from pathlib import Path
 import models
 import numpy as np
 import peers
-from harness import ROOT, Results, check, duration, load, run_mindiv, table, timed
+from harness import ROOT, Results, check, duration, load, machine, run_mindiv, table, timed
 
 
 def against_peers(folder: Path, ours: Results) -> str:
@@ -104,14 +102,10 @@ def command_line(folder: Path) -> str:
 
 
 def hardware() -> str:
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    name = next((line.split(": ")[1] for line in lines if "model name" in line), platform.machine())
-    vectors = ", with AVX-512" if any("avx512f" in line for line in lines) else ""
     rust = " ".join(subprocess.check_output(["rustc", "--version"], text=True).split()[:2])
     names = (ROOT / "benches/requirements.txt").read_text().split()
     packages = ", ".join([*(f"{name} {version(name)}" for name in names), models.robustbase()])
-    return f"Measured on {os.cpu_count()} cores of an {name}{vectors}, using {rust}, {packages}.\n\n"
+    return f"{machine()}, using {rust}, {packages}.\n\n"
 
 
 def main() -> None:

@@ -37,6 +37,16 @@ fn vmf(name: &str, count: usize, p: usize, kappa: f64, tuning: f64) -> Result<()
     let case = |what: &str| format!("{name}/{what}");
     time(&case("gamma"), || Ok(gamma.fit(&data()?)?.estimate().to_vec()))?;
     time(&case("beta"), || Ok(beta.fit(&data()?)?.estimate().to_vec()))?;
+    if count == 100 {
+        let default = Estimator::new(family, Gamma::new(tuning)?);
+        time(&case("default"), || Ok(default.fit(&data()?)?.estimate().to_vec()))?;
+    }
+    if p > 3 {
+        let singles = Vec::from_iter(rows.iter().map(|&x| x as f32));
+        time(&case("single"), || {
+            Ok(gamma.fit(&Directions::from_slice(&singles, p)?)?.estimate().to_vec())
+        })?;
+    }
     if count == 1_000_000 {
         time(&case("sandwich"), || Ok(gamma.fit(&data()?)?.covariance()?.as_slice().to_vec()))?;
         time(&case("mle"), || {
@@ -73,7 +83,32 @@ fn classical(
     time(name, || Ok(estimator.fit(&data)?.estimate().to_vec()))
 }
 
+/// The default call: the automatic tuning, with standard errors and flags.
+fn tuned(name: &str, family: impl Family + Clone, rows: &[f64], width: usize) -> Result<()> {
+    share(name, rows)?;
+    time(name, || {
+        let data = Data::from_slice(rows, width)?;
+        let fit = Tuner::new(family.clone(), Gamma::new).automatic(&data)?.into_fit();
+        fit.outliers()?;
+        Ok([fit.estimate(), &fit.std_errors()?].concat())
+    })
+}
+
+/// Ten unit normals, and a response that is their sum with unit noise. Every tenth row is shifted by 8.
+fn ten_columns() -> Result<()> {
+    let draws = parts(&Normal::new(), &[(1_100_000, &[0.0, 1.0])], 1)?.to_vec();
+    let (mut points, mut lines) = (Vec::new(), Vec::new());
+    for (index, row) in draws.chunks_exact(11).enumerate() {
+        let shift = if index % 10 == 0 { 8.0 } else { 0.0 };
+        points.extend(row[..10].iter().map(|x| x + shift));
+        lines.extend(row[..10].iter().copied().chain([row.iter().sum::<f64>() + shift]));
+    }
+    tuned("tuned-mvnormal", MultivariateNormal::new(10)?, &points, 10)?;
+    tuned("tuned-linear", LinearRegression::new(10), &lines, 11)
+}
+
 fn main() -> Result<()> {
+    ten_columns()?;
     vmf("million", 1_000_000, 3, 20.0, 0.25)?;
     vmf("ten-times", 10_000_000, 3, 20.0, 0.25)?;
     vmf("wide", 100_000, 768, 1000.0, 0.02)?;

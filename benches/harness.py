@@ -2,6 +2,7 @@
 
 import json
 import os
+import platform
 import statistics
 import subprocess
 import sys
@@ -11,10 +12,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
-from peers import Array
+from numpy.typing import ArrayLike, NDArray
 
 ROOT = Path(__file__).resolve().parent.parent
+Array = NDArray[np.float64]
 T = TypeVar("T")
 Results = dict[str, dict[str, Any]]
 
@@ -45,6 +46,14 @@ def table(title: str, header: list[str], rows: list[list[str]]) -> str:
     rule = ["---"] + ["---:"] * (len(header) - 1)
     lines = "".join(f"| {' | '.join(row)} |\n" for row in [header, rule, *rows])
     return f"### {title}\n\n{lines}\n"
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    name = next((line.split(": ")[1] for line in lines if "model name" in line), platform.machine())
+    vectors = ", with AVX-512" if any("avx512f" in line for line in lines) else ""
+    return f"Measured on {os.cpu_count()} cores of an {name}{vectors}"
 
 
 def run_mindiv(folder: Path, bench: str) -> Results:

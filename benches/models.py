@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import statsmodels.api as sm
-from harness import Results, duration, load, table, timed
+from harness import Array, Results, duration, load, table, timed
 from numpy.typing import NDArray
-from peers import Array
 from scipy.special import ive
 from sklearn.mixture import GaussianMixture
 

@@ -2,11 +2,9 @@
 
 import numpy as np
 from delicatessen import MEstimator
-from numpy.typing import NDArray
+from harness import Array
 from scipy.special import ive
 from scipy.stats import vonmises_fisher
-
-Array = NDArray[np.float64]
 
 
 def mean_length(dimension: int, kappa: float) -> float:

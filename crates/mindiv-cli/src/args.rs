@@ -31,10 +31,12 @@ pub enum Command {
   mindiv fit wind.txt --coords compass --missing 0 --rows flagged.csv
   mindiv fit joints.csv --coords strike-dip --components auto
   mindiv fit visits.csv --family poisson --response visits --tuning 0.5 --json
-  mindiv fit pumps.xlsx --family weibull --columns hours --event status")]
+  mindiv fit pumps.xlsx --family weibull --columns hours --event status
+  mindiv fit shards/*.npy --json")]
 pub struct Options {
-    /// A table as text or .xlsx, word vectors, or a .npy array, gzipped or not; - reads standard input
-    pub file: PathBuf,
+    /// A table as text or .xlsx, word vectors, or a .npy array, gzipped or not; - reads standard input. Several .npy arrays are fitted as one
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
 
     /// The distribution to fit [default: vmf, or watson for planes]
     #[arg(long, ignore_case = true, value_parser = one_of(Entry::all().iter().map(Entry::name), Entry::named))]
@@ -202,6 +204,19 @@ impl Options {
         }
         if self.leverage && !self.is_regression() {
             bail!("--leverage is for a regression; add --family linear, or --response");
+        }
+        let whole = [
+            ("--rows", self.rows.is_some()),
+            ("--report", self.report.is_some()),
+            ("--group", self.group.is_some()),
+            ("--leverage", self.leverage),
+            ("--flags spread", self.flags == FlagRule::Spread),
+            ("--tuning cv", self.tuning == Some(Tuning::CrossValidated)),
+        ];
+        if let Some((flag, _)) = whole.iter().find(|own| own.1 && self.files.len() > 1) {
+            bail!(
+                "{flag} needs every row in one file; leave it out, or join the files. --json lists the flagged rows"
+            );
         }
         let needs = |flag: &str, is_given: bool, suits: fn(&Entry) -> bool| {
             if is_given && !suits(self.family.unwrap_or(Entry::usual(self.kind()))) {

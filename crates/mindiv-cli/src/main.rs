@@ -19,7 +19,6 @@ use clap::Parser;
 
 use analysis::Outcome;
 use args::{Cli, Command, Options};
-use input::Source;
 use output::Destinations;
 use select::Dataset;
 use text::Notes;
@@ -40,8 +39,7 @@ fn fit(options: &Options) -> Result<()> {
     let destinations = Destinations::new(options)?;
     let (bar, mut notes) = (progress::show(), Notes::default());
     progress::stage("reading");
-    let source = Source::open(&options.file, options.sheet.as_deref(), &mut notes)?;
-    let dataset = Dataset::read(&source, options, &mut notes)?;
+    let dataset = Dataset::open(options, &mut notes)?;
 
     let mut outcomes = Vec::new();
     for (index, group) in dataset.groups.iter().enumerate() {

@@ -14,15 +14,21 @@ pub fn tell(kind: &str, message: &str) {
 pub struct Notes {
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
+    /// The file that is being read, if it is one of several.
+    pub file: Option<String>,
 }
 
 impl Notes {
     pub fn note(&mut self, message: impl Into<String>) {
-        tell("note", self.notes.push_mut(message.into()));
+        let message = message.into();
+        if !self.notes.contains(&message) {
+            tell("note", self.notes.push_mut(message));
+        }
     }
 
     pub fn warn(&mut self, message: impl Into<String>) {
-        tell("warning", self.warnings.push_mut(message.into()));
+        let place = self.file.as_ref().map_or_else(String::new, |file| format!("in {file}: "));
+        tell("warning", self.warnings.push_mut(place + &message.into()));
     }
 }
 

@@ -8,7 +8,7 @@ mod warnings;
 use std::ops::ControlFlow;
 
 use mindiv::{
-    Membership, QqPoint,
+    Membership, Partitioned, QqPoint,
     catalogue::{
         Components, Coordinates, Description, DivergenceName, Fitted, Recipe, Response, Tuning,
     },
@@ -20,7 +20,7 @@ use mindiv::{
 use crate::{
     args::{FlagRule, Options},
     progress,
-    select::{Dataset, Group},
+    select::{Dataset, Group, RowNumbers},
     text::{self, Notes},
 };
 pub use histogram::Histogram;
@@ -40,6 +40,7 @@ pub struct Outcome<'d> {
 
 #[derive(Debug)]
 pub struct Analysis {
+    pub observations: f64,
     pub tuning: f64,
     pub efficiency: Option<f64>,
     pub contaminated_share: Option<f64>,
@@ -65,21 +66,22 @@ pub struct Analysis {
 
 struct Job<'j> {
     dataset: &'j Dataset<'j>,
+    /// All the rows, unless they are in several files.
     data: &'j Data<'j>,
-    /// The number of each row in the file.
-    rows: &'j [u32],
+    rows: &'j RowNumbers,
     options: &'j Options,
 }
 
 /// Analyses the group with this index.
 pub fn run(
-    dataset: &Dataset<'_>,
+    dataset: &Dataset<'static>,
     index: usize,
     options: &Options,
     notes: &mut Notes,
 ) -> Result<Analysis> {
     let (group, count) = (&dataset.groups[index], dataset.groups.len());
-    let mut data = group.data.as_ref().map_err(Error::clone)?;
+    let pieces = group.pieces.as_ref().map_err(Error::clone)?;
+    let mut data = &pieces[0];
     let weighted;
     if let Some(covariates) = dataset.covariates.as_ref().filter(|_| options.leverage) {
         if options.frequencies.is_some() {
@@ -97,7 +99,10 @@ pub fn run(
         ControlFlow::Continue(())
     });
     progress::stage("fitting");
-    let fitted = recipe.fit(data)?;
+    let fitted = match pieces.len() {
+        1 => recipe.fit(data),
+        _ => recipe.fit(&Partitioned::new(pieces.clone())),
+    }?;
     progress::stage("standard errors and flags");
     let analysis = job.analyse(&fitted)?;
 
@@ -145,6 +150,7 @@ impl Job<'_> {
         }?;
         let likelihood = (tuning > 0.0).then(|| fitted.likelihood());
         let mut analysis = Analysis {
+            observations: fit.observations(),
             tuning,
             efficiency: fit.efficiency().ok(),
             contaminated_share: fit.contaminated_share().ok().filter(|_| tuning > 0.0),
@@ -205,6 +211,7 @@ impl Job<'_> {
         if dataset.coords != Some(Coordinates::DecInc)
             || dataset.family.response() != Response::Direction
             || !is_one_cluster
+            || options.files.len() > 1
         {
             return [None; 2];
         }

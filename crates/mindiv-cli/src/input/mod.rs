@@ -16,7 +16,7 @@ mod workbook;
 
 pub use cell::{Cell, Mark, Unit};
 pub use column::Column;
-pub use npy::Array;
+pub use npy::{Array, is_npy};
 pub use source::Source;
 pub use table::{Row, Table};
 pub use vocabulary::ROW_NAMES;

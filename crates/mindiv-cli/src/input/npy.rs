@@ -81,6 +81,11 @@ impl<'b> Array<'b> {
         })
     }
 
+    pub fn has_no_rows(mut file: &[u8]) -> bool {
+        check_header(file).is_ok()
+            && NpyHeader::from_reader(&mut file).is_ok_and(|own| own.shape().first() == Some(&0))
+    }
+
     pub fn is_half(&self) -> bool {
         self.kind == Kind::Float && self.size == 2
     }

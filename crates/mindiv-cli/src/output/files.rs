@@ -20,10 +20,9 @@ impl Destinations {
     pub fn new(options: &Options) -> Result<Self> {
         // Only a regular file can be overwritten, and opening a pipe would block.
         let handle = |path: &Path| path.is_file().then(|| Handle::from_path(path).ok()).flatten();
-        let input = if options.file == Path::new("-") {
-            Handle::stdin().ok()
-        } else {
-            handle(&options.file)
+        let input = match &options.files[..] {
+            [file] if file == Path::new("-") => Handle::stdin().ok(),
+            files => files.first().and_then(|file| handle(file)),
         };
         let resolve = |flag: &str, path: &Option<PathBuf>| {
             let Some(path) = path else { return Ok(None) };

@@ -52,7 +52,7 @@ fn fitted(
         "interval": by_parameter(robust, Aspect::Interval),
         "cone": of_each(robust, |part| json!(part.cone().map(f64::to_degrees))),
         "angles": of_each(robust, angles),
-        "outliers": analysis.outliers.iter().map(|&index| group.rows[index]).collect::<Vec<_>>(),
+        "outliers": analysis.outliers.iter().map(|&index| group.rows.get(index)).collect::<Vec<_>>(),
         "warnings": analysis.warnings.iter().map(warning).collect::<Vec<_>>(),
         "contaminated_share": analysis.contaminated_share,
         "mle": likelihood.map(|likelihood| by_parameter(likelihood, Aspect::Value)),
@@ -64,8 +64,12 @@ fn fitted(
     if let Some(Coordinates::Cycle(period)) = dataset.coords {
         object["period"] = json!(period);
     }
-    if let (Some(_), Ok(data)) = (&options.frequencies, &group.data) {
-        object["observations"] = json!(data.observations());
+    if options.frequencies.is_some() {
+        object["observations"] = json!(analysis.observations);
+    }
+    if !group.shards.is_empty() {
+        let shards = group.shards.iter().map(|own| json!({ "file": own.name, "rows": own.rows }));
+        object["shards"] = shards.collect();
     }
     if let Some(path) = &analysis.component_path {
         object["component_path"] = json!(path);

@@ -29,7 +29,7 @@ pub fn rows(
                 .rows
                 .iter()
                 .enumerate()
-                .map(|(index, &row)| (row, Some(outcome), Some(index))),
+                .map(|(index, row)| (row, Some(outcome), Some(index))),
         );
         rows.extend(outcome.group.left_out.iter().map(|&row| (row, Some(outcome), None)));
     }

@@ -72,17 +72,15 @@ impl Summary {
             _ => String::new(),
         };
         let family = format!("{} {model}", dataset.family.title());
-        let censored = group.data.iter().filter(|_| dataset.is_censored).map(|data| {
-            let count = data
-                .map_rows(|row| row[row.len() - 1])
-                .iter()
-                .filter(|end| end.is_infinite())
-                .count();
-            format!(", {count} of them censored")
+        let censored = dataset.is_censored.then(|| {
+            let ends =
+                group.pieces.iter().flatten().map(|data| data.map_rows(|row| row[row.len() - 1]));
+            format!(", {} of them censored", ends.flatten().filter(|end| end.is_infinite()).count())
         });
-        let observations = group.data.iter().filter(|_| options.frequencies.is_some());
-        let observations =
-            observations.map(|data| format!(" for {} observations", data.observations()));
+        let observations = options
+            .frequencies
+            .as_ref()
+            .map(|_| format!(" for {} observations", analysis.observations));
         let left_out = if group.left_out.is_empty() {
             String::new()
         } else {
@@ -130,14 +128,14 @@ fn remarks(
     options: &Options,
 ) -> Vec<String> {
     let mut remarks = Vec::new();
-    let flagged = analysis.outliers.iter().map(|&index| group.rows[index]).map(|row| match dataset
-        .label(row)
-    {
-        Some(label) if !label.is_empty() && label != row.to_string() => {
+    let name = |row: u32| match (dataset.label(row), group.locate(row)) {
+        (Some(label), _) if !label.is_empty() && label != row.to_string() => {
             format!("{row} ({})", tame(label))
         }
+        (_, Some((file, number))) => format!("{number} of {file}"),
         _ => row.to_string(),
-    });
+    };
+    let flagged = analysis.outliers.iter().map(|&index| name(group.rows.get(index)));
     let rule = match options.flags {
         FlagRule::Model => "at the 5% level for the whole sample",
         FlagRule::Spread => "by the rows' own spread",

@@ -55,8 +55,7 @@ pub fn page(
     options: &Options,
     notes: &Notes,
 ) -> String {
-    let title = options
-        .file
+    let title = options.files[0]
         .file_name()
         .filter(|name| *name != "-")
         .map_or("standard input".into(), |name| name.to_string_lossy());
@@ -115,7 +114,7 @@ fn section(
     }
     if !analysis.outliers.is_empty() {
         let line = |&index: &usize| {
-            let row = group.rows[index];
+            let row = group.rows.get(index);
             vec![
                 row.to_string(),
                 dataset.label(row).map_or_else(|| row.to_string(), String::from),

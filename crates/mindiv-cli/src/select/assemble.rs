@@ -91,7 +91,13 @@ impl<'p> Assembly<'p> {
                 (_, false) => data.with_weights(weights),
             }
         };
-        Group { name, rows, left_out, data: assemble() }
+        Group {
+            name,
+            rows,
+            left_out,
+            pieces: assemble().map(|data| vec![data]),
+            shards: Vec::new(),
+        }
     }
 
     fn with_indicators<'b>(&self, data: Data<'b>) -> mindiv::Result<Data<'b>> {

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use anyhow::{Result, bail};
 use mindiv::{Data, Support};
 
-use super::{cells::Reader, plan::Plan};
+use super::{RowNumbers, cells::Reader, plan::Plan};
 use crate::{
     args::Options,
     input::Table,
@@ -36,7 +36,7 @@ fn is_summary(label: &str) -> bool {
 #[derive(Debug)]
 pub struct Part<'b> {
     pub name: Option<String>,
-    pub rows: Vec<u32>,
+    pub rows: RowNumbers,
     pub left_out: Vec<u32>,
     /// A row holds the plan's numbers. A word stands as its index among its column's levels.
     pub data: Data<'b>,
@@ -73,7 +73,7 @@ pub struct Collected<'b> {
 #[derive(Default)]
 struct Gathered {
     name: Option<String>,
-    rows: Vec<u32>,
+    rows: RowNumbers,
     left_out: Vec<u32>,
     values: Vec<f64>,
     events: Vec<bool>,
@@ -87,7 +87,7 @@ fn borrowed<'b>(table: &Table<'b>, plan: &Plan<'_>, options: &Options) -> Option
             && options.missing.is_empty()
     })?;
     let data = array.borrow()?.verified(Support::Euclidean(array.width)).ok()?;
-    let rows = (1..=array.rows as u32).collect();
+    let rows = RowNumbers::first(array.rows);
     let part = Part {
         name: None,
         rows,

@@ -7,10 +7,12 @@ mod covariates;
 mod find;
 mod marks;
 mod names;
+mod numbers;
 mod pairs;
 mod plan;
 mod readings;
 mod review;
+mod shards;
 
 use anyhow::{Result, bail};
 use mindiv::{
@@ -25,7 +27,9 @@ use crate::{
 };
 use assemble::Assembly;
 use collect::{Collected, Labels};
+pub use numbers::RowNumbers;
 use plan::Plan;
+use shards::Shard;
 
 /// Everything that was read.
 #[derive(Debug)]
@@ -52,38 +56,48 @@ pub struct Dataset<'b> {
 #[derive(Debug)]
 pub struct Group<'b> {
     pub name: Option<String>,
-    /// The number of each row among the file's data rows, counted from 1.
-    pub rows: Vec<u32>,
+    pub rows: RowNumbers,
     /// The data rows that hold a missing value.
     pub left_out: Vec<u32>,
-    /// The rows as the library takes them.
-    pub data: mindiv::Result<Data<'b>>,
+    /// The rows as the library takes them, in one piece for each file.
+    pub pieces: mindiv::Result<Vec<Data<'b>>>,
+    /// The files, if several were given.
+    pub shards: Vec<Shard>,
 }
 
 impl Group<'_> {
     /// The error, with any row in it numbered as in the file.
     pub fn explain(&self, error: Error) -> String {
-        match error {
-            Error::BadRow { row, problem, .. } if row < self.rows.len() => {
+        let (piece, cause) = match &error {
+            Error::InPartition { partition, cause, .. } => (*partition, &**cause),
+            error => (0, error),
+        };
+        let pieces = self.pieces.as_deref().unwrap_or_default();
+        let first: usize = pieces.iter().take(piece).map(Data::len).sum();
+        match cause {
+            Error::BadRow { row, problem, .. } if first + row < self.rows.len() => {
                 // A value such as 0 or −1 that the family cannot have may be the file's mark for none.
-                let last = self
-                    .data
-                    .as_ref()
-                    .ok()
-                    .and_then(|data| data.row(row)?.into_iter().rfind(|x| x.is_finite()));
+                let last = pieces
+                    .get(piece)
+                    .and_then(|data| data.row(*row)?.into_iter().rfind(|x| x.is_finite()));
                 let mark = last.filter(|&value| value <= 0.0 && value.fract() == 0.0);
                 let hint = mark.map(|mark| {
                     format!(" (if {mark} marks a missing value, use --missing {mark})")
                 });
-                format!("data row {} {problem}{}", self.rows[row], hint.unwrap_or_default())
+                let number = self.rows.get(first + row);
+                let place = self.locate(number).map_or_else(
+                    || format!("data row {number}"),
+                    |(file, number)| format!("in {file}: data row {number}"),
+                );
+                format!("{place} {problem}{}", hint.unwrap_or_default())
             }
-            error => error.to_string(),
+            _ => error.to_string(),
         }
     }
 }
 
 impl<'b> Dataset<'b> {
-    pub fn read(bytes: &'b [u8], options: &Options, notes: &mut Notes) -> Result<Self> {
+    fn read(bytes: &'b [u8], options: &Options, notes: &mut Notes) -> Result<Self> {
         let table = Table::new(bytes, options.hints(), notes)?;
         let plan = Plan::new(&table, options, notes)?;
         review::spare_columns(&table, &plan, options, notes);
@@ -97,7 +111,7 @@ impl<'b> Dataset<'b> {
                 (counted(left_out.len(), "row"), listed(left_out.iter().map(row), 10));
             notes.warn(format!("left out {count} with a missing value: data row {rows}"));
         }
-        if parts.iter().all(|part| part.rows.is_empty()) {
+        if parts.iter().all(|part| part.rows.len() == 0) {
             bail!(
                 "every row has a missing value in the chosen columns; check --columns and --missing"
             );
@@ -215,9 +229,11 @@ mod tests {
                 Dataset::read(&bytes, options.choose(&mut rng).unwrap(), &mut Notes::default())
             {
                 for group in &dataset.groups {
-                    assert!(group.data.iter().all(|data| data.len() == group.rows.len()
-                        && data.to_vec().iter().all(|x| !x.is_nan())));
-                    group.rows.iter().for_each(|&row| _ = dataset.label(row));
+                    assert!(
+                        group.pieces.iter().flatten().all(|data| data.len() == group.rows.len()
+                            && data.to_vec().iter().all(|x| !x.is_nan()))
+                    );
+                    group.rows.iter().for_each(|row| _ = dataset.label(row));
                 }
                 read += 1;
             }

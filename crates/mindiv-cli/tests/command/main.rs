@@ -9,6 +9,7 @@ mod headers;
 mod models;
 mod outputs;
 mod packed;
+mod shards;
 
 use std::{fs, path::PathBuf, process::Command};
 

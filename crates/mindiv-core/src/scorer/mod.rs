@@ -10,7 +10,10 @@ use nalgebra::DMatrix;
 
 use crate::{
     Data, Divergence, Error, Family, Fit, Model, Result, WarningKind,
-    loss::rowwise::Suspects,
+    loss::{
+        rowwise::Suspects,
+        unseen::{Among, tails},
+    },
     solver::{FLAG_LEVEL, flag_threshold},
     spec::Spec,
 };
@@ -134,6 +137,19 @@ impl<F: Family> Scorer<F> {
             return Ok(Vec::new());
         }
         Suspects(self.threshold).among(&spec, self.model.parameters(), data)
+    }
+
+    /// [`Fit::tail_probabilities`] for these rows.
+    ///
+    /// # Errors
+    /// As for [`Scorer::outliers`].
+    pub fn tail_probabilities<'a>(&self, data: &impl AsRef<Data<'a>>) -> Result<Vec<f64>> {
+        let (spec, data) = (self.spec(), data.as_ref());
+        spec.check_rows(data)?;
+        if data.observations() == 0.0 {
+            return Ok(Vec::new());
+        }
+        tails(&spec, self.model.parameters(), data, Among::All)
     }
 
     /// [`Fit::classify`].

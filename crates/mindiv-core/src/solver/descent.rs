@@ -3,7 +3,7 @@
 use nalgebra::DVector;
 
 use super::{
-    Algorithm, Failure, Root, Settings, Stop, collapse, edge, flat, lbfgs,
+    Algorithm, Failure, Root, Settings, Stop, TOLERANCE, collapse, edge, flat, lbfgs,
     newton::{self, Region, SHORT, Step},
     progress::{Progress, Verdict},
     simplex,
@@ -27,8 +27,6 @@ const FIXED_POINT_LIMIT: usize = 10_000;
 const EM_LIMIT: usize = 1000;
 /// A descent that steps back this often from where the loss cannot be computed is pressed against that edge.
 const MOST_REFUSALS: usize = 100;
-/// A last step shorter than this is not taken, so that inference can use the slope that is at hand.
-const IMPERCEPTIBLE: f64 = 1e-11;
 /// Within this many standard deviations, a Newton step predicts where a descent will end…
 const IN_SIGHT: f64 = 0.3;
 /// …to this share of its length.
@@ -87,8 +85,10 @@ impl<'d> Descent<'d> {
             let strides = if may_end { self.check_strides(&step, &mut runaway)? } else { false };
             match if strides { Verdict::Continue } else { verdict } {
                 Verdict::Converged(stop) => {
-                    let worth_taking =
-                        step.length > IMPERCEPTIBLE && stop == Stop::Tolerance && !fixed_point;
+                    // Without so short a step, inference can use the slope that is at hand.
+                    let worth_taking = step.length > self.settings.tolerance.min(TOLERANCE)
+                        && stop == Stop::Tolerance
+                        && !fixed_point;
                     return self.root(stop, worth_taking.then_some(&step));
                 }
                 Verdict::Drifting => {

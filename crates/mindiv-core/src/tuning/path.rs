@@ -20,8 +20,9 @@ const MOST_HALVINGS: i32 = 8;
 const PATH_TOLERANCE: f64 = 1e-7;
 /// On more rows than this, a candidate stops one Newton step short of that, at a fraction of a standard error.
 const MANY_ROWS: usize = 50_000;
-/// The square of the last step, which is about the error that is left, is then a tenth of a standard error.
-const LAST_STEP: f64 = 0.3;
+/// The square of the last step, which is about the error that is left, is then under half of a standard error. One
+/// step from the root on a second sample is nearly always so short.
+const LAST_STEP: f64 = 0.7;
 /// The share of itself to which the tuning that has an efficiency is found.
 const TUNING_TOLERANCE: f64 = 1e-9;
 /// A fit has lost its robustness if no candidate from this share of the strongest tuning upwards had a root.

@@ -124,7 +124,7 @@ const fn custom(response: Response, widths: RangeInclusive<usize>) -> Entry {
         title: "Custom",
         response,
         widths,
-        driven: Driven::Parameter(""),
+        driven: Driven::Nothing,
         pole: None,
         build: |_| Err(Error::invalid("the family", "a stand-in", "given to `Recipe::custom`")),
         #[cfg(feature = "serde")]

@@ -8,8 +8,7 @@ use super::{
     scoring::centres,
 };
 use crate::{
-    ComponentCount, Divergence, Estimator, Family, Fit, KullbackLeibler, Model, PathPoint,
-    Result,
+    ComponentCount, Divergence, Estimator, Family, Fit, KullbackLeibler, Model, PathPoint, Result,
 };
 
 /// A fit of any built-in family, from [`Recipe::fit`](super::Recipe::fit) or from a saved one.

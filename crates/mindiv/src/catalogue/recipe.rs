@@ -30,8 +30,8 @@ type Callback = Arc<dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync>;
 #[must_use]
 pub struct Recipe {
     entry: &'static Entry,
-    /// A family that is not built in, and the parameter that covariates drive.
-    custom: Option<(Any, String)>,
+    /// A family that is not built in.
+    custom: Option<Any>,
     start: Option<Vec<f64>>,
     covariates: Option<Vec<String>>,
     has_offset: bool,
@@ -61,13 +61,13 @@ impl Recipe {
         }
     }
 
-    /// The plain fit of a family that is not built in. Any covariates drive the parameter that is named `driven`.
+    /// The plain fit of a family that is not built in. It may be censored, or make a mixture.
     ///
     /// Such a fit cannot be saved, and its [`Entry`] is a stand-in with the name `custom`.
-    pub fn custom(family: impl Family + 'static, driven: impl Into<String>) -> Self {
+    pub fn custom(family: impl Family + 'static) -> Self {
         let entry = Entry::custom(family.support());
         let family: Box<dyn Custom> = Box::new(Arc::new(family));
-        Self { custom: Some((Box::new(family), driven.into())), ..Self::new(entry) }
+        Self { custom: Some(Box::new(family)), ..Self::new(entry) }
     }
 
     /// Makes it a regression on covariates with these names. They drive the mean, the scale, the logit or ξ.
@@ -257,7 +257,7 @@ impl Recipe {
         }
         let sizes = Sizes { response, covariates: names.len(), has_trials: self.has_trials };
         let family = match &self.custom {
-            Some((family, _)) => family.clone(),
+            Some(family) => family.clone(),
             None => (self.entry.build)(sizes)?,
         };
         if self.covariates.is_none() && !self.has_offset {
@@ -266,10 +266,7 @@ impl Recipe {
         self.check("covariates", Entry::takes_covariates)?;
         let (parameter, mut regression) = match self.entry.driven {
             Driven::Nothing | Driven::Itself(_) => return Ok(family),
-            Driven::Parameter(name) => {
-                let name = self.custom.as_ref().map_or(name, |custom| &custom.1);
-                (name, Regression::new(family, name, names)?)
-            }
+            Driven::Parameter(name) => (name, Regression::new(family, name, names)?),
             Driven::Inverse(name) => {
                 (name, Regression::new(family, name, names)?.link(name, NegativeLog)?)
             }

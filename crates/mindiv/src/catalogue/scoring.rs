@@ -18,7 +18,7 @@ impl Scoring {
     /// For each row of `covariates`, what a regression expects of the response, in each component in turn.
     ///
     /// That is its mean or the probability of a success, where the family reports one, and otherwise as for
-    /// [`Fitted::centres`](super::Fitted::centres). For a [custom](super::Recipe::custom) family it is the row's parameters.
+    /// [`Fitted::centres`](super::Fitted::centres).
     ///
     /// # Errors
     /// If it is no regression, there are other covariates than these, or it expects nothing at them.
@@ -64,7 +64,6 @@ pub(super) fn centres(
         let named = quantities.iter().find(|own| preferred.contains(&own.name()));
         match (inner.nest(), named) {
             (Nest::Directional(inner), _) => inner.mean_direction(own.get(..size)?),
-            (Nest::Custom, _) => own.get(..size).map(Vec::from),
             (_, Some(named)) => Some(vec![named.value()]),
             _ => family
                 .quantiles(theta, covariates, &[[-LN_2; 2]])

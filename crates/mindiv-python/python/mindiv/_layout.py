@@ -1,0 +1,127 @@
+"""From what the user gave to the rows that the library takes: covariates, offset, trials and response."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from . import _native
+from ._arrays import Array, buffer, matrix, read
+from .errors import BadRowError, InvalidInputError
+
+if TYPE_CHECKING:
+    from ._formula import Formula
+
+# The "data", and under each of these roles an array with a row for each of its rows.
+Source = Mapping[str, Any]
+ROLES = ("covariates", "offset", "trials", "event", "upper", "weights", "frequencies")
+
+
+def table(
+    rows: Array, is_normalized: bool = False, weights: tuple[Array, bool] | None = None
+) -> _native.Table:
+    given = None if weights is None else (buffer(np.ascontiguousarray(weights[0], float)), weights[1])
+    return _native.Table(buffer(rows), rows.dtype == np.float32, rows.shape[1], is_normalized, given)
+
+
+def labelled(values: Array, data: Any, names: list[str] | None = None) -> Any:
+    """A result for each row, with the index of `data` if that has one."""
+    if not isinstance(data, pd.DataFrame | pd.Series):
+        return values
+    return pd.Series(values, data.index) if values.ndim == 1 else pd.DataFrame(values, data.index, names)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the columns are. It holds no rows, and is the same for each partition and for new rows."""
+
+    # The roles that the fit has, each with the columns of a frame that have it, or None if it is an array apart.
+    roles: Mapping[str, list[Hashable] | None] = field(default_factory=dict)
+    # The columns of the response, if the data are a frame and there is no formula.
+    columns: list[Hashable] | None = None
+    formula: "Formula | None" = None
+    coords: str | None = None
+
+    def _role(self, source: Source, role: str) -> Array | None:
+        if role not in self.roles:
+            return None
+        data, columns = source["data"], self.roles[role]
+        if source.get(role) is not None:
+            given = source[role]
+            is_labelled = all(isinstance(own, pd.DataFrame | pd.Series) for own in (given, data))
+            if is_labelled and not given.index.equals(data.index):
+                raise InvalidInputError(f"`{role}` and the data have different indexes; align them")
+        elif columns is not None:
+            given = _columns(data, columns)
+        else:
+            raise InvalidInputError(f"the fit has `{role}`, so give that for these rows too")
+        values = matrix(given, f"`{role}`")
+        if len(values) != len(data) or (role != "covariates" and values.shape[1] != 1):
+            raise InvalidInputError(f"`{role}` has the shape {values.shape}, but there are {len(data)} rows")
+        return values
+
+    def _leading(self, source: Source, are_new: bool) -> list[Array]:
+        terms = self.formula.covariates(_frame(source["data"]), are_new) if self.formula else None
+        parts = [terms, *(self._role(source, role) for role in ("covariates", "offset", "trials"))]
+        return [part for part in parts if part is not None]
+
+    def covariates(self, source: Source, are_new: bool) -> Array:
+        """All of a row but its response. New rows that are an array are the covariates themselves."""
+        is_apart = "covariates" in self.roles and self.roles["covariates"] is None
+        if is_apart and source.get("covariates") is None:
+            source = {**source, "covariates": source["data"]}
+        leading = self._leading(source, are_new)
+        return np.hstack(leading, dtype=float) if leading else matrix(source["data"], "the covariates")
+
+    def rows(self, source: Source, are_new: bool) -> tuple[Array, bool]:
+        """The rows, which are the data's own memory if they can be, and whether each is to be scaled to unit length."""
+        data, leading = source["data"], self._leading(source, are_new)
+        if self.formula is not None:
+            response = self.formula.response(data, are_new)
+        else:
+            is_chosen = self.columns is not None and isinstance(data, pd.DataFrame)
+            response = matrix(_columns(data, self.columns or []) if is_chosen else data, "the data")
+        if self.coords == "cartesian" and not leading:
+            return response, True
+        if self.coords is not None:
+            vectors, width = table(response).directions(self.coords)
+            response = read(vectors).reshape(-1, width)
+        ends = self._upper_ends(source, response)
+        parts = [*leading, response, *([] if ends is None else [ends])]
+        return (response if len(parts) == 1 else np.hstack(parts, dtype=float)), False
+
+    def _upper_ends(self, source: Source, response: Array) -> Array | None:
+        event = self._role(source, "event")
+        if event is None:
+            return self._role(source, "upper")
+        if (bad := np.flatnonzero((event != 0) & (event != 1))).size:
+            raise BadRowError(
+                f"has the event {event[bad[0], 0]}; give 1 for a value that was seen, and 0 for one that was outlasted",
+                int(bad[0]),
+            )
+        return np.where(event == 1, response[:, -1:], np.inf)
+
+    def weights(self, source: Source) -> tuple[Array, bool] | None:
+        """The weights, and whether they are frequencies."""
+        for role in ("weights", "frequencies"):
+            if (values := self._role(source, role)) is not None:
+                return values[:, 0], role == "frequencies"
+        return None
+
+
+def _frame(data: Any) -> pd.DataFrame:
+    if not isinstance(data, pd.DataFrame):
+        raise InvalidInputError(
+            f"a formula and the names of columns need a data frame, and not {type(data).__name__}"
+        )
+    return data
+
+
+def _columns(data: Any, names: list[Hashable]) -> pd.DataFrame:
+    if missing := [name for name in names if name not in _frame(data).columns]:
+        raise InvalidInputError(
+            f"there is no column {missing[0]!r}; the columns are {list(data.columns)[:20]}"
+        )
+    return data[names]

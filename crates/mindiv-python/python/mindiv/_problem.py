@@ -1,0 +1,187 @@
+"""The arguments of a fit, read and checked: its rows, their layout, and what to fit."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from . import _native
+from ._arrays import matrix
+from ._families import Callbacks, Family, from_function
+from ._layout import ROLES, Layout, Source
+from ._scipy import from_scipy, is_distribution
+from .errors import InvalidInputError
+
+# For each built-in family: whether its rows are unit vectors, and whether it is always a regression.
+_BUILT_IN = {name: traits for name, *traits in _native.families()}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The catalogue's recipe, but for the family."""
+
+    covariates: list[str] | None
+    has_offset: bool
+    has_trials: bool
+    is_censored: bool
+    components: str | None
+    divergence: str
+    tuning: str
+    efficiency: float | None
+    start: list[float] | None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that a worker needs, and no rows."""
+
+    family: str | Callbacks
+    settings: Settings
+    layout: Layout
+    width: int
+
+    def recipe(self) -> _native.Recipe:
+        return _native.Recipe(self.family, self.settings)
+
+    def at(self, estimate: list[float], tuning: float, components: int | None) -> "Problem":
+        """The same with its root known."""
+        count = self.settings.components if components is None else str(components)
+        known = replace(self.settings, start=estimate, tuning=repr(tuning), efficiency=None, components=count)
+        return replace(self, settings=known)
+
+
+def is_lazy(data: Any) -> bool:
+    return hasattr(data, "__dask_graph__")
+
+
+def gather(data: Any, given: Mapping[str, Any]) -> Source:
+    """The data and the arrays that go with them. A frame of another library becomes one of pandas."""
+    arrays = {role: own for role, own in given.items() if own is not None and _names(own) is None}
+    if any(is_lazy(own) for own in arrays.values()) and not is_lazy(data):
+        raise InvalidInputError("the data must be a Dask collection if anything that goes with them is")
+    source = {"data": data, **arrays}
+    return {role: own.to_pandas() if hasattr(own, "to_pandas") else own for role, own in source.items()}
+
+
+def _names(given: Any) -> list[Hashable] | None:
+    """The columns that an argument names, unless it is an array."""
+    if isinstance(given, str):
+        return [given]
+    is_list = (
+        isinstance(given, list | tuple) and len(given) > 0 and all(isinstance(own, str) for own in given)
+    )
+    return list(given) if is_list else None
+
+
+def prepare(arguments: Mapping[str, Any]) -> tuple[Problem, Source]:
+    roles = {role: _names(arguments[role]) for role in ROLES if arguments[role] is not None}
+    for pair in (("weights", "frequencies"), ("event", "upper"), ("formula", "covariates")):
+        if all(arguments[name] is not None for name in pair):
+            raise InvalidInputError(f"give `{pair[0]}` or `{pair[1]}`, and not both")
+    source = gather(arguments["data"], {role: arguments[role] for role in ROLES})
+    if is_lazy(source["data"]):
+        from . import _dask
+
+        empty, formula = _dask.empty(source), _dask.formula(arguments["formula"], source["data"])
+    else:
+        empty, formula = _empty(source), _formula(arguments["formula"], source["data"])
+    columns = None
+    if isinstance(empty["data"], pd.DataFrame) and formula is None:
+        taken = {name for names in roles.values() for name in names or []}
+        columns = [name for name in empty["data"].columns if name not in taken]
+    layout = Layout(roles, columns, formula, arguments["coords"])
+    width = layout.rows(empty, are_new=False)[0].shape[1]
+    covariates = formula.names if formula else _covariate_names(roles, empty)
+    family, start = _family(arguments, layout, width)
+    if isinstance(family, str) and _BUILT_IN[family][1] and covariates is None:
+        raise InvalidInputError(f"`{family}` is a regression; give a `formula` or `covariates`")
+    return Problem(family, _settings(arguments, covariates, start), layout, width), source
+
+
+def _empty(source: Source) -> Source:
+    """The columns without any rows."""
+
+    def head(own: Any, role: str) -> Any:
+        return own.iloc[:0] if isinstance(own, pd.DataFrame | pd.Series) else matrix(own, f"`{role}`")[:0]
+
+    return {role: head(own, role) for role, own in source.items()}
+
+
+def _formula(text: str | None, data: Any) -> Any:
+    if text is None:
+        return None
+    if not isinstance(data, pd.DataFrame):
+        raise InvalidInputError("a formula needs a data frame; for arrays, give `covariates`")
+    from ._formula import Formula
+
+    return Formula(text, data)
+
+
+def _covariate_names(roles: Mapping[str, list[Hashable] | None], empty: Source) -> list[str] | None:
+    if "covariates" not in roles:
+        return None
+    given = empty.get("covariates")
+    names = roles["covariates"] or list(getattr(given, "columns", []))
+    return [str(name) for name in names] or [
+        f"x{j + 1}" for j in range(matrix(given, "`covariates`").shape[1])
+    ]
+
+
+def _family(
+    arguments: Mapping[str, Any], layout: Layout, width: int
+) -> tuple[str | Callbacks, list[float] | None]:
+    """The family, and the parameters to descend from."""
+    family, fixed = arguments["family"], arguments["fixed"] or {}
+    start = None if arguments["start"] is None else [float(value) for value in arguments["start"]]
+    name = family.lower() if isinstance(family, str) else None
+    if name is not None and name not in _BUILT_IN:
+        raise InvalidInputError(f"the family is {family!r}, but must be one of {', '.join(_BUILT_IN)}")
+    is_directional = name is not None and _BUILT_IN[name][0]
+    if layout.coords is not None and not is_directional:
+        raise InvalidInputError("`coords` is for a family of directions, such as 'vmf'")
+    if is_directional and width == 1:
+        raise InvalidInputError(
+            "one column is no unit vector; for angles, give coords='degrees' or 'radians'"
+        )
+    if name is not None:
+        if fixed:
+            raise InvalidInputError("`fixed` is for a family that is written in Python, or is SciPy's")
+        return name, start
+    if layout.formula is not None or layout.roles.keys() & {"covariates", "offset", "trials"}:
+        raise InvalidInputError(
+            "a regression needs a built-in family, or one in Rust: in Python, each row would be a call"
+        )
+    width -= len(layout.roles.keys() & {"event", "upper"})
+    if is_distribution(family):
+        if width > 1:
+            raise InvalidInputError(f"the rows have {width} columns, but SciPy's distribution takes one")
+        family, fixed = from_scipy(family, fixed)
+    elif callable(family):
+        family = from_function(family, start)
+    elif not isinstance(family, Family):
+        raise TypeError(
+            "the family must be a name, a distribution of scipy.stats, a log density or a mindiv.Family"
+        )
+    return Callbacks(family if start is None else replace(family, start=start), fixed, width), None
+
+
+def _settings(
+    arguments: Mapping[str, Any], covariates: list[str] | None, start: list[float] | None
+) -> Settings:
+    divergence, tuning, efficiency = (arguments[name] for name in ("divergence", "tuning", "efficiency"))
+    if efficiency is not None and tuning != "auto":
+        raise InvalidInputError("give `tuning` or `efficiency`, and not both")
+    if str(divergence).lower() == "kl" and (efficiency is not None or tuning not in ("auto", 0)):
+        raise InvalidInputError("the divergence 'kl' has no tuning; choose 'gamma' or 'beta'")
+    return Settings(
+        covariates=covariates,
+        has_offset=arguments["offset"] is not None,
+        has_trials=arguments["trials"] is not None,
+        is_censored=arguments["event"] is not None or arguments["upper"] is not None,
+        components=None if arguments["components"] is None else str(arguments["components"]),
+        divergence=str(divergence),
+        tuning=str(tuning),
+        efficiency=efficiency,
+        start=start,
+    )

@@ -1,0 +1,259 @@
+"""The result of a fit."""
+
+from collections.abc import Mapping
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._arrays import Array, mask, read, square
+from ._engine import Engine
+from ._families import Callbacks
+from ._layout import Source, labelled, table
+from ._problem import gather, is_lazy, prepare
+from ._scorer import Scorer, fitted_flags
+from .errors import FitWarning, InvalidInputError, UnavailableError
+
+# The version of what a pickle holds: the arguments of `fit`, and the keys of `Result._found`.
+_FORMAT_VERSION = 1
+# With more parameters than this, a summary lists only what is derived from them, and forms no square matrix.
+_MOST_LISTED = 64
+# Among fewer rows than this, other rows may have a say in a flag, so partitions are not flagged one by one.
+_FLAGGED_APART = 50_000
+_FIGURES = ["estimate", "std. error", "low", "high"]
+
+
+class _Summary(str):
+    def __repr__(self) -> str:
+        return str(self)
+
+
+class Result:
+    """A fit, with the names of statsmodels. Get it from `fit`.
+
+    What belongs to the parameters is labelled if the data were a frame. Standard errors and flags are
+    computed when first asked for, so the data must not change meanwhile. A pickle holds the data, or a Dask
+    collection's graph; `scorer` holds neither.
+    """
+
+    def __init__(self, arguments: Mapping[str, Any]) -> None:
+        self._arguments = arguments
+        engine = self._engine = Engine(*prepare(arguments))
+        keys = ("estimate", "names", "tuning", "observations", "components", "path", "warnings")
+        self._found: dict[str, Any] = engine.run(lambda fit: {key: getattr(fit, key)() for key in keys})
+        self._settled(engine)
+
+    def _settled(self, engine: Engine) -> Engine:
+        engine.settle(self._found["estimate"], self._found["tuning"], self._found["components"])
+        return engine
+
+    @cached_property
+    def _engine(self) -> Engine:
+        return self._settled(Engine(*prepare(self._arguments)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format_version": _FORMAT_VERSION, "arguments": self._arguments, "found": self._found}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format_version"] > _FORMAT_VERSION:
+            raise InvalidInputError("the result was pickled by a later release; upgrade mindiv")
+        self._arguments, self._found = state["arguments"], state["found"]
+
+    def _kept(self, key: str) -> Any:
+        if key not in self._found:
+            self._found[key] = self._engine.run(lambda fit: getattr(fit, key)())
+        return self._found[key]
+
+    @property
+    def tuning(self) -> float:
+        """The tuning that was given or chosen."""
+        return float(self._found["tuning"])
+
+    @property
+    def path(self) -> list[tuple[float, float | None]]:
+        """Each tuning that a rule tried, with its criterion if it had a fit."""
+        return list(self._found["path"])
+
+    @property
+    def nobs(self) -> float:
+        """The number of observations."""
+        return float(self._found["observations"])
+
+    @property
+    def warnings(self) -> list[FitWarning]:
+        """The reasons to doubt the fit, the gravest first. `fit` has issued each."""
+        return [FitWarning(message, kind, *rest) for kind, message, *rest in self._found["warnings"]]
+
+    @property
+    def efficiency(self) -> float:
+        """The efficiency beside maximum likelihood, if the fitted model is true."""
+        return float(self._kept("efficiency"))
+
+    @property
+    def contaminated_share(self) -> float:
+        """The estimated share of the rows that come from elsewhere."""
+        return float(self._kept("contaminated_share"))
+
+    @property
+    def passes(self) -> int:
+        """How many passes over a Dask collection the fit and its inference have taken."""
+        return self._engine.passes
+
+    @cached_property
+    def _parameters(self) -> tuple[list[str], Array, Array]:
+        """The name of each, whether it was estimated, and its value."""
+        family, names = self._engine.problem.family, self._found["names"]
+        if isinstance(family, Callbacks) and len(names) == len(family.parameters):
+            values = family.values.copy()
+            values[family.free] = self._found["estimate"]
+            return list(family.family.parameters), family.free, values
+        count = len(self._engine.problem.settings.covariates or [])
+        if self._engine.problem.family == "linear" and self._arguments["components"] is None:
+            names = ["Intercept", *(self._engine.problem.settings.covariates or []), *names[count + 1 :]]
+        elif sum(name.endswith(":(intercept)") for name in names) == 1:
+            names = [name.partition(":")[2] for name in names[: count + 1]] + names[count + 1 :]
+        names = [name.replace("(intercept)", "Intercept") for name in names]
+        return names, np.ones(len(names), bool), np.array(self._found["estimate"])
+
+    @property
+    def param_names(self) -> list[str]:
+        """The name of each of `params`."""
+        return list(self._parameters[0])
+
+    def _named(self, values: Array, columns: Any = None) -> Any:
+        if not hasattr(self._engine.source["data"], "columns"):
+            return values
+        return (
+            pd.Series(values, self.param_names)
+            if values.ndim == 1
+            else pd.DataFrame(values, self.param_names, columns)
+        )
+
+    @property
+    def params(self) -> Any:
+        """The estimate. For a distribution of SciPy's it is in SciPy's order, with any that were held fixed."""
+        return self._named(self._parameters[2].copy())
+
+    def _covariance(self) -> Array:
+        if "covariance" not in self._found:
+            self._found["covariance"] = square(self._engine.run(lambda fit: fit.covariance()))
+        free = self._parameters[1]
+        covariance = np.zeros((len(free), len(free)))
+        covariance[np.ix_(free, free)] = self._found["covariance"]
+        return covariance
+
+    def cov_params(self) -> Any:
+        """The sandwich covariance, which holds even if the model is wrong."""
+        return self._named(self._covariance(), self.param_names)
+
+    @property
+    def bse(self) -> Any:
+        """The standard errors, from that covariance."""
+        return self._named(np.sqrt(np.diag(self._covariance())))
+
+    def _figures(self, alpha: float, with_entries: bool) -> pd.DataFrame:
+        if not 0 < alpha < 1:
+            raise InvalidInputError(f"alpha is {alpha}, but must be between 0 and 1")
+        kept = self._found.setdefault("figures", {})
+        if (alpha, with_entries) not in kept:
+            kept[alpha, with_entries] = self._engine.run(lambda fit: fit.figures(1 - alpha, with_entries))
+        found, (names, free, values) = kept[alpha, with_entries], self._parameters
+        rest = iter(found)
+        entries = [
+            next(rest)[1:] if is_free else (value, 0.0, value, value)
+            for is_free, value in zip(free, values, strict=True)
+            if with_entries
+        ]
+        derived = list(rest)
+        index = (names if with_entries else []) + [own[0] for own in derived]
+        return pd.DataFrame(entries + [own[1:] for own in derived], index, _FIGURES, float)
+
+    def conf_int(self, alpha: float = 0.05) -> Any:
+        """The ends of each parameter's interval. They allow for a small sample, so they need not be symmetric."""
+        return self._named(self._figures(alpha, True).to_numpy()[: len(self.param_names), 2:].copy())
+
+    def derived(self, alpha: float = 0.05) -> pd.DataFrame:
+        """What the family derives from its parameters, such as `kappa`, with standard errors and intervals."""
+        is_listed = len(self.param_names) <= _MOST_LISTED
+        return self._figures(alpha, is_listed).iloc[len(self.param_names) * is_listed :]
+
+    def summary(self, alpha: float = 0.05) -> str:
+        """The fit as a table, with its warnings."""
+        family, count = self._engine.problem.family, len(self.param_names)
+        divergence = f"the {self._engine.problem.settings.divergence} divergence, tuning {self.tuning:.3g}"
+        name = family if isinstance(family, str) else family.name
+        lines = [
+            f"{name} fit to {self.nobs:.0f} rows by {divergence if self.tuning else 'maximum likelihood'}"
+        ]
+        try:
+            figures = self._figures(alpha, count <= _MOST_LISTED)
+            figures.columns = [*_FIGURES[:2], f"{50 * alpha:g}%", f"{100 - 50 * alpha:g}%"]
+            lines += [figures.to_string(float_format="{:.5g}".format)] * (len(figures) > 0)
+        except UnavailableError as error:
+            estimates = pd.Series(self._parameters[2], self.param_names)
+            lines += [estimates.to_string(max_rows=_MOST_LISTED), f"No standard errors: {error}."]
+        if count > _MOST_LISTED:
+            lines.append(f"The {count} parameters are in `params`.")
+        return _Summary("\n".join(lines + [f"Warning: {warning}." for warning in self.warnings]))
+
+    def __repr__(self) -> str:
+        return f"<mindiv.Result: {self.nobs:.0f} rows, tuning {self.tuning:.3g}; see summary()>"
+
+    @cached_property
+    def _scorer(self) -> Scorer:
+        problem = self._engine.problem
+        return Scorer((problem, self._found["estimate"], self.nobs), problem.layout)
+
+    def scorer(self) -> Scorer:
+        """The model without its rows, to pickle or to save as JSON. That of a Python family has no covariance."""
+        if not isinstance(self._engine.problem.family, str):
+            return self._scorer
+        return Scorer(self._engine.run(lambda fit: fit.scoring().to_json()), self._engine.problem.layout)
+
+    @cached_property
+    def outliers(self) -> Any:
+        """Whether each row is flagged. A clean sample has about a 5% chance of any flag. For Dask it is lazy."""
+        source = self._engine.source
+        if not is_lazy(source["data"]):
+            rows = read(self._engine.run(lambda fit: fit.outliers()), np.intp)
+            return labelled(mask(rows, len(source["data"])), source["data"])
+        if self.nobs >= _FLAGGED_APART:
+            return self._scorer._for_each_row(source, fitted_flags, np.zeros(0, bool))
+        from . import _dask
+
+        places = np.array(self._engine.run(lambda fit: fit.located_outliers()), int).reshape(-1, 2)
+        return _dask.for_each_row(source, partial(_flags_at, places), np.zeros(0, bool))
+
+    def _rows(self, data: Any, arrays: Mapping[str, Any]) -> Source:
+        return {**self._engine.source, **arrays} if data is None else gather(data, arrays)
+
+    def predict(self, data: Any = None, **arrays: Any) -> Any:
+        """What the model says of these rows, or of the fitted ones.
+
+        That is `Scorer.predict` for a regression, `Scorer.labels` for a mixture without covariates, and
+        otherwise `Scorer.tail_probabilities`.
+        """
+        settings, scorer = self._engine.problem.settings, self._scorer
+        if settings.covariates is not None or settings.has_offset:
+            return scorer.predict(**self._rows(data, arrays))
+        method = scorer.tail_probabilities if settings.components is None else scorer.labels
+        return method(**self._rows(data, arrays))
+
+    def influence(self, data: Any = None, **arrays: Any) -> Any:
+        """The influence function at these rows, or at the fitted ones: a mass ε at a row moves `params` by ε times it."""
+        source = self._rows(data, arrays)
+        if is_lazy(source["data"]):
+            raise UnavailableError(
+                "the influence needs its rows in one place; give some of them, as an array or a frame"
+            )
+        rows, is_normalized = self._engine.problem.layout.rows(source, are_new=data is not None)
+        found = read(self._engine.run(lambda fit: fit.influences(table(rows, is_normalized))))
+        free = self._parameters[1]
+        values = np.zeros((len(rows), len(free)))
+        values[:, free] = found.reshape(free.sum(), len(rows)).T
+        return labelled(values, source["data"], self.param_names)
+
+
+def _flags_at(places: Array, partition: int, source: Source) -> Array:
+    return mask(places[places[:, 0] == partition, 1], len(source["data"]))

@@ -1,0 +1,121 @@
+"""A fitted model without its rows."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from . import _native
+from ._arrays import Array, mask, read, square
+from ._layout import Layout, Source, labelled, table
+from ._problem import Problem, gather, is_lazy
+from .errors import InvalidInputError
+
+
+class Scorer:
+    """A fitted model without its rows, which scores new ones. Get it from `Result.scorer` or `Scorer.from_json`.
+
+    Each method takes rows as `fit` took them, and any arrays that went with those, such as `offset`, by
+    keyword. For a Dask collection its result is a lazy one.
+    """
+
+    def __init__(self, model: str | tuple[Problem, list[float], float], layout: Layout) -> None:
+        self._model, self._layout = model, layout
+
+    @classmethod
+    def from_json(cls, text: str) -> "Scorer":
+        """Loads what `to_json` or the Rust library wrote, in this release or any earlier one.
+
+        The text has no formula, so rows are arrays: the covariates, the offset, the trials and then the response.
+        """
+        _native.Scoring.from_json(text)
+        return cls(text, Layout())
+
+    def to_json(self) -> str:
+        """The family, the estimate, its covariance and the rule for flags. The family must be built in."""
+        return self._scoring().to_json()
+
+    @property
+    def params(self) -> Array:
+        """The parameters that were estimated."""
+        return np.array(self._scoring().estimate())
+
+    def cov_params(self) -> Array:
+        """Their sandwich covariance."""
+        return square(self._scoring().covariance())
+
+    def outliers(self, data: Any, **arrays: Any) -> Any:
+        """Whether each row is flagged."""
+        return self._for_each_row(gather(data, arrays), _flags, np.zeros(0, bool))
+
+    def tail_probabilities(self, data: Any, **arrays: Any) -> Any:
+        """For each row, the probability under the model of a draw whose density is no greater."""
+        return self._for_each_row(gather(data, arrays), _tails, np.zeros(0))
+
+    def labels(self, data: Any, **arrays: Any) -> Any:
+        """For each row, the index of its likeliest component of a mixture."""
+        return self._for_each_row(gather(data, arrays), _labels, np.zeros(0, np.intp))
+
+    def predict(self, data: Any, **arrays: Any) -> Any:
+        """What a regression expects at each row's covariates: the mean, the probability or the mean direction.
+
+        For the Weibull and exponential families it is the median. A mixture has columns for each component.
+        """
+        source, like = gather(data, arrays), np.zeros(0)
+        if is_lazy(data):
+            from . import _dask
+
+            count = self._layout.covariates(_dask.empty(source), are_new=False).shape[1]
+            like = _predictions(self._scoring(), Layout(), {"data": np.zeros((1, count))})[:0]
+        return self._for_each_row(source, _predictions, like)
+
+    def _scoring(self) -> _native.Scoring:
+        if isinstance(self._model, str):
+            return _native.Scoring.from_json(self._model)
+        problem, estimate, observations = self._model
+        return problem.recipe().scoring(problem.width, estimate, observations)
+
+    def _score(self, score: "_Score", _: int, source: Source) -> Array:
+        return score(self._scoring(), self._layout, source)
+
+    def _for_each_row(self, source: Source, score: "_Score", like: Array) -> Any:
+        if unknown := source.keys() - {"data", *self._layout.roles}:
+            raise InvalidInputError(f"the fit has no `{min(unknown)}`; leave it out")
+        if not is_lazy(source["data"]):
+            return labelled(self._score(score, 0, source), source["data"])
+        from . import _dask
+
+        return _dask.for_each_row(source, partial(self._score, score), like)
+
+
+_Score = Callable[[_native.Scoring, Layout, Source], Array]
+
+
+def _flags(scoring: _native.Scoring, layout: Layout, source: Source) -> Array:
+    rows, is_normalized = layout.rows(source, are_new=True)
+    return mask(read(scoring.outliers(table(rows, is_normalized)), np.intp), len(rows))
+
+
+def fitted_flags(scoring: _native.Scoring, layout: Layout, source: Source) -> Array:
+    """The same for rows that were fitted, of which none with a weight of 0 is flagged."""
+    rows, is_normalized = layout.rows(source, are_new=False)
+    found = scoring.outliers(table(rows, is_normalized, layout.weights(source)))
+    return mask(read(found, np.intp), len(rows))
+
+
+def _tails(scoring: _native.Scoring, layout: Layout, source: Source) -> Array:
+    return read(scoring.tail_probabilities(table(*layout.rows(source, are_new=True))))
+
+
+def _labels(scoring: _native.Scoring, layout: Layout, source: Source) -> Array:
+    return read(scoring.labels(table(*layout.rows(source, are_new=True))), np.intp)
+
+
+def _predictions(scoring: _native.Scoring, layout: Layout, source: Source) -> Array:
+    covariates = layout.covariates(source, are_new=True)
+    # The width of a prediction is known only from one.
+    values, width = scoring.predict(
+        table(covariates if len(covariates) else np.zeros((1, covariates.shape[1])))
+    )
+    return (read(values) if width == 1 else read(values).reshape(-1, width))[: len(covariates)]

@@ -1,0 +1,26 @@
+//! `mindiv._native`: the catalogue, for the Python code beside it. Arrays cross as buffers of bytes.
+
+#![cfg(feature = "python")]
+
+mod errors;
+mod family;
+mod fitted;
+mod recipe;
+mod scoring;
+mod table;
+mod work;
+
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    #[allow(non_upper_case_globals)]
+    const __version__: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_export]
+    use crate::{
+        fitted::Fitted,
+        recipe::{Recipe, families, merge},
+        scoring::Scoring,
+        table::Table,
+    };
+}

@@ -1,0 +1,64 @@
+//! Work that runs without the GIL, and that Ctrl-C or an exception in a callback stops.
+
+use std::{
+    sync::{
+        Arc, Mutex, OnceLock, PoisonError,
+        mpsc::{RecvTimeoutError, channel},
+    },
+    thread,
+    time::Duration,
+};
+
+use pyo3::{exceptions::PyRuntimeError, prelude::*};
+
+use crate::errors::raised;
+
+/// How often signals are looked at, which no one notices as a delay.
+const POLL: Duration = Duration::from_millis(50);
+/// The stack of a main thread, which the library is tested on.
+const STACK_BYTES: usize = 8 << 20;
+
+/// The exception that has stopped some work. Nothing that shares it is of any use afterwards.
+#[derive(Clone, Default)]
+pub(crate) struct Stop(Arc<OnceLock<PyErr>>);
+
+impl Stop {
+    pub(crate) fn is_set(&self) -> bool {
+        self.0.get().is_some()
+    }
+
+    /// What a call into Python gives, unless the work has stopped or the call stops it.
+    pub(crate) fn call<T>(&self, call: impl FnOnce(Python<'_>) -> PyResult<T>) -> Option<T> {
+        let result = (!self.is_set()).then(|| Python::try_attach(call))??;
+        result.map_err(|error| _ = self.0.set(error)).ok()
+    }
+
+    fn outcome<T>(&self, py: Python<'_>, result: mindiv::Result<T>) -> PyResult<T> {
+        self.0.get().map_or_else(|| result.map_err(raised), |error| Err(error.clone_ref(py)))
+    }
+
+    /// Does `work` on a thread of its own. After a signal, that thread winds down unwatched.
+    pub(crate) fn run<T: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce() -> mindiv::Result<T> + Send + 'static,
+    ) -> PyResult<T> {
+        let (sender, receiver) = channel();
+        thread::Builder::new().stack_size(STACK_BYTES).spawn(move || _ = sender.send(work()))?;
+        let receiver = Mutex::new(receiver);
+        let wait = || receiver.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(POLL);
+        loop {
+            match py.detach(wait) {
+                Ok(result) => return self.outcome(py, result),
+                Err(RecvTimeoutError::Timeout) => {
+                    py.check_signals().inspect_err(|error| _ = self.0.set(error.clone_ref(py)))?;
+                }
+                Err(RecvTimeoutError::Disconnected) => {
+                    return Err(PyRuntimeError::new_err(
+                        "mindiv has a fault; please report the message above",
+                    ));
+                }
+            }
+        }
+    }
+}
