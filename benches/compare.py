@@ -6,22 +6,17 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
+import command
 import models
 import numpy as np
 import peers
-from harness import ROOT, Results, check, duration, load, machine, run_mindiv, table, timed
+from harness import ROOT, Array, Results, check, duration, load, machine, run_mindiv, table, timed
 
 
 def against_peers(folder: Path, ours: Results) -> str:
     def row(work: str, case: str, peer: str, seconds: float) -> list[str]:
         own = ours[case]["seconds"]
         return [work, duration(own), peer, duration(seconds), f"**{seconds / own:.3g}×**"]
-
-    def numpy_row(work: str, name: str, dimension: int, gamma: float) -> list[str]:
-        rows = load(folder, name, dimension)
-        seconds, xi = timed(lambda: peers.gamma_fixed_point(rows, gamma))
-        check(name, ours[f"{name}/gamma"]["result"], xi)
-        return row(work, f"{name}/gamma", "NumPy", seconds)
 
     million = load(folder, "million", 3)
     scipy_seconds, mle = timed(lambda: peers.scipy_mle(million))
@@ -30,12 +25,43 @@ def against_peers(folder: Path, ours: Results) -> str:
     check("delicatessen's estimate", ours["million/gamma"]["result"], xi)
     # Its bread is a finite difference.
     check("delicatessen's covariance", ours["million/sandwich"]["result"], covariance, 1e-5)
+
+    def numpy_row(work: str, case: str, rows: Array, gamma: float, tolerance: float = 1e-10) -> list[str]:
+        seconds, xi = timed(lambda: peers.gamma_fixed_point(rows, gamma, tolerance))
+        check(case, ours[case]["result"], xi, 100 * tolerance)
+        return row(work, case, "NumPy", seconds)
+
+    def r_row(work: str, case: str, peer: str, width: int, call: str) -> list[str]:
+        *estimate, seconds = models.timed_in_r(folder / case, width, call)
+        # The estimators differ, so they agree only within their standard errors.
+        own, errors = (half[: len(estimate)] for half in np.split(np.array(ours[case]["result"]), 2))
+        if not np.all(np.abs(own - estimate) < 2 * errors):
+            sys.exit(f"{case}: the estimates are far from {peer}'s, so the times mean nothing")
+        return row(work, case, f"R's `{peer}`", seconds)
+
+    wide, small = load(folder, "wide", 768), load(folder, "small", 3)
     rows = [
-        numpy_row("n = 10⁶, p = 3, γ = 0.25", "million", 3, 0.25),
+        numpy_row("n = 10⁶, p = 3, γ = 0.25", "million/gamma", million, 0.25),
         row("The same robust fit", "million/gamma", "SciPy's MLE", scipy_seconds),
         row("With the sandwich", "million/sandwich", "delicatessen", sandwich_seconds),
-        numpy_row("n = 10⁵, p = 768, γ = 0.02", "wide", 768, 0.02),
-        numpy_row("n = 100, p = 3, from the MLE", "small", 3, 0.25),
+        numpy_row("n = 10⁵, p = 768, γ = 0.02", "wide/gamma", wide, 0.02),
+        numpy_row("The same in `f32`", "wide/single", wide.astype(np.float32), 0.02, 1e-5),
+        numpy_row("n = 100, p = 3, from the MLE", "small/gamma", small, 0.25),
+        numpy_row("The same with the default starts", "small/default", small, 0.25),
+        r_row(
+            "Multivariate normal, automatic, n = 10⁵, d = 10",
+            "tuned-mvnormal",
+            "covMcd",
+            10,
+            "covMcd(d)$center",
+        ),
+        r_row(
+            "Linear, automatic, n = 10⁵, 10 covariates",
+            "tuned-linear",
+            "lmrob",
+            11,
+            "coef(summary(lmrob(d[, 11] ~ d[, -11])))[, 1]",
+        ),
     ]
     return table("Against peers", ["Work", "mindiv", "Peer", "Its time", "Ratio"], rows)
 
@@ -66,41 +92,6 @@ def against_itself(ours: Results) -> str:
     return table("Against itself", ["Work", "Time", "Beside", "Its time", "Ratio"], rows)
 
 
-def command_line(folder: Path) -> str:
-    """Whole runs of `mindiv fit`, with the file already in the page cache."""
-
-    def row(work: str, path: Path, tuning: str) -> list[str]:
-        command = [str(ROOT / "target/release/mindiv"), "fit", str(path), "--tuning", tuning]
-        # A child inherits its parent's peak memory, so a fresh, small interpreter starts it.
-        script = (
-            "import resource, subprocess, sys, time; start = time.perf_counter();"
-            "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
-            "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-        )
-        runs = [subprocess.check_output([sys.executable, "-c", script, *command]) for _ in range(3)]
-        seconds, peak = sorted([float(number) for number in run.split()] for run in runs)[1]
-        size, peak = path.stat().st_size / 1e6, peak / (1e6 if sys.platform == "darwin" else 1e3)
-        path.unlink()
-        return [work, f"{size:.0f} MB", duration(seconds), f"{peak:.0f} MB"]
-
-    def csv(name: str) -> Path:
-        x, y, z = load(folder, name, 3).T
-        angles = np.degrees([np.arctan2(y, x), np.arcsin(z)]).T
-        np.savetxt(folder / "rows.csv", angles, "%.4f", ",", header="dec,inc", comments="")
-        return folder / "rows.csv"
-
-    def npy() -> Path:
-        np.save(folder / "rows.npy", np.tile(load(folder, "wide", 768).astype(np.float32), (10, 1)))
-        return folder / "rows.npy"
-
-    rows = [
-        row("CSV, 10⁶ rows", csv("million"), "0.25"),
-        row("CSV, 10⁷ rows", csv("ten-times"), "0.25"),
-        row("Mapped `.npy`, 10⁶ × 768, `f32`", npy(), "0.02"),
-    ]
-    return table("The command line", ["File", "Size", "Time", "Peak memory, with mapped pages"], rows)
-
-
 def hardware() -> str:
     rust = " ".join(subprocess.check_output(["rustc", "--version"], text=True).split()[:2])
     names = (ROOT / "benches/requirements.txt").read_text().split()
@@ -115,7 +106,7 @@ def main() -> None:
         ours = run_mindiv(folder, "fits") | run_mindiv(folder, "models")
         print("timing the peers and the command line", file=sys.stderr)
         text = hardware() + against_peers(folder, ours) + against_itself(ours)
-        text += models.regressions(folder, ours) + models.mixtures(folder, ours) + command_line(folder)
+        text += models.regressions(folder, ours) + models.mixtures(folder, ours) + command.runs(folder)
     print(text)
     (ROOT / "book/src/generated/speed.md").write_text(text.rstrip() + "\n")
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 ROOT = Path(__file__).resolve().parent.parent
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 T = TypeVar("T")
 Results = dict[str, dict[str, Any]]
 

@@ -11,15 +11,18 @@ from numpy.typing import NDArray
 from scipy.special import ive
 from sklearn.mixture import GaussianMixture
 
-GLMROB = (
-    "a <- commandArgs(TRUE); d <- matrix(readBin(a[1], 'double', 11e5), ncol = 11, byrow = TRUE);"
-    "run <- function() summary(robustbase::glmrob(d[, 11] ~ d[, -11], a[2]));"
-    "cat(coef(run())[, 1], median(replicate(5, system.time(run())[['elapsed']])))"
-)
-
 
 def r(script: str, *arguments: str) -> str:
     return subprocess.check_output(["Rscript", "-e", script, *arguments], text=True)
+
+
+def timed_in_r(path: Path, width: int, call: str) -> list[float]:
+    """The numbers that `call` gives for these 100,000 rows `d`, and then the median of five times."""
+    script = (
+        f"library(robustbase); d <- matrix(readBin(commandArgs(TRUE), 'double', {width}e5), ncol = {width}, byrow = TRUE);"
+        f"run <- function() {call}; cat(run(), median(replicate(5, system.time(run())[['elapsed']])))"
+    )
+    return [float(number) for number in r(script, str(path)).split()]
 
 
 def robustbase() -> str:
@@ -31,7 +34,8 @@ def regressions(folder: Path, ours: Results) -> str:
         rows = load(folder, name, 11)
         model = sm.GLM(rows[:, -1], sm.add_constant(rows[:, :-1]), getattr(sm.families, family)())
         plain, _ = timed(lambda: model.fit().bse)
-        *coefficients, robust = map(float, r(GLMROB, str(folder / name), family.lower()).split())
+        call = f"coef(summary(glmrob(d[, 11] ~ d[, -11], '{family.lower()}')))[, 1]"
+        *coefficients, robust = timed_in_r(folder / name, 11, call)
         # The estimators differ, so on these clean rows they agree only within their standard errors.
         estimate, errors = np.split(np.array(ours[f"{name}/fixed"]["result"]), 2)
         if not np.all(np.abs(estimate - coefficients) < 2 * errors):

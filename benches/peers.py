@@ -25,14 +25,14 @@ def concentration(dimension: int, length: float) -> float:
 
 
 def likelihood_estimate(rows: Array) -> Array:
-    mean = np.ones(len(rows)) @ rows / len(rows)
+    mean = np.ones(len(rows), rows.dtype) @ rows / len(rows)
     length = float(np.linalg.norm(mean))
     return np.asarray(mean * (concentration(rows.shape[1], length) / length))
 
 
-def gamma_fixed_point(rows: Array, gamma: float) -> Array:
+def gamma_fixed_point(rows: Array, gamma: float, tolerance: float = 1e-10) -> Array:
     """The paper's algorithm from the MLE: two BLAS products and one exponential an iteration."""
-    xi, weights = likelihood_estimate(rows), np.empty(len(rows))
+    xi, weights = likelihood_estimate(rows), np.empty(len(rows), rows.dtype)
     while True:
         kappa = float(np.linalg.norm(xi))
         np.dot(rows, gamma * xi, out=weights)
@@ -42,7 +42,7 @@ def gamma_fixed_point(rows: Array, gamma: float) -> Array:
         length = float(np.linalg.norm(mean))
         before = xi
         xi = mean * (concentration(rows.shape[1], length) / (1 + gamma) / length)
-        if np.linalg.norm(xi - before) < 1e-10 * kappa:
+        if np.linalg.norm(xi - before) < tolerance * kappa:
             return np.asarray(xi)
 
 

@@ -105,3 +105,28 @@ fn what_a_family_cannot_have_is_refused() {
         &["upgrade"],
     );
 }
+
+#[test]
+fn a_direction_with_more_coordinates_than_rows_has_the_region_that_the_full_matrices_give() {
+    use mindiv::{
+        catalogue::{Entry, Recipe, Tuning},
+        directional::DirectionEstimate,
+    };
+    let xi = Vec::from_iter((0..90).map(|j| 20.0 + f64::from(j % 7)));
+    let data = parts(&vmf(90), &[(54, &xi), (6, &[0.0; 90])], 1).unwrap();
+    let fitted =
+        Recipe::new(Entry::named("vmf").unwrap()).tuning(Tuning::Fixed(0.05)).fit(&data).unwrap();
+    let description = fitted.describe().in_full();
+    let part = &description.parts()[0];
+    let full =
+        DirectionEstimate::new(&Estimator::new(vmf(90), gamma(0.05)).fit(&data).unwrap()).unwrap();
+    assert_each_close(&[part.cone().unwrap()], &[full.cone(0.95).unwrap()], 0.01);
+    let width = |(low, high): (f64, f64)| high - low;
+    let found =
+        part.blocks().last().unwrap().figures().iter().map(|own| width(own.interval().unwrap()));
+    assert_each_close(
+        &Vec::from_iter(found),
+        &Vec::from_iter(full.intervals(0.95).unwrap().into_iter().map(width)),
+        0.01,
+    );
+}

@@ -187,3 +187,21 @@ fn the_bootstrap_counts_the_resamples_that_have_no_fit() {
     let (low, high) = bootstrap.interval(0.9, |theta| theta[0]).unwrap();
     assert_each_close(&[low, high], &[4.0 / 3.0, 14.0 / 3.0], 1e-9);
 }
+
+#[test]
+fn with_fewer_rows_than_parameters_the_low_rank_sandwich_is_the_dense_one() {
+    let (p, xi) = (90, Vec::from_iter((0..90).map(|j| 20.0 + f64::from(j % 7))));
+    let data = parts(&vmf(p), &[(54, &xi), (6, &vec![0.0; p])], 1).unwrap();
+    let data = data.with_weights(Vec::from_iter((0..60).map(|i| f64::from(i % 4)))).unwrap();
+    let fit = Estimator::new(vmf(p), beta(0.03)).fit(&data).unwrap();
+    let influences = fit.psi().unwrap() * fit.bread().unwrap();
+    let weighted = influences.map_with_location(|i, _, x| x * (i % 4) as f64 / 90.0);
+    let expected = weighted.tr_mul(&weighted);
+    assert_close(fit.covariance().unwrap().as_slice(), expected.as_slice(), 1e-9);
+    assert_each_close(
+        &fit.std_errors().unwrap(),
+        expected.diagonal().map(f64::sqrt).as_slice(),
+        1e-9,
+    );
+    assert_close(fit.influences(&data).unwrap().as_slice(), influences.as_slice(), 1e-9);
+}

@@ -8,6 +8,7 @@ mod progress;
 mod report;
 mod select;
 mod text;
+mod threads;
 
 use std::{
     io::{self, Write},
@@ -41,10 +42,12 @@ fn fit(options: &Options) -> Result<()> {
     progress::stage("reading");
     let dataset = Dataset::open(options, &mut notes)?;
 
+    let results =
+        threads::map(dataset.groups.len(), |index| analysis::run(&dataset, index, options));
     let mut outcomes = Vec::new();
-    for (index, group) in dataset.groups.iter().enumerate() {
-        let result = analysis::run(&dataset, index, options, &mut notes)
-            .map_err(|error| group.explain(error));
+    for (group, result) in dataset.groups.iter().zip(results) {
+        let result = result.map_err(|error| group.explain(error));
+        result.iter().for_each(|analysis| analysis.tell(group, &mut notes));
         match (&group.name, &result) {
             (None, Err(error)) => return Err(anyhow!("{error}")),
             (Some(name), Err(error)) => {

@@ -1,6 +1,6 @@
 //! Symmetric matrices that stay diagonal for as long as they can.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{DMatrix, DMatrixView, DMatrixViewMut, DVector};
 
 /// A symmetric matrix, stored densely or as its diagonal.
 ///
@@ -201,6 +201,19 @@ impl Symmetric {
     }
 }
 
+/// Divides `matrix` by a `lower` triangle. In halves, most of the work is products of matrices, which stay in cache.
+fn solve_lower(lower: DMatrixView<'_, f64>, mut matrix: DMatrixViewMut<'_, f64>) {
+    const MOST_AT_ONCE: usize = 48;
+    let half = lower.nrows() / 2;
+    if lower.nrows().min(matrix.ncols()) <= MOST_AT_ONCE {
+        return lower.solve_lower_triangular_unchecked_mut(&mut matrix);
+    }
+    let (mut top, mut bottom) = matrix.rows_range_pair_mut(..half, half..);
+    solve_lower(lower.view_range(..half, ..half), top.as_view_mut());
+    bottom.gemm(-1.0, &lower.view_range(half.., ..half), &top, 1.0);
+    solve_lower(lower.view_range(half.., half..), bottom.as_view_mut());
+}
+
 /// A positive definite matrix, ready for solving.
 #[derive(Clone, Debug)]
 pub(crate) enum Factor {
@@ -221,7 +234,7 @@ impl Factor {
         match self {
             Self::Diagonal(diagonal) => matrix.map_with_location(|i, _, x| x / diagonal[i].sqrt()),
             Self::Dense(cholesky) => {
-                cholesky.l_dirty().solve_lower_triangular_unchecked_mut(&mut matrix);
+                solve_lower(cholesky.l_dirty().as_view(), matrix.as_view_mut());
                 matrix
             }
         }
@@ -240,7 +253,11 @@ impl Factor {
     pub(crate) fn inverse(&self) -> Symmetric {
         match self {
             Self::Diagonal(diagonal) => Symmetric(Diagonal(diagonal.map(f64::recip))),
-            Self::Dense(cholesky) => Symmetric::from_lower(cholesky.inverse()),
+            Self::Dense(cholesky) => {
+                let size = cholesky.l_dirty().nrows();
+                let half = self.half_solve(DMatrix::identity(size, size));
+                Symmetric::from_lower(half.transpose() * half)
+            }
         }
     }
 }

@@ -130,19 +130,7 @@ impl DirectionEstimate {
         let total = self.covariance.trace();
         let shares = &self.covariance / total;
         let (second, third) = (shares.norm_squared(), (&shares * &shares).dot(&shares));
-        let freedom = second.powi(3) / third.powi(2);
-        let [known, estimated] = [f64::INFINITY, self.residual_freedom]
-            .map(|residual| quantile(freedom, residual, level));
-        let (known, estimated) = (known?, estimated?);
-        let widening = if known > 0.0 { estimated / known } else { 1.0 };
-        let sin_squared = widening * total * (1.0 + (known - freedom) * third / second).max(0.0);
-        Ok(if sin_squared < 1.0 {
-            sin_squared.sqrt().asin()
-        } else if self.axial {
-            FRAC_PI_2
-        } else {
-            PI
-        })
+        half_angle([total, second, third], self.residual_freedom, level, self.axial)
     }
 
     /// The confidence interval of each coordinate of the direction, at a level such as 0.95.
@@ -160,8 +148,7 @@ impl DirectionEstimate {
         let ways = DMatrix::from_iterator(size - 1, size, ways);
         let variances = (&self.covariance * &ways).component_mul(&ways).row_sum();
         let interval = |(axis, variance): (&Vec<f64>, &f64)| {
-            let (angle, half) = (self.arc_to(axis), (squared * variance.max(0.0)).sqrt());
-            ((angle + half).min(PI).cos(), (angle - half).max(0.0).cos())
+            coordinate_range(self.arc_to(axis), (squared * variance.max(0.0)).sqrt())
         };
         Ok(axes.iter().zip(variances.iter()).map(interval).collect())
     }
@@ -240,6 +227,33 @@ impl DirectionEstimate {
     }
 }
 
+/// The cone of a covariance that has this trace, and whose eigenvalues' shares of it have these sums of squares and of cubes.
+pub(crate) fn half_angle(
+    [total, second, third]: [f64; 3],
+    residual_freedom: f64,
+    level: f64,
+    axial: bool,
+) -> Result<f64> {
+    let freedom = second.powi(3) / third.powi(2);
+    let [known, estimated] =
+        [f64::INFINITY, residual_freedom].map(|residual| quantile(freedom, residual, level));
+    let (known, estimated) = (known?, estimated?);
+    let widening = if known > 0.0 { estimated / known } else { 1.0 };
+    let sin_squared = widening * total * (1.0 + (known - freedom) * third / second).max(0.0);
+    Ok(if sin_squared < 1.0 {
+        sin_squared.sqrt().asin()
+    } else if axial {
+        FRAC_PI_2
+    } else {
+        PI
+    })
+}
+
+/// The range of a coordinate whose axis is at this `angle` from the direction, if that may turn by `half`.
+pub(crate) fn coordinate_range(angle: f64, half: f64) -> (f64, f64) {
+    ((angle + half).min(PI).cos(), (angle - half).max(0.0).cos())
+}
+
 fn check_level(level: f64) -> Result<f64> {
     if level > 0.0 && level < 1.0 {
         Ok(level)
@@ -249,7 +263,7 @@ fn check_level(level: f64) -> Result<f64> {
 }
 
 /// The quantile of a χ² variable over an estimate of its variance that has `residual` degrees of freedom.
-fn quantile(freedom: f64, residual: f64, level: f64) -> Result<f64> {
+pub(crate) fn quantile(freedom: f64, residual: f64, level: f64) -> Result<f64> {
     let found = if residual < KNOWN_COVARIANCE {
         FisherSnedecor::new(freedom, residual).ok().map(|ratio| freedom * ratio.inverse_cdf(level))
     } else {

@@ -220,7 +220,7 @@ impl<'a> Directions<'a> {
 
 /// Quarter turns come off exactly before π enters, so equal directions give equal vectors.
 fn cos_sin_degrees(angle: f64) -> [f64; 2] {
-    let turn = angle % 360.0;
+    let turn = if angle.abs() < 360.0 { angle } else { angle % 360.0 };
     let quarters = (turn / 90.0 + 0.5).floor();
     let (sin, cos) = (turn - 90.0 * quarters).to_radians().sin_cos();
     match (quarters as i32).rem_euclid(4) {

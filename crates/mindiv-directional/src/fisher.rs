@@ -1,6 +1,6 @@
 //! The classical summary of directions on the sphere.
 
-use mindiv_core::{Error, Estimator, KullbackLeibler, Result};
+use mindiv_core::{Data, Error, Estimator, KullbackLeibler, Result};
 
 use crate::{Directions, VonMisesFisher, axes::length, bessel::Bessel};
 
@@ -30,17 +30,28 @@ impl FisherSummary {
     /// # Errors
     /// If there are weights, fewer than two distinct rows, or other than three coordinates.
     pub fn new(directions: &Directions<'_>) -> Result<Self> {
+        Self::without(directions, &[])
+    }
+
+    /// The same without the rows that have these indices, such as a fit's outliers.
+    ///
+    /// # Errors
+    /// As for [`FisherSummary::new`].
+    pub fn without(directions: &Directions<'_>, rows: &[usize]) -> Result<Self> {
         if directions.weights().is_some() {
             return Err(Error::unavailable(
                 "Fisher's k",
                 "it is defined for unweighted rows; leave the weights out",
             ));
         }
-        let fit = Estimator::new(VonMisesFisher::sphere(), KullbackLeibler).fit(directions)?;
-        Ok(Self {
-            rows: directions.observations(),
-            gap: Bessel::new(3, length(fit.estimate())).gap,
-        })
+        let mut kept = Data::clone(directions);
+        if !rows.is_empty() {
+            let mut counts = vec![1.0; kept.len()];
+            rows.iter().filter(|&&row| row < kept.len()).for_each(|&row| counts[row] = 0.0);
+            kept = kept.with_frequencies(counts)?;
+        }
+        let fit = Estimator::new(VonMisesFisher::sphere(), KullbackLeibler).fit(&kept)?;
+        Ok(Self { rows: kept.observations(), gap: Bessel::new(3, length(fit.estimate())).gap })
     }
 
     /// k = (n − 1)/(n − R), where R is the length of the sum of the rows.

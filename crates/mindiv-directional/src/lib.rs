@@ -17,6 +17,7 @@ mod kent;
 mod lenth;
 mod polar;
 mod polarity;
+mod round_region;
 mod scatter;
 mod vmf;
 mod watson;
@@ -28,6 +29,8 @@ pub use fisher::FisherSummary;
 pub use jones_pewsey::JonesPewsey;
 pub use kent::Kent;
 pub use lenth::{Lenth, LenthFit};
+#[doc(hidden)]
+pub use round_region::round_region;
 pub use vmf::VonMisesFisher;
 pub use watson::Watson;
 

@@ -73,12 +73,7 @@ struct Job<'j> {
 }
 
 /// Analyses the group with this index.
-pub fn run(
-    dataset: &Dataset<'static>,
-    index: usize,
-    options: &Options,
-    notes: &mut Notes,
-) -> Result<Analysis> {
+pub fn run(dataset: &Dataset<'static>, index: usize, options: &Options) -> Result<Analysis> {
     let (group, count) = (&dataset.groups[index], dataset.groups.len());
     let pieces = group.pieces.as_ref().map_err(Error::clone)?;
     let mut data = &pieces[0];
@@ -104,20 +99,24 @@ pub fn run(
         _ => recipe.fit(&Partitioned::new(pieces.clone())),
     }?;
     progress::stage("standard errors and flags");
-    let analysis = job.analyse(&fitted)?;
+    job.analyse(&fitted)
+}
 
-    let prefix = group
-        .name
-        .as_ref()
-        .map_or_else(String::new, |name| format!("group {}: ", text::quoted(name)));
-    if let Some(error) = analysis.robust.trouble() {
-        notes.warn(format!("{prefix}some standard errors are missing: {error}"));
+impl Analysis {
+    /// Warns of all that is doubtful about it.
+    pub fn tell(&self, group: &Group<'_>, notes: &mut Notes) {
+        let prefix = group
+            .name
+            .as_ref()
+            .map_or_else(String::new, |name| format!("group {}: ", text::quoted(name)));
+        if let Some(error) = self.robust.trouble() {
+            notes.warn(format!("{prefix}some standard errors are missing: {error}"));
+        }
+        if self.robust.takes_shares_as_known() {
+            notes.warn(format!("{prefix}the mixture is too large for a joint covariance, so its standard errors are too small where components overlap"));
+        }
+        self.warnings.iter().for_each(|doubt| notes.warn(format!("{prefix}{}", doubt.message)));
     }
-    if analysis.robust.takes_shares_as_known() {
-        notes.warn(format!("{prefix}the mixture is too large for a joint covariance, so its standard errors are too small where components overlap"));
-    }
-    analysis.warnings.iter().for_each(|doubt| notes.warn(format!("{prefix}{}", doubt.message)));
-    Ok(analysis)
 }
 
 impl Job<'_> {
@@ -215,10 +214,11 @@ impl Job<'_> {
         {
             return [None; 2];
         }
-        let kept = (0..data.len()).filter(|row| outliers.binary_search(row).is_err());
-        let unflagged =
-            if outliers.is_empty() { None } else { data.select(&Vec::from_iter(kept)).ok() };
-        [Some((*data).clone()), unflagged]
-            .map(|rows| FisherSummary::new(&Directions::new(rows?).ok()?).ok())
+        let Ok(rows) = Directions::new((*data).clone()) else { return [None; 2] };
+        let unflagged = !outliers.is_empty();
+        [
+            FisherSummary::new(&rows).ok(),
+            unflagged.then(|| FisherSummary::without(&rows, outliers).ok()).flatten(),
+        ]
     }
 }

@@ -6,6 +6,7 @@ mod decode;
 mod header;
 mod layout;
 mod npy;
+mod plain;
 mod records;
 mod sample;
 mod shape;
@@ -17,8 +18,9 @@ mod workbook;
 pub use cell::{Cell, Mark, Unit};
 pub use column::Column;
 pub use npy::{Array, is_npy};
+pub use plain::{Plain, Run};
 pub use source::Source;
-pub use table::{Row, Table};
+pub use table::{Row, Table, Visitor};
 pub use vocabulary::ROW_NAMES;
 
 pub const MOST_COLUMNS: usize = 65_536;

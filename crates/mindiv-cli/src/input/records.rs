@@ -135,6 +135,16 @@ impl<'t> Records<'t> {
         self
     }
 
+    /// The text that has not been read.
+    pub fn rest(&self) -> &'t str {
+        self.rest
+    }
+
+    /// Passes over so many lines, which take so many bytes.
+    pub fn advance(&mut self, lines: usize, bytes: usize) {
+        (self.rest, self.line) = (&self.rest[bytes..], self.line + lines);
+    }
+
     /// Reads into `record`, and returns the record's first line as it stands. `None` is the end.
     ///
     /// After an error, reading can go on from the next line.

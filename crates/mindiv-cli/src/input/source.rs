@@ -16,6 +16,8 @@ use crate::text::Notes;
 
 /// The most bytes that are held in memory, once unpacked. A plain `.npy` file is mapped instead, and has no such limit.
 const MOST_BYTES: u64 = 4 << 30;
+/// Text of this many bytes is mapped too.
+const LEAST_MAPPED: u64 = 1 << 24;
 const GZIP: &[u8] = &[0x1f, 0x8b];
 
 #[derive(Debug)]
@@ -47,13 +49,25 @@ impl Source {
         open().with_context(|| format!("cannot read {name}"))
     }
 
+    /// Gives back the pages of a mapped file. They are read again if they are needed.
+    pub fn release(&self) {
+        #[cfg(unix)]
+        if let Self::Mapped(map) = self {
+            #[allow(unsafe_code)]
+            // SAFETY: the map is of a file and is never written, so its pages come back as they were.
+            let _ = unsafe { map.unchecked_advise(memmap2::UncheckedAdvice::DontNeed) };
+        }
+    }
+
     /// Looks at the first bytes before it commits to the rest. `file` is the reader, if that is a regular file.
     fn read(reader: &mut dyn Read, file: Option<&File>, most: u64) -> Result<Self> {
         let head = head(reader)?;
         match file {
             #[allow(unsafe_code)]
             // SAFETY: the map is only read. As with any mapping, the file must not be cut short meanwhile.
-            Some(file) if npy::is_npy(&head) => Ok(Self::Mapped(unsafe { Mmap::map(file) }?)),
+            Some(file) if npy::is_npy(&head) || is_long_text(&head, file, most) => {
+                Ok(Self::Mapped(unsafe { Mmap::map(file) }?))
+            }
             _ if head.starts_with(GZIP) => {
                 let mut unpacked = MultiGzDecoder::new(head.chain(reader));
                 let bytes =
@@ -70,6 +84,14 @@ impl Source {
             }
         }
     }
+}
+
+/// Whether the file is text that would take much memory to read at once.
+fn is_long_text(head: &[u8], file: &File, most: u64) -> bool {
+    file.metadata().is_ok_and(|own| (LEAST_MAPPED..=most).contains(&own.len()))
+        && !head.starts_with(GZIP)
+        && !workbook::is_archive(head)
+        && decode::refuse_other_kinds(head).is_ok()
 }
 
 fn head(reader: &mut dyn Read) -> Result<Vec<u8>> {

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use anyhow::{Result, bail};
 
 use super::{
-    Array, Cell, Column, Hints, decode,
+    Array, Cell, Column, Hints, Plain, Run, decode,
     layout::Layout,
     npy,
     records::{Delimiter, Record, Records, is_comment},
@@ -13,6 +13,8 @@ use super::{
 use crate::text::{Notes, counted, listed};
 
 const LONGEST_PREAMBLE: usize = 30;
+/// Where a run of plain lines does not begin, so many rows go the usual way before the next try.
+const BETWEEN_TRIES: usize = 16;
 
 /// One row of data.
 #[derive(Clone, Copy, Debug)]
@@ -51,6 +53,16 @@ impl Row<'_> {
             Self::Array(_, row) => format!("row {}", row + 1),
         }
     }
+}
+
+/// What takes the data rows of a table, in order.
+pub trait Visitor {
+    fn row(&mut self, row: Row<'_>) -> Result<()>;
+
+    /// The lines that it can now take in runs, if any, where the cells have this delimiter.
+    fn plain<'p>(&self, delimiter: u8, places: &'p mut Vec<Option<usize>>) -> Option<Plain<'p>>;
+
+    fn run(&mut self, run: Run<'_>);
 }
 
 #[derive(Debug)]
@@ -132,22 +144,37 @@ impl<'b> Table<'b> {
         matches!(&self.body, Body::Text(_, layout) if layout.delimiter == Delimiter::Spaces)
     }
 
-    /// Calls `visit` with each data row. Comments, blank lines and repeated headers are not rows.
-    pub fn for_each_row(
-        &self,
-        notes: &mut Notes,
-        mut visit: impl FnMut(Row<'_>) -> Result<()>,
-    ) -> Result<()> {
+    /// Gives each data row to the visitor. Comments, blank lines and repeated headers are not rows.
+    pub fn for_each_row(&self, notes: &mut Notes, visitor: &mut impl Visitor) -> Result<()> {
         let (text, layout) = match &self.body {
             Body::Array(array) => {
-                return (0..array.rows).try_for_each(|row| visit(Row::Array(array, row)));
+                return (0..array.rows).try_for_each(|row| visitor.row(Row::Array(array, row)));
             }
             Body::Text(text, layout) => (text, layout),
         };
         let first = layout.rows[0].line;
         let (mut records, mut record) =
             (Records::new(text, layout.delimiter).after(layout.skip), Record::default());
-        let mut count = 0;
+        let (mut count, mut next_run, mut places) = (0, 0, Vec::new());
+        let may_pass_for_a_row = |names: &[String]| {
+            Cell::parse(&names[0]) == Cell::Text
+                && names.iter().any(|name| Cell::parse(name).is_number())
+        };
+        let delimiter = match layout.delimiter {
+            _ if layout
+                .header
+                .as_ref()
+                .is_some_and(|own| !own.names.is_empty() && may_pass_for_a_row(&own.names)) =>
+            {
+                None
+            }
+            // A point or a letter could be taken for a part of a number.
+            Delimiter::Character(byte @ (b',' | b';' | b'\t' | b'|')) if !layout.word_vectors => {
+                Some(byte)
+            }
+            Delimiter::Nothing => Some(b'\n'),
+            _ => None,
+        };
         let (mut comments, mut blanks, mut spanning) = (Vec::new(), Vec::new(), Vec::new());
         loop {
             let line = match records.read(&mut record) {
@@ -184,7 +211,15 @@ impl<'b> Table<'b> {
                 check_width(&record, layout)?;
                 spanning.extend(record.spans_lines().then_some(record.line));
                 count += 1;
-                visit(Row::Text(&record))?;
+                visitor.row(Row::Text(&record))?;
+                if count >= next_run
+                    && let Some(plain) = delimiter.and_then(|own| visitor.plain(own, &mut places))
+                {
+                    let (rows, bytes) = plain.read(records.rest(), |run| visitor.run(run));
+                    records.advance(rows, bytes);
+                    count += rows;
+                    next_run = count + if rows == 0 { BETWEEN_TRIES } else { 0 };
+                }
             }
         }
         let lines = |lines: &[usize]| listed(lines.iter().map(usize::to_string), 10);

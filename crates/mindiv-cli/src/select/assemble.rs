@@ -1,14 +1,19 @@
 //! From the numbers that were read to the rows that the library takes.
 
 use anyhow::{Result, bail};
-use mindiv::{Data, catalogue::Coordinates};
+use mindiv::{Data, Error, catalogue::Coordinates};
 
 use super::{Group, collect::Part, covariates::MOST_COVARIATES, plan::Plan};
 use crate::{
     args::Options,
     input::Column,
     text::{Notes, listed, quoted},
+    threads,
 };
+
+/// A block stays in cache, and the blocks that are converted at once take a few megabytes.
+const NUMBERS_IN_A_BLOCK: usize = 1 << 13;
+const BLOCKS_AT_ONCE: usize = 64;
 
 /// One number of an assembled row, before any change of coordinates.
 struct Term {
@@ -118,19 +123,53 @@ impl<'p> Assembly<'p> {
     fn with_directions<'b>(&self, data: Data<'b>) -> mindiv::Result<Data<'b>> {
         let Some(coords) = self.plan.coords else { return Ok(data) };
         let (width, before) = (self.plan.values.len(), data.width() - self.plan.values.len());
-        if before == 0 {
+        if before == 0 && coords == Coordinates::Cartesian {
             return coords.directions(data).map(Data::from);
         }
-        let values = data.to_vec();
-        let rows = || values.chunks_exact(before + width).map(|row| row.split_at(before));
-        let directions = coords
-            .directions(Data::from_vec(rows().flat_map(|row| row.1).copied().collect(), width)?)?;
-        let (vectors, width) = (directions.to_vec(), directions.width());
-        let joined = rows()
-            .zip(vectors.chunks_exact(width))
-            .flat_map(|(row, vector)| row.0.iter().chain(vector));
-        Data::from_vec(joined.copied().collect(), before + width)
+        let converted = |values: &[f64], first: usize| {
+            let rows = || values.chunks_exact(before + width).map(|row| row.split_at(before));
+            let given = Data::from_vec(rows().flat_map(|row| row.1).copied().collect(), width)?;
+            let vectors = Data::from(coords.directions(given).map_err(|error| match error {
+                Error::BadRow { row, problem, .. } => Error::bad_row(first + row, problem),
+                error => error,
+            })?);
+            let (dimension, vectors) = (vectors.width(), vectors.into_vec());
+            if before == 0 {
+                return Ok(vectors);
+            }
+            let joined = rows().zip(vectors.chunks_exact(dimension));
+            Ok(joined.flat_map(|(row, vector)| row.0.iter().chain(vector)).copied().collect())
+        };
+        let wider = before + coords.columns().map_or(width, |angles| angles + 1);
+        widened(data, wider, converted)
     }
+}
+
+/// The rows once `convert` has made each block of them this `wide`, given the index of its first row.
+///
+/// They stay in their own memory: from the last block on, each is written beyond all that are still to be read.
+fn widened(
+    data: Data<'_>,
+    wide: usize,
+    convert: impl Fn(&[f64], usize) -> mindiv::Result<Vec<f64>> + Sync,
+) -> mindiv::Result<Data<'static>> {
+    let (count, narrow) = (data.len(), data.width());
+    let (mut values, mut fault) = (data.into_vec(), Ok(()));
+    values.resize(count * wide, 0.0);
+    let block = NUMBERS_IN_A_BLOCK.div_ceil(narrow);
+    let firsts = Vec::from_iter((0..count).step_by(block).rev());
+    for firsts in firsts.chunks(BLOCKS_AT_ONCE) {
+        let rows = |first: usize| &values[first * narrow..count.min(first + block) * narrow];
+        let blocks =
+            threads::map(firsts.len(), |index| convert(rows(firsts[index]), firsts[index]));
+        for (first, block) in firsts.iter().zip(blocks) {
+            match block {
+                Ok(block) => values[first * wide..][..block.len()].copy_from_slice(&block),
+                Err(error) => fault = Err(error),
+            }
+        }
+    }
+    fault.and_then(|()| Data::from_vec(values, wide))
 }
 
 /// One for each word but the first in sorted order.

@@ -6,7 +6,7 @@ use mindiv::catalogue::{Coordinates, Response};
 use super::{covariates::MOST_COVARIATES, marks::Marks, names, plan::Plan};
 use crate::{
     args::Options,
-    input::{Cell, Column, Row, Unit},
+    input::{Cell, Column, Mark, Row, Unit},
     text::{Notes, listed, quoted},
 };
 
@@ -116,6 +116,21 @@ impl<'r> Reader<'r> {
             }
         }
         Ok(absent)
+    }
+
+    /// Whether a plain number is just that in every field, and if so whether it must be whole to leave nothing to say.
+    pub fn takes_plain_numbers(&self) -> Option<bool> {
+        let is_number =
+            |field: &Field<'_>| matches!(field.kind, Kind::Number | Kind::Coordinate(..));
+        (self.missing.is_empty() && self.fields.iter().all(is_number))
+            .then(|| !self.marks.has_sure_point())
+    }
+
+    /// Takes note of plain numbers that were read without it.
+    pub fn see_plain(&mut self, numbers: &[f64]) {
+        if !self.marks.has_sure_point() {
+            numbers.iter().for_each(|&value| self.marks.see(value, Mark::None, String::new));
+        }
     }
 
     /// The levels of each column, once the table as a whole is known to be read rightly.

@@ -8,13 +8,15 @@ use mindiv::{Data, Support};
 use super::{RowNumbers, cells::Reader, plan::Plan};
 use crate::{
     args::Options,
-    input::Table,
+    input::{Plain, Row, Run, Table, Visitor},
     text::{Notes, quoted},
 };
 
 const MOST_GROUPS: usize = 10_000;
 /// How near the end a row of totals or means is looked for.
 const FOOTER_ROWS: u32 = 8;
+/// So many rows take some megabytes of a file.
+const ROWS_BETWEEN_RELEASES: u32 = 1 << 18;
 
 fn is_summary(label: &str) -> bool {
     let words = [
@@ -53,6 +55,11 @@ pub struct Labels {
 }
 
 impl Labels {
+    fn push(&mut self, label: &str) {
+        self.text.push_str(label);
+        self.ends.push(self.text.len());
+    }
+
     pub fn get(&self, index: usize) -> Option<&str> {
         let end = *self.ends.get(index)?;
         Some(&self.text[index.checked_sub(1).map_or(0, |before| self.ends[before])..end])
@@ -103,57 +110,148 @@ fn borrowed<'b>(table: &Table<'b>, plan: &Plan<'_>, options: &Options) -> Option
     })
 }
 
+/// The state of the pass.
+struct Collector<'c> {
+    table: &'c Table<'c>,
+    plan: &'c Plan<'c>,
+    reader: Reader<'c>,
+    release: &'c dyn Fn(),
+    parts: Vec<Gathered>,
+    by_name: HashMap<String, usize>,
+    found: Collected<'static>,
+    /// The data rows so far.
+    count: u32,
+    /// The last row that is labelled as a summary, and a description of it.
+    footer: Option<(u32, String)>,
+    numbers: Vec<f64>,
+}
+
+impl Collector<'_> {
+    fn advance(&mut self, rows: u32) {
+        if self.count / ROWS_BETWEEN_RELEASES != (self.count + rows) / ROWS_BETWEEN_RELEASES {
+            (self.release)();
+        }
+        self.count += rows;
+    }
+
+    /// The index of the group with this name, which is added if it is new.
+    fn group(&mut self, name: Option<&str>) -> Result<usize> {
+        let Self { parts, by_name, .. } = self;
+        let index = name.map_or(0, |name| {
+            by_name
+                .get(name)
+                .copied()
+                .unwrap_or_else(|| *by_name.entry(name.into()).or_insert(parts.len()))
+        });
+        if index == MOST_GROUPS {
+            bail!(
+                "there are more than {MOST_GROUPS} groups; check that --group names the right column"
+            );
+        } else if index == parts.len() {
+            parts.push(Gathered { name: name.map(String::from), ..Gathered::default() });
+        }
+        Ok(index)
+    }
+}
+
+impl Visitor for Collector<'_> {
+    fn row(&mut self, row: Row<'_>) -> Result<()> {
+        self.advance(1);
+        let Self { plan, count, .. } = *self;
+        if let Some(label) = plan.label.map(|column| row.text(column.position)) {
+            if is_summary(&label) && !self.table.holds_word_vectors() {
+                self.footer =
+                    Some((count, format!("{} is labelled {}", row.place(), quoted(&label))));
+            }
+            self.found.labels.push(&label);
+        }
+        let name = plan.group.map(|column| row.text(column.position));
+        if name.as_ref().is_some_and(|name| name.is_empty()) {
+            self.found.left_out.push((count, String::new()));
+            self.found.ungrouped.push(count);
+            return Ok(());
+        }
+        let index = self.group(name.as_deref())?;
+        let part = &mut self.parts[index];
+        if let Some(column) = self.reader.read(row, &mut self.numbers)? {
+            self.found.left_out.push((count, row.text(column).into_owned()));
+            part.left_out.push(count);
+            return Ok(());
+        }
+        let extras = [plan.event, plan.weights].map(|own| usize::from(own.is_some()));
+        let (values, rest) = self.numbers.split_at(self.numbers.len() - extras[0] - extras[1]);
+        let (event, weight) = rest.split_at(extras[0]);
+        part.rows.push(count, 1);
+        part.values.extend_from_slice(values);
+        part.events.extend(event.iter().map(|&seen| seen == 1.0));
+        part.weights.extend_from_slice(weight);
+        Ok(())
+    }
+
+    fn plain<'p>(&self, delimiter: u8, places: &'p mut Vec<Option<usize>>) -> Option<Plain<'p>> {
+        let Self { plan, table, .. } = *self;
+        let is_whole = self.reader.takes_plain_numbers().filter(|_| plan.group.is_none())?;
+        let label = plan.label.map(|column| column.position);
+        if places.is_empty() {
+            places.resize(table.columns.len(), None);
+            let columns = plan.numbers().chain(plan.weights).enumerate();
+            columns.for_each(|(place, column)| places[column.position] = Some(place));
+        }
+        // A column may have two parts.
+        let is_single = places.iter().flatten().count()
+            == plan.numbers().chain(plan.weights).count()
+            && label.is_none_or(|label| places[label].is_none());
+        is_single.then_some(Plain { delimiter, places, label, is_whole })
+    }
+
+    fn run(&mut self, Run { rows, numbers, labels, .. }: Run<'_>) {
+        let part = &mut self.parts[0];
+        part.rows.push(self.count + 1, rows);
+        if self.plan.weights.is_some() && rows > 0 {
+            for (weight, values) in
+                numbers.chunks_exact(numbers.len() / rows).filter_map(<[f64]>::split_last)
+            {
+                part.values.extend(values);
+                part.weights.push(*weight);
+            }
+        } else {
+            part.values.extend(&numbers);
+        }
+        labels.into_iter().for_each(|label| self.found.labels.push(label));
+        self.reader.see_plain(&numbers);
+        self.advance(rows as u32);
+    }
+}
+
+/// `release` is called now and then, to give back the memory of what has been read.
 pub fn collect<'b>(
     table: &Table<'b>,
     plan: &Plan<'_>,
     options: &Options,
+    release: &dyn Fn(),
     notes: &mut Notes,
 ) -> Result<Collected<'b>> {
     if let Some(collected) = borrowed(table, plan, options) {
         return Ok(collected);
     }
-    let (mut reader, width) = (Reader::new(plan, options), plan.numbers().count());
-    let (mut parts, mut by_name): (Vec<Gathered>, HashMap<String, usize>) = Default::default();
-    let Collected { mut left_out, mut ungrouped, mut labels, .. } = Collected::default();
-    let mut numbers = Vec::new();
-    let (mut count, mut footer) = (0, None);
-    table.for_each_row(notes, |row| {
-        count += 1;
-        if let Some(label) = plan.label.map(|column| row.text(column.position)) {
-            if is_summary(&label) && !table.holds_word_vectors() {
-                footer = Some((count, format!("{} is labelled {}", row.place(), quoted(&label))));
-            }
-            labels.text.push_str(&label);
-            labels.ends.push(labels.text.len());
-        }
-        let name = plan.group.map(|column| row.text(column.position));
-        if name.as_ref().is_some_and(|name| name.is_empty()) {
-            left_out.push((count, String::new()));
-            ungrouped.push(count);
-            return Ok(());
-        }
-        let index = match &name {
-            Some(name) => by_name.get(name.as_ref()).copied().unwrap_or_else(|| *by_name.entry(name.to_string()).or_insert(parts.len())),
-            None => 0,
-        };
-        if index == MOST_GROUPS {
-            bail!("there are more than {MOST_GROUPS} groups; check that --group names the right column");
-        } else if index == parts.len() {
-            parts.push(Gathered { name: name.map(String::from), ..Gathered::default() });
-        }
-        if let Some(column) = reader.read(row, &mut numbers)? {
-            left_out.push((count, row.text(column).into_owned()));
-            parts[index].left_out.push(count);
-            return Ok(());
-        }
-        let (part, (values, rest)) = (&mut parts[index], numbers.split_at(width));
-        let (event, weight) = rest.split_at(usize::from(plan.event.is_some()));
-        part.rows.push(count);
-        part.values.extend_from_slice(values);
-        part.events.extend(event.iter().map(|&seen| seen == 1.0));
-        part.weights.extend_from_slice(weight);
-        Ok(())
-    })?;
+    let mut collector = Collector {
+        table,
+        plan,
+        reader: Reader::new(plan, options),
+        release,
+        parts: Vec::new(),
+        by_name: HashMap::new(),
+        found: Collected::default(),
+        count: 0,
+        footer: None,
+        numbers: Vec::new(),
+    };
+    release();
+    table.for_each_row(notes, &mut collector)?;
+    release();
+    let Collector { reader, parts, found, count, footer, .. } = collector;
+    let Collected { left_out, ungrouped, labels, .. } = found;
+    let width = plan.numbers().count();
     let is_fitted =
         |row: u32| left_out.iter().rev().take(FOOTER_ROWS as usize).all(|(other, _)| *other != row);
     if let Some((_, footer)) =

@@ -29,6 +29,11 @@ impl Marks {
         self.sure[which] |= !doubtful;
     }
 
+    /// Whether a point has surely been a decimal mark, so that no number with one can change anything.
+    pub fn has_sure_point(&self) -> bool {
+        self.sure[0]
+    }
+
     /// Refuses a table in which a number could be read in two ways, a thousand times apart.
     pub fn check(&self, semicolons: bool, notes: &mut Notes) -> Result<()> {
         const ADVICE: &str = "save the numbers with a decimal point and no thousands separator";

@@ -97,12 +97,17 @@ impl Group<'_> {
 }
 
 impl<'b> Dataset<'b> {
-    fn read(bytes: &'b [u8], options: &Options, notes: &mut Notes) -> Result<Self> {
+    fn read(
+        bytes: &'b [u8],
+        release: &dyn Fn(),
+        options: &Options,
+        notes: &mut Notes,
+    ) -> Result<Self> {
         let table = Table::new(bytes, options.hints(), notes)?;
         let plan = Plan::new(&table, options, notes)?;
         review::spare_columns(&table, &plan, options, notes);
         let Collected { parts, levels, left_out, ungrouped, labels } =
-            collect::collect(&table, &plan, options, notes)?;
+            collect::collect(&table, &plan, options, release, notes)?;
         if !left_out.is_empty() {
             let row = |(row, value): &(u32, String)| {
                 format!("{row} ({})", if value.is_empty() { "empty".into() } else { quoted(value) })
@@ -225,9 +230,12 @@ mod tests {
                 };
                 bytes.splice(start..end, piece.iter().copied());
             }
-            if let Ok(dataset) =
-                Dataset::read(&bytes, options.choose(&mut rng).unwrap(), &mut Notes::default())
-            {
+            if let Ok(dataset) = Dataset::read(
+                &bytes,
+                &|| {},
+                options.choose(&mut rng).unwrap(),
+                &mut Notes::default(),
+            ) {
                 for group in &dataset.groups {
                     assert!(
                         group.pieces.iter().flatten().all(|data| data.len() == group.rows.len()

@@ -14,7 +14,8 @@ impl RowNumbers {
         Self { runs: vec![(0, 1)], len: count }
     }
 
-    pub fn push(&mut self, number: u32) {
+    /// Adds so many rows from this `number` on.
+    pub fn push(&mut self, number: u32, count: usize) {
         if self
             .runs
             .last()
@@ -22,7 +23,7 @@ impl RowNumbers {
         {
             self.runs.push((self.len, number));
         }
-        self.len += 1;
+        self.len += count;
     }
 
     /// Adds the rows of another file, before which lie so many data rows.

@@ -27,7 +27,8 @@ impl Dataset<'static> {
             Ok(Box::leak(Box::new(Source::open(path, options.sheet.as_deref(), notes)?)))
         };
         if let [path] = &options.files[..] {
-            return Self::read(open(path, notes)?, options, notes);
+            let source = open(path, notes)?;
+            return Self::read(source, &|| source.release(), options, notes);
         }
         let mut whole: Option<Self> = None;
         for path in &options.files {
@@ -41,7 +42,8 @@ impl Dataset<'static> {
                 continue;
             }
             notes.file = Some(name.clone());
-            let next = Self::read(source, options, notes).and_then(|own| own.into_shard(&name));
+            let next = Self::read(source, &|| source.release(), options, notes)
+                .and_then(|own| own.into_shard(&name));
             let joined = next.and_then(|next| match whole.take() {
                 Some(whole) => whole.joined(next),
                 None => Ok(next),

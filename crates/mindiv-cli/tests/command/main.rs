@@ -6,6 +6,7 @@ mod faults;
 mod files;
 mod forms;
 mod headers;
+mod long;
 mod models;
 mod outputs;
 mod packed;

@@ -26,7 +26,7 @@ fn shards_give_the_fit_of_the_whole_array() {
         (0..40).map(f64::from).flat_map(|x| [x, 2.0 * x + x.sin() + 90.0 * f64::from(x == 30.0)]);
     let cases = [
         (vectors.concat(), "--coords cartesian", "/kappa", 13),
-        (line.collect(), "--family linear", "/coefficients/1", 31),
+        (line.collect(), "--family linear --response 2", "/coefficients/1", 31),
     ];
     for (values, flags, key, outlier) in cases {
         let folder = sharded(&values, 2, 7);

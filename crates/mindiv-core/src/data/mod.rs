@@ -11,13 +11,16 @@ use std::ops::Range;
 use nalgebra::{Dim, Matrix, RawStorage};
 use num_traits::AsPrimitive;
 
-use crate::{Error, Result, parallel};
+use crate::{Error, Result, parallel, simd};
 pub(crate) use size::Size;
 pub use storage::Element;
 use storage::Storage;
 pub(crate) use support::Geometry;
 pub use support::Support;
 pub(crate) use weights::Weights;
+
+/// The most numbers in a row that is copied one number at a time.
+const SHORT_ROW: usize = 4;
 
 /// The rows to fit: a row-major table of `f64` or `f32`, borrowed or owned, with optional weights.
 ///
@@ -149,6 +152,14 @@ impl<'a> Data<'a> {
     /// # Errors
     /// [`Error::BadRow`] for the first row that does not.
     pub fn verified(self, support: Support) -> Result<Self> {
+        let raw = Self { normalized: false, ..self.clone() };
+        if self.normalized
+            && support.validate().is_ok()
+            && support == Support::Sphere(self.width)
+            && raw.has_exact_units()
+        {
+            return Ok(Self { verified: Some(support), ..raw });
+        }
         self.check(support, 0)?;
         Ok(Self { verified: Some(support), ..self })
     }
@@ -169,6 +180,7 @@ impl<'a> Data<'a> {
     }
 
     /// The weights or frequencies, if any were given.
+    #[inline]
     pub fn weights(&self) -> Option<&[f64]> {
         self.weights.as_ref().map(Weights::values)
     }
@@ -186,6 +198,14 @@ impl<'a> Data<'a> {
     /// A copy of all the rows, one after another.
     pub fn to_vec(&self) -> Vec<f64> {
         self.read(0..self.len(), &mut Vec::new()).to_vec()
+    }
+
+    /// The same without a copy, if the numbers are owned and shared with nothing.
+    pub fn into_vec(self) -> Vec<f64> {
+        match self.storage {
+            Storage::Owned(values) if !self.normalized => std::sync::Arc::unwrap_or_clone(values),
+            _ => self.to_vec(),
+        }
     }
 
     /// Calls `visit` with each row and its weight, in order. Rows of weight 0 are included.
@@ -275,12 +295,35 @@ impl Data<'_> {
         Data::whole_rows(Storage::Owned(values.into()), width)
     }
 
+    /// Whether every row has unit length but for rounding, so that no pass need scale it.
+    fn has_exact_units(&self) -> bool {
+        let are_exact = |range| {
+            let mut all = true;
+            self.for_each_block(range, self.block_rows(), |_, rows| {
+                all = all && simd::all_unit(simd::level(), rows, self.width, 4.0 * f64::EPSILON);
+            });
+            all
+        };
+        are_exact(0..self.len().min(self.block_rows()))
+            && parallel::reduce(0..self.len(), self.chunk_rows(), &are_exact, &|x, y| x && y)
+    }
+
     /// [`Data::select`] for indices that are known to be in range.
     pub(crate) fn pick(&self, indices: &[usize]) -> Data<'static> {
         let (mut values, mut scratch) =
             (Vec::with_capacity(indices.len() * self.width), Vec::new());
-        for &index in indices {
-            values.extend_from_slice(self.read(index..index + 1, &mut scratch));
+        match self.storage.doubles().filter(|_| !self.normalized) {
+            // A call to copy so few numbers would cost more than they do.
+            Some(all) if self.width <= SHORT_ROW => {
+                values.resize(indices.len() * self.width, 0.0);
+                for j in 0..self.width {
+                    let column = values.iter_mut().skip(j).step_by(self.width);
+                    column.zip(indices).for_each(|(x, index)| *x = all[index * self.width + j]);
+                }
+            }
+            _ => indices
+                .iter()
+                .for_each(|&i| values.extend_from_slice(self.read(i..i + 1, &mut scratch))),
         }
         let weights = self.weights.as_ref().map(|weights| weights.pick(indices));
         Data { verified: self.verified, weights, ..Data::owned(values, self.width) }
@@ -305,6 +348,7 @@ impl Data<'_> {
         Self { weights, ..self }
     }
 
+    #[inline]
     pub(crate) fn weight(&self, index: usize) -> f64 {
         self.weights().map_or(1.0, |weights| weights[index])
     }

@@ -52,6 +52,15 @@ impl Storage<'_> {
         }
     }
 
+    /// All the numbers, if they are `f64` already.
+    pub(super) fn doubles(&self) -> Option<&[f64]> {
+        match self {
+            Self::Double(values) => Some(values),
+            Self::Owned(values) => Some(values),
+            Self::Single(_) => None,
+        }
+    }
+
     /// The numbers in `range`, scaled to rows of unit length if `unit_rows` gives their width.
     pub(super) fn read<'s>(
         &'s self,

@@ -51,6 +51,7 @@ impl Weights {
         Self::trusted(indices.iter().map(|&i| self.values[i]).collect(), self.frequencies)
     }
 
+    #[inline]
     pub(crate) fn values(&self) -> &[f64] {
         &self.values
     }

@@ -3,9 +3,12 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::solution::Solution;
-use crate::loss::{
-    Local, Psi,
-    curvatures::{BreadSquares, Curvatures},
+use crate::{
+    loss::{
+        Local, Psi,
+        curvatures::{BreadSquares, Curvatures},
+    },
+    numeric::axis,
 };
 
 /// The step of a second difference, in standard deviations of a row.
@@ -13,7 +16,18 @@ const PROBE: f64 = 0.01;
 
 /// The local gradient of each entry of the estimate, as a column.
 pub(super) fn entry_gradients(local: &Local<'_>) -> DMatrix<f64> {
-    local.columns_to_parameters(&DMatrix::identity(local.size, local.size)).transpose()
+    /// So many rows fill two lines of the cache in each column.
+    const TILE: usize = 16;
+    let mut gradients = DMatrix::zeros(local.size, local.theta.len());
+    for first in (0..local.size).step_by(TILE) {
+        let coordinates = first..local.size.min(first + TILE);
+        let changes =
+            Vec::from_iter(coordinates.map(|j| local.to_parameters(&axis(j, local.size))));
+        for (entry, column) in gradients.as_mut_slice().chunks_exact_mut(local.size).enumerate() {
+            column[first..].iter_mut().zip(&changes).for_each(|(x, change)| *x = change[entry]);
+        }
+    }
+    gradients
 }
 
 /// For each column, a small step along the direction that estimates it.

@@ -7,7 +7,7 @@ use nalgebra::DMatrix;
 use super::{
     Estimate, JointEstimate, WaldTest,
     correction::Correction,
-    curvature, delta,
+    curvature, delta, low_rank,
     prediction::Response,
     solution::{Solution, kept},
 };
@@ -15,7 +15,7 @@ use crate::{
     Data, Error, Result, Symmetric,
     error::check_probability,
     family::Quantity,
-    loss::{Psi, at_model},
+    loss::{Psi, Slope, at_model},
     numeric::axis,
     sandwich::Sandwich,
 };
@@ -107,7 +107,8 @@ impl<'f> Inference<'f> {
     /// # Errors
     /// As for [`Inference::covariance`].
     pub fn std_errors(&self) -> Result<Vec<f64>> {
-        Ok(self.covariance()?.diagonal().iter().map(|variance| variance.max(0.0).sqrt()).collect())
+        let variances = self.with_entries(|_, _, variances| variances)?;
+        Ok(variances.iter().map(|variance| variance.max(0.0).sqrt()).collect())
     }
 
     /// Each entry of the estimate, and then each derived quantity.
@@ -115,14 +116,8 @@ impl<'f> Inference<'f> {
     /// # Errors
     /// As for [`Inference::covariance`].
     pub fn quantities(&self) -> Result<Vec<Estimate>> {
-        let variances = self.covariance()?.diagonal();
-        let entries = self.solution.with_psi(|psi| {
-            let gradients = curvature::entry_gradients(psi.local);
-            Ok(self.correction(psi).estimates(
-                entries(self.solution),
-                &gradients,
-                variances.as_slice(),
-            ))
+        let entries = self.with_entries(|psi, gradients, variances| {
+            self.correction(psi).estimates(entries(self.solution), gradients, &variances)
         })?;
         Ok([entries, self.derived()?].concat())
     }
@@ -292,12 +287,38 @@ impl<'f> Inference<'f> {
         })
     }
 
+    /// Calls `work` with each entry's local gradient and variance. A wide problem finds only that diagonal.
+    fn with_entries<T>(
+        &self,
+        work: impl FnOnce(Psi<'_>, &DMatrix<f64>, Vec<f64>) -> T,
+    ) -> Result<T> {
+        self.solution.check_square()?;
+        self.solution.with_psi(|psi| {
+            let gradients = curvature::entry_gradients(psi.local);
+            if !psi.slope.wide {
+                return Ok(work(psi, &gradients, self.covariance()?.diagonal().data.into()));
+            }
+            let variances = match self.local_covariance(psi)? {
+                Sandwich::Root(root) => {
+                    psi.local.columns_to_parameters(root).map(|x| x * x).column_sum().data.into()
+                }
+                sandwich => sandwich.variances(&gradients),
+            };
+            let Slope { metric, .. } = psi.slope;
+            let one_row =
+                metric.factor().map(|own| Sandwich::new(own, metric).variances(&gradients));
+            self.check(&variances, &variances, |i| one_row.as_ref().map(|own| own[i]))?;
+            Ok(work(psi, &gradients, variances))
+        })
+    }
+
     fn local_covariance(&self, psi: Psi<'_>) -> Result<&Sandwich> {
         let (solution, rows) = (self.solution, &self.solution.rows);
         match &self.meat {
-            Meat::Empirical => {
-                kept(&solution.empirical, || Ok(solution.bread()?.sandwich(&psi.variance(None)?)))
-            }
+            Meat::Empirical => kept(&solution.empirical, || {
+                let few_rows = rows.in_memory().and_then(|data| low_rank::sandwich(psi, data));
+                few_rows.map_or_else(|| Ok(solution.bread()?.sandwich(&psi.variance(None)?)), Ok)
+            }),
             Meat::AtModel => {
                 kept(&self.covariance, || Ok(at_model::covariance(psi, rows, None)?.0))
             }
@@ -338,28 +359,38 @@ impl<'f> Inference<'f> {
         })
     }
 
-    /// Refuses a variance that has left the range of an `f64`, or is nothing beside that of `one_row` under the model.
     fn checked(
         &self,
         covariance: DMatrix<f64>,
         one_row: impl Fn(usize) -> Option<f64>,
     ) -> Result<DMatrix<f64>> {
+        self.check(covariance.as_slice(), covariance.diagonal().as_slice(), one_row)
+            .map(|()| covariance)
+    }
+
+    /// Refuses `numbers` that have left the range of an `f64`, and `variances` that are nothing beside those of `one_row` under the model.
+    fn check(
+        &self,
+        numbers: &[f64],
+        variances: &[f64],
+        one_row: impl Fn(usize) -> Option<f64>,
+    ) -> Result<()> {
         let underflows = |i| one_row(i).is_some_and(|variance| variance > 0.0 && variance < 1e-290);
-        if covariance.iter().any(|x| !x.is_finite()) || (0..covariance.nrows()).any(underflows) {
+        if numbers.iter().any(|x| !x.is_finite()) || (0..variances.len()).any(underflows) {
             return Err(Error::unavailable(
                 "the covariance",
                 "it is beyond the range of an f64; rescale the data",
             ));
         }
         let rows = self.solution.rows.observations();
-        if (0..covariance.nrows()).any(|i| {
-            one_row(i).is_some_and(|variance| covariance[(i, i)] * rows < 1e-14 * variance)
-        }) {
+        if (0..variances.len())
+            .any(|i| one_row(i).is_some_and(|variance| variances[i] * rows < 1e-14 * variance))
+        {
             let reason =
                 "too few of the rows differ for their spread to measure it; add rows that differ";
             return Err(Error::unavailable("the empirical sandwich", reason));
         }
-        Ok(covariance)
+        Ok(())
     }
 }
 

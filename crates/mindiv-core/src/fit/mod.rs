@@ -8,6 +8,7 @@ mod delta;
 mod doubts;
 mod estimate;
 mod inference;
+mod low_rank;
 mod outliers;
 mod pivot;
 mod prediction;

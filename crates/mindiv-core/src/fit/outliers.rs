@@ -11,7 +11,6 @@ use crate::{
         unseen::{Among, tails},
     },
     numeric::seeded,
-    rows::Rows,
     solver::{FLAG_LEVEL, flagged, suspects},
     special::normal_deviate,
 };
@@ -67,7 +66,9 @@ impl<F, D> Fit<'_, F, D> {
         check_probability("alpha", alpha)?;
         let (spec, rows, theta) = (self.spec(), self.rows(), self.estimate());
         let suspects = |threshold: f64| {
-            let Rows::Here(data) = rows else { return suspects(spec, rows, theta, threshold) };
+            let Some(data) = rows.in_memory() else {
+                return suspects(spec, rows, theta, threshold);
+            };
             match Suspects(threshold).by_density(spec, theta, data) {
                 Some(found) => Ok(found),
                 None => Ok(Suspects(threshold).by_tails(data, self.tail_probabilities()?)),

@@ -4,8 +4,9 @@ use super::unseen::{Among, tails};
 use crate::{
     Data, Error, Result,
     error::tuple,
+    parallel,
     rows::{At, Positions, Question},
-    spec::Spec,
+    spec::{LogIntegrand, Spec},
 };
 
 /// Rows are equal if they differ by no more than this many roundings.
@@ -148,40 +149,55 @@ impl Suspects {
         if spec.covariates > 0 || spec.complete().is_some() || data.len() < 4 * TRIED_AT_ONCE {
             return None;
         }
-        let tails = |rows: &[usize]| {
-            let is_valid = |tails: &Vec<f64>| {
-                tails.len() == rows.len() && tails.iter().all(|tail| (0.0..=1.0).contains(tail))
-            };
-            spec.family.tail_probabilities(theta, &data.pick(rows)).filter(is_valid)
+        let density = spec.density(theta);
+        // Rows up to the first level are suspects, and those from the second are not.
+        let narrowed = |[below, above]: [f64; 2], tried: Vec<usize>| {
+            let tried = data.pick(&tried);
+            let tails = spec.family.tail_probabilities(theta, &tried)?;
+            let is_valid =
+                tails.len() == tried.len() && tails.iter().all(|tail| (0.0..=1.0).contains(tail));
+            let pairs = tried.map_blocks(&*density).into_iter().zip(tails);
+            is_valid.then(|| {
+                pairs.fold([below, above], |[below, above], (log, tail)| {
+                    if tail < self.0 { [below.max(log), above] } else { [below, above.min(log)] }
+                })
+            })
         };
-        let mut tried = Vec::from_iter((0..data.len()).step_by(data.len() / TRIED_AT_ONCE));
-        let mut found = tails(&tried)?;
-        let logs = data.map_blocks(&*spec.density(theta));
-        // Rows up to the first level are suspects, those from the second are not, and the rest are open.
-        let (mut below, mut above) = (f64::NEG_INFINITY, f64::INFINITY);
-        let mut low: Option<Vec<usize>> = None;
+        let spread = (0..data.len()).step_by(data.len() / TRIED_AT_ONCE).collect();
+        let mut levels = narrowed([f64::NEG_INFINITY, f64::INFINITY], spread)?;
+        let low = rows_below(data, &*density, levels[1].max(levels[0].next_up()));
+        let mut open = None;
         loop {
-            for (&row, tail) in tried.iter().zip(found) {
-                if tail < self.0 {
-                    below = below.max(logs[row]);
-                } else {
-                    above = above.min(logs[row]);
-                }
-            }
-            let low = low.get_or_insert_with(|| {
-                (0..logs.len()).filter(|&row| !(logs[row] >= above && logs[row] > below)).collect()
-            });
-            if low.iter().any(|&row| logs[row].is_nan()) {
+            let is_open = |own: &&(usize, f64)| !(own.1 <= levels[0] || own.1 >= levels[1]);
+            let left =
+                Vec::from_iter(open.as_ref().unwrap_or(&low).iter().filter(is_open).copied());
+            if left.is_empty() {
+                return Some(
+                    low.iter().filter(|own| own.1 <= levels[0]).map(|own| own.0).collect(),
+                );
+            } else if open.is_some_and(|before: Vec<_>| before.len() == left.len()) {
+                // A log density is NaN.
                 return None;
             }
-            let open = low.iter().copied().filter(|&row| below < logs[row] && logs[row] < above);
-            let stride = open.clone().count().div_ceil(TRIED_AT_ONCE);
-            if stride == 0 {
-                low.retain(|&row| logs[row] <= below && data.weight(row) > 0.0);
-                return Some(std::mem::take(low));
-            }
-            tried = open.step_by(stride).collect();
-            found = tails(&tried)?;
+            let tried = left.iter().step_by(left.len().div_ceil(TRIED_AT_ONCE)).map(|own| own.0);
+            levels = narrowed(levels, tried.collect())?;
+            open = Some(left);
         }
     }
+}
+
+/// Each row that has weight and whose log density is not up to `level`, with that density.
+fn rows_below(data: &Data<'_>, density: &LogIntegrand<'_>, level: f64) -> Vec<(usize, f64)> {
+    let chunk = |index: usize| {
+        let (mut found, mut logs) = (Vec::new(), Vec::new());
+        let range = index * data.chunk_rows()..data.len().min((index + 1) * data.chunk_rows());
+        data.for_each_block(range, data.block_rows(), |block, rows| {
+            logs.resize(block.len(), 0.0);
+            density(rows, &mut logs);
+            let low = block.zip(logs.iter().copied()).filter(|own| !(own.1 >= level));
+            found.extend(low.filter(|own| data.weight(own.0) > 0.0));
+        });
+        found
+    };
+    parallel::map(data.len().div_ceil(data.chunk_rows()), &chunk).concat()
 }

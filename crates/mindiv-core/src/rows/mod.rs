@@ -170,16 +170,19 @@ impl<'a> Rows<'a> {
         }
     }
 
+    pub(crate) fn in_memory(&self) -> Option<&Data<'a>> {
+        if let Self::Here(data) = self { Some(data) } else { None }
+    }
+
     /// All the rows, for `what` cannot do without them.
     pub(crate) fn whole(&self, what: &str) -> Result<&Data<'a>> {
-        match self {
-            Self::Here(data) => Ok(data),
-            Self::Apart(_) => Err(Error::unavailable(
+        self.in_memory().ok_or_else(|| {
+            Error::unavailable(
                 what,
                 "it needs every row in one place, and these are in partitions; fit them as one \
                  `Data`, or score each partition with the fit's `scorer`",
-            )),
-        }
+            )
+        })
     }
 
     /// All the rows if they are in memory, and otherwise none.

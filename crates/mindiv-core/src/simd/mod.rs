@@ -312,9 +312,17 @@ fn all_short_rows<const P: usize>(rows: &[f64], unit: impl Fn(f64) -> bool) -> b
 
 /// Scales each row to unit length. A row that is zero or not finite is left for validation to name.
 pub(crate) fn normalize_rows(level: Level, rows: &mut [f64], width: usize) {
+    let is_done = dispatch!(level, _ => match width {
+        2 => normalize_short_rows::<2>(rows),
+        3 => normalize_short_rows::<3>(rows),
+        _ => false,
+    });
+    if is_done {
+        return;
+    }
     dispatch!(level, simd => for row in rows.chunks_exact_mut(width) {
         let mut squared = squared_length(simd, row);
-        if !(1e-290..1e290).contains(&squared) {
+        if !is_in_range(squared) {
             let most = row.iter().fold(0.0, |most: f64, x| most.max(x.abs()));
             if most == 0.0 || row.iter().any(|x| !x.is_finite()) {
                 continue;
@@ -329,9 +337,35 @@ pub(crate) fn normalize_rows(level: Level, rows: &mut [f64], width: usize) {
     });
 }
 
+/// Whether a squared length has neither overflowed nor lost digits.
+#[inline(always)]
+fn is_in_range(squared: f64) -> bool {
+    (1e-290 <= squared) & (squared < 1e290)
+}
+
+/// It does nothing, and says so, unless all the rows are in range.
+#[inline(always)]
+fn normalize_short_rows<const P: usize>(rows: &mut [f64]) -> bool {
+    let are_in_range = all_short_rows::<P>(rows, is_in_range);
+    if are_in_range {
+        for row in rows.as_chunks_mut::<P>().0 {
+            let scale = row.iter().map(|x| x * x).sum::<f64>().sqrt().recip();
+            *row = row.map(|x| x * scale);
+        }
+    }
+    are_in_range
+}
+
 /// Converts to `f64`.
 pub(crate) fn widen(level: Level, values: &[f32], out: &mut [f64]) {
-    dispatch!(level, _ => for (to, &from) in out.iter_mut().zip(values) {
-        *to = f64::from(from);
+    /// The numbers in a line of the cache, and how many ahead to fetch them.
+    const LINE: usize = 16;
+    const AHEAD: usize = 1024;
+    let ((lines, rest), (out, out_rest)) =
+        (values.as_chunks::<LINE>(), out.as_chunks_mut::<LINE>());
+    dispatch!(level, simd => for (to, from) in out.iter_mut().zip(lines) {
+        prefetch(simd, from.as_ptr().wrapping_add(AHEAD).cast());
+        *to = from.map(f64::from);
     });
+    out_rest.iter_mut().zip(rest).for_each(|(to, &from)| *to = from.into());
 }

@@ -27,6 +27,8 @@ const FIXED_POINT_LIMIT: usize = 10_000;
 const EM_LIMIT: usize = 1000;
 /// A descent that steps back this often from where the loss cannot be computed is pressed against that edge.
 const MOST_REFUSALS: usize = 100;
+/// A last step shorter than this changes no more than the twelfth digit.
+const IMPERCEPTIBLE: f64 = 1e-12;
 /// Within this many standard deviations, a Newton step predicts where a descent will end…
 const IN_SIGHT: f64 = 0.3;
 /// …to this share of its length.
@@ -85,10 +87,8 @@ impl<'d> Descent<'d> {
             let strides = if may_end { self.check_strides(&step, &mut runaway)? } else { false };
             match if strides { Verdict::Continue } else { verdict } {
                 Verdict::Converged(stop) => {
-                    // Without so short a step, inference can use the slope that is at hand.
-                    let worth_taking = step.length > self.settings.tolerance.min(TOLERANCE)
-                        && stop == Stop::Tolerance
-                        && !fixed_point;
+                    let worth_taking =
+                        step.length > self.negligible() && stop == Stop::Tolerance && !fixed_point;
                     return self.root(stop, worth_taking.then_some(&step));
                 }
                 Verdict::Drifting => {
@@ -111,6 +111,12 @@ impl<'d> Descent<'d> {
             };
             progress.record(step, region.took_whole_step() && !fixed_point);
         }
+    }
+
+    /// The longest last step to leave out, so that inference can use the slope that is at hand. On partitions that saves a pass.
+    fn negligible(&self) -> f64 {
+        let is_dear = self.objective.rows().is_some_and(|rows| rows.in_memory().is_none());
+        self.settings.tolerance.min(if is_dear { TOLERANCE } else { IMPERCEPTIBLE })
     }
 
     fn is_heading_for(&self, root: &Root, step: &Step) -> bool {

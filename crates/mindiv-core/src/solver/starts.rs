@@ -187,11 +187,7 @@ impl<'s> Subsets<'s> {
         keys: &[f64],
         least: usize,
     ) -> impl Iterator<Item = Vec<usize>> {
-        wider_and_wider(HALF).map(move |share| {
-            let mut rows = self.highest(keys, share, least);
-            rows.sort_unstable();
-            rows
-        })
+        wider_and_wider(HALF).map(move |share| self.highest(keys, share, least))
     }
 
     /// The starts with the highest likelihood on the half of the rows that each fits best.
@@ -215,23 +211,36 @@ impl<'s> Subsets<'s> {
         log_densities(self.spec, self.sample, theta)
     }
 
-    /// The rows with the highest keys that make up this share of the weight, and a few more.
+    /// The rows with the highest keys that make up this share of the weight, and a few more, in increasing order.
     fn highest(&self, keys: &[f64], share: f64, least: usize) -> Vec<usize> {
-        let mut rows = self.order.clone();
-        let by_key = |i: &usize, j: &usize| keys[*j].total_cmp(&keys[*i]);
-        let mut count = (share * rows.len() as f64) as usize;
+        let mut count = (share * keys.len() as f64) as usize;
         if let Some(weights) = self.sample.weights() {
-            rows.sort_by(by_key);
+            let mut rows = self.order.clone();
+            rows.sort_by(|&i, &j| keys[j].total_cmp(&keys[i]));
             let passed = rows.iter().scan(0.0, |sum, &i| {
                 *sum += weights[i];
                 Some(*sum)
             });
             count = passed.take_while(|&sum| sum <= share * self.sample.total_weight()).count();
         }
-        let count = (count + self.few.div_ceil(2)).max(self.few).min(rows.len() - 1).max(least);
-        if count < rows.len() {
-            rows.select_nth_unstable_by(count, by_key);
-            rows.truncate(count);
+        let count = (count + self.few.div_ceil(2)).max(self.few).min(keys.len() - 1).max(least);
+        if count >= keys.len() {
+            return (0..keys.len()).collect();
+        }
+        let mut ranks = Vec::from_iter(keys.iter().map(|&key| rank(key)));
+        let edge = *ranks.select_nth_unstable(keys.len() - count.max(1)).1;
+        let (mut rows, mut taken) = (vec![0; keys.len()], 0);
+        for (row, &key) in keys.iter().enumerate() {
+            rows[taken] = row;
+            taken += usize::from(rank(key) >= edge);
+        }
+        rows.truncate(taken);
+        if taken > count {
+            // Of the rows that are tied at the edge, those that come last by their values are left out.
+            let tied = self.order.iter().rev().filter(|&&row| rank(keys[row]) == edge);
+            let mut is_spare = vec![false; keys.len()];
+            tied.take(taken - count).for_each(|&row| is_spare[row] = true);
+            rows.retain(|&row| !is_spare[row]);
         }
         rows
     }
@@ -262,10 +271,12 @@ impl<'s> Subsets<'s> {
                 break;
             };
             let nearness = nearness(sample, &centre, &scales);
-            let members = self.highest(&nearness, share, 0).into_iter();
-            let edge = members.map(|row| nearness[row]).fold(0.0, f64::min);
+            let members = self.highest(&nearness, share, 0);
+            let edge = members.iter().map(|&row| nearness[row]).fold(0.0, f64::min);
             uncovered.retain(|&row| nearness[row] < edge);
-            let start = self.fit_highest(&nearness, share);
+            let start = self
+                .fit(&members, None)
+                .or_else(|| self.fit_highest(&nearness, (1.0 + share) / 2.0));
             starts.extend(start.and_then(|theta| self.concentrated(&theta, share)));
         }
         starts
@@ -288,6 +299,12 @@ impl<'s> Subsets<'s> {
         let best = self.best(tried.into_iter().flatten().collect(), KEPT_DRAWS);
         best.into_iter().filter_map(|theta| self.concentrated(&theta, HALF)).collect()
     }
+}
+
+/// An integer that is ordered as `f64::total_cmp` orders `key`, and is quicker to compare.
+fn rank(key: f64) -> i64 {
+    let bits = key.to_bits().cast_signed();
+    bits ^ ((bits >> 63).cast_unsigned() >> 1).cast_signed()
 }
 
 /// `share`, and then with a half and with three quarters of the rest.

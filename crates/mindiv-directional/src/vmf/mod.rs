@@ -70,6 +70,21 @@ impl VonMisesFisher {
     }
 }
 
+/// The weighted sums of the rows' offsets from `origin`, of their squared lengths, and of 1. An array lets a short loop unroll.
+fn offsets(
+    data: &Data<'_>,
+    origin: impl AsRef<[f64]>,
+    mut sum: impl AsMut<[f64]> + Into<Vec<f64>>,
+) -> (Vec<f64>, f64, f64) {
+    let (mut squares, mut total) = (0.0, 0.0);
+    data.for_each_row(|row, weight| {
+        let origin = origin.as_ref();
+        squares += weight * simd::add_offset(&row[..origin.len()], origin, weight, sum.as_mut());
+        total += weight;
+    });
+    (sum.into(), squares, total)
+}
+
 impl Family for VonMisesFisher {
     fn name(&self) -> &str {
         "vmf"
@@ -92,15 +107,13 @@ impl Family for VonMisesFisher {
     /// The maximum likelihood estimate.
     fn start(&self, data: &Data<'_>) -> Result<Vec<f64>> {
         // 1 − R̄² is the mean squared distance from the mean, which is measured from a row to keep its digits.
-        let (mut origin, mut offset, mut squares, mut total) =
-            (Vec::new(), vec![0.0; self.dimension], 0.0, 0.0);
-        data.for_each_row(|row, weight| {
-            if origin.is_empty() && weight > 0.0 {
-                origin.extend_from_slice(row);
-            }
-            squares += weight * simd::add_offset(row, &origin, weight, &mut offset);
-            total += weight;
-        });
+        let first = (0..data.len()).find(|&row| data.weights().is_none_or(|own| own[row] > 0.0));
+        let origin = first.and_then(|row| data.row(row)).unwrap_or(vec![0.0; self.dimension]);
+        let (mut offset, squares, total) = match origin[..] {
+            [x, y] => offsets(data, [x, y], [0.0; 2]),
+            [x, y, z] => offsets(data, [x, y, z], [0.0; 3]),
+            _ => offsets(data, &origin[..], vec![0.0; self.dimension]),
+        };
         offset.iter_mut().for_each(|x| *x /= total);
         let spread = squares / total - dot(&offset, &offset);
         if !(spread > 1e-30) {

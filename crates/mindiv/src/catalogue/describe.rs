@@ -1,6 +1,9 @@
 //! From a fit to its description.
 
-use std::cell::{OnceCell, RefCell};
+use std::{
+    cell::{OnceCell, RefCell},
+    ops::Range,
+};
 
 use super::{
     Block, Coordinates, Description, Figure, Fitted, Part, Role,
@@ -9,7 +12,7 @@ use super::{
 };
 use crate::{
     Error, Estimate, Family, Fit, Result,
-    directional::{DirectionEstimate, MeanDirection},
+    directional::{DirectionEstimate, MeanDirection, round_region},
     extend::upper_triangle,
 };
 
@@ -115,17 +118,43 @@ impl<'f, 'a> Describe<'f, 'a> {
             blocks.extend(derived);
             return Part { blocks, direction: None, cone: None, is_girdle: false };
         };
-        let direction = |theta: &[f64]| family.mean_direction(&theta[first..first + size]);
         let is_wanted = self.is_full || family.support().width() <= MOST_FOR_A_BRIEF_CONE;
-        let uncertainty = is_wanted.then(|| {
-            DirectionEstimate::of_function(
-                source.fit.estimate(),
-                &source.fit.inference(),
-                direction,
-                family.is_axial(),
-            )
-        });
-        self.directional(family, theta, derived.collect(), blocks, uncertainty.and_then(Result::ok))
+        let region = is_wanted.then(|| self.region(source, family, first..first + size));
+        self.directional(family, theta, derived.collect(), blocks, region.unwrap_or_default())
+    }
+
+    /// The region of the direction that these `entries` of the estimate give.
+    fn region(
+        &self,
+        source: &Source<'_, '_>,
+        family: &dyn MeanDirection,
+        entries: Range<usize>,
+    ) -> Region {
+        let fit = source.fit;
+        let is_xi = self.fitted.entry.pole.is_none() && entries.len() == fit.estimate().len();
+        if is_xi
+            && entries.len() > Block::MOST_IN_BRIEF
+            && fit.observations() < entries.len() as f64
+        {
+            let errors: Option<Vec<f64>> =
+                source.entries(entries, true).iter().map(Figure::std_error).collect();
+            let found = errors.and_then(|errors| round_region(fit, &errors, LEVEL).ok());
+            return found.map_or_else(Region::default, |(cone, intervals)| Region {
+                cone: Some(cone),
+                intervals,
+            });
+        }
+        let direction = |theta: &[f64]| family.mean_direction(&theta[entries.clone()]);
+        let found = DirectionEstimate::of_function(
+            fit.estimate(),
+            &fit.inference(),
+            direction,
+            family.is_axial(),
+        );
+        let Ok(found) = found else { return Region::default() };
+        let has_intervals = self.is_full && self.fitted.entry.pole.is_none();
+        let intervals = has_intervals.then(|| found.intervals(LEVEL).ok()).flatten();
+        Region { cone: found.cone(LEVEL).ok(), intervals: intervals.unwrap_or_default() }
     }
 
     /// The parameters of the component that begins at `first`, with a regression's coefficients gathered.
@@ -180,7 +209,7 @@ impl<'f, 'a> Describe<'f, 'a> {
         theta: &[f64],
         mut derived: Vec<Block>,
         mut parameters: Vec<Block>,
-        uncertainty: Option<DirectionEstimate>,
+        Region { cone, intervals }: Region,
     ) -> Part {
         let mut direction = family.mean_direction(theta);
         let is_opposite = family.is_axial()
@@ -204,15 +233,8 @@ impl<'f, 'a> Describe<'f, 'a> {
         derived.retain(|own| reported.iter().all(|angle| angle.source != own.name));
         blocks.extend(derived.into_iter().chain(parameters));
         if pole.is_none() {
-            let intervals = uncertainty
-                .as_ref()
-                .filter(|_| self.is_full)
-                .and_then(|own| own.intervals(LEVEL).ok());
             let mut figures = Vec::from_iter(direction.iter().flatten().map(|&x| Figure::bare(x)));
-            figures
-                .iter_mut()
-                .zip(intervals.into_iter().flatten())
-                .for_each(|(own, ends)| own.interval = Some(ends));
+            figures.iter_mut().zip(intervals).for_each(|(own, ends)| own.interval = Some(ends));
             blocks.push(Block {
                 name: "mean_direction".into(),
                 role: Role::Direction,
@@ -225,9 +247,16 @@ impl<'f, 'a> Describe<'f, 'a> {
             is_girdle: family.is_axial()
                 && direction.as_ref().is_some_and(|axis| is_hollow(family, theta, axis)),
             direction,
-            cone: uncertainty.and_then(|own| own.cone(LEVEL).ok()),
+            cone,
         }
     }
+}
+
+/// What is known of a direction's error: its cone, and the interval of each coordinate.
+#[derive(Default)]
+struct Region {
+    cone: Option<f64>,
+    intervals: Vec<(f64, f64)>,
 }
 
 /// Whether the density is lower along the axis than at the coordinate axis that is furthest from it.
@@ -264,7 +293,7 @@ impl<'s, 'a> Source<'s, 'a> {
     }
 
     /// These entries of the estimate, with standard errors if those are `wanted`. A few of many need no square matrix.
-    fn entries(&self, range: std::ops::Range<usize>, wanted: bool) -> Vec<Figure> {
+    fn entries(&self, range: Range<usize>, wanted: bool) -> Vec<Figure> {
         let (theta, is_few) =
             (self.fit.estimate(), range.len() == 1 && self.names.len() > Block::MOST_IN_BRIEF);
         let all =

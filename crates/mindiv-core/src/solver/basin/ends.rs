@@ -110,5 +110,9 @@ fn grown(pool: &Pool<'_>, mut core: Subset) -> Option<Subset> {
         }
         core = pool.fit(core.with(ordinary), &core.theta, Effort::Passing).ok()?;
     }
-    pool.fit(core.rows, &core.theta, Effort::Full).ok()
+    if pool.start_is_exact() {
+        Some(core)
+    } else {
+        pool.fit(core.rows, &core.theta, Effort::Full).ok()
+    }
 }

@@ -259,10 +259,9 @@ fn concentrated(
     let alike = if pool.spec.covariates == 0 { SAME_HALF } else { 1.0 };
     let best_half = |theta: &[f64], logs: &[f64]| {
         let mut fits = subsets.halves_and_more(logs, least).map(|rows| {
-            let is_known = known.iter().any(|half| {
-                let shared = rows.iter().filter(|row| half.rows.binary_search(row).is_ok());
-                shared.count() as f64 >= alike * rows.len() as f64
-            });
+            let is_known = known
+                .iter()
+                .any(|half| shared(&rows, &half.rows) as f64 >= alike * rows.len() as f64);
             if is_known { Ok(None) } else { pool.fit(rows, theta, Effort::Passing).map(Some) }
         });
         fits.find(|fit| !matches!(fit, Err(Unfit::Undetermined)))
@@ -279,6 +278,16 @@ fn concentrated(
         }
     }
     Ok(Some(half))
+}
+
+/// How many rows are in both of two increasing lists.
+fn shared(mut left: &[usize], mut right: &[usize]) -> usize {
+    let mut count = 0;
+    while let ([x, ..], [y, ..]) = (left, right) {
+        count += usize::from(x == y);
+        (left, right) = (&left[usize::from(x <= y)..], &right[usize::from(y <= x)..]);
+    }
+    count
 }
 
 /// The bulks in order of their halves, without those that stop short of another's gap.

@@ -61,13 +61,16 @@ pub(super) struct Subset {
 impl Subset {
     /// The other rows of the pool.
     pub(super) fn outside(&self) -> Vec<usize> {
-        (0..self.logs.len()).filter(|row| self.rows.binary_search(row).is_err()).collect()
+        let mut inside = self.rows.iter().peekable();
+        (0..self.logs.len()).filter(|row| inside.next_if_eq(&row).is_none()).collect()
     }
 
     /// Its rows and some more, in increasing order.
     pub(super) fn with(&self, more: impl IntoIterator<Item = usize>) -> Vec<usize> {
-        let mut rows: Vec<usize> = self.rows.iter().copied().chain(more).collect();
-        rows.sort_unstable();
+        let mut is_in = vec![false; self.logs.len()];
+        self.rows.iter().copied().chain(more).for_each(|row| is_in[row] = true);
+        let mut rows = Vec::with_capacity(is_in.len());
+        rows.extend((0..is_in.len()).filter(|&row| is_in[row]));
         rows
     }
 }

@@ -1,0 +1,78 @@
+"""Whole runs of `mindiv fit`, with the file already in the page cache."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import peers
+import scipy.stats
+from harness import ROOT, check, duration, load, table, timed
+
+# A child inherits its parent's peak memory, so a fresh, small interpreter starts it.
+STARTER = (
+    "import resource, subprocess, sys, time; start = time.perf_counter();"
+    "out = subprocess.run(sys.argv[1:], check=True, capture_output=True).stdout;"
+    "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, out.decode())"
+)
+
+
+def run(path: Path, flags: str, repeats: int = 5) -> tuple[float, float, str]:
+    """The median run's seconds, its peak in megabytes, and what it printed."""
+    command = [
+        sys.executable,
+        "-c",
+        STARTER,
+        str(ROOT / "target/release/mindiv"),
+        "fit",
+        str(path),
+        *flags.split(),
+    ]
+    found = [subprocess.check_output(command, text=True).split(" ", 2) for _ in range(repeats)]
+    seconds, peak, printed = sorted(found, key=lambda own: float(own[0]))[repeats // 2]
+    return float(seconds), float(peak) / (1e6 if sys.platform == "darwin" else 1e3), printed
+
+
+def row(work: str, own: tuple[float, float, str], peer: str = "", seconds: float | None = None) -> list[str]:
+    other = ["", ""] if seconds is None else [duration(seconds), f"**{seconds / own[0]:.3g}×**"]
+    return [work, duration(own[0]), f"{own[1]:.0f} MB", peer, *other]
+
+
+def runs(folder: Path) -> str:
+    array, text, directions = folder / "rows.npy", folder / "rows.csv", load(folder, "ten-times", 3)
+    np.save(array, directions[:4_000_000])
+    own = run(array, "--tuning 0.25 --json")
+    seconds, xi = timed(lambda: peers.gamma_fixed_point(directions[:4_000_000], 0.25))
+    check("the command", json.loads(own[2])["estimate"]["xi"], xi)
+    rows = [row("4 × 10⁶ × 3 `.npy`, γ = 0.25, `--json`", own, "NumPy's bare fit", seconds)]
+
+    x, y, z = directions.T
+    np.savetxt(
+        text, np.degrees([np.arctan2(y, x), np.arcsin(z)]).T, "%.4f", ",", header="dec,inc", comments=""
+    )
+    own, (seconds, frame) = (
+        run(text, "--family mvnormal --divergence kl --json"),
+        timed(lambda: pd.read_csv(text)),
+    )
+    check("the CSV's means", json.loads(own[2])["estimate"]["mean"], frame.mean())
+    rows.append(
+        row("CSV of 10⁷ × 2, a 160 MB array: read, with a normal MLE", own, "`pandas.read_csv`", seconds)
+    )
+    rows.append(row("The same as directions, a 240 MB array, γ = 0.25", run(text, "--tuning 0.25")))
+
+    np.save(array, scipy.stats.vonmises_fisher(np.eye(1536)[0], 2000).rvs(300, 1).astype(np.float32))
+    rows.append(row("300 × 1536, `--json`", run(array, "--json"), "Its summary", run(array, "")[0]))
+    rows.append(
+        row(
+            "The same at γ = 0.01",
+            run(array, "--json --tuning 0.01"),
+            "Its summary",
+            run(array, "--tuning 0.01")[0],
+        )
+    )
+
+    np.save(array, np.tile(load(folder, "wide", 768).astype(np.float32), (10, 1)))
+    rows.append(row("10⁶ × 768 `.npy` of `f32`, 3,072 MB mapped, γ = 0.02", run(array, "--tuning 0.02", 3)))
+    return table("The command line", ["Work", "Time", "Peak memory", "Peer", "Its time", "Ratio"], rows)
