@@ -79,7 +79,8 @@ fn classical(
     if !is_wanted(name) {
         return Ok(());
     }
-    let (estimator, data) = (Estimator::new(family, Gamma::new(0.25)?), data()?);
+    let estimator = Estimator::new(family, Gamma::new(0.25)?);
+    let data = data()?;
     time(name, || Ok(estimator.fit(&data)?.estimate().to_vec()))
 }
 
@@ -114,8 +115,9 @@ fn main() -> Result<()> {
     vmf("wide", 100_000, 768, 1000.0, 0.02)?;
     vmf("small", 100, 3, 20.0, 0.25)?;
 
-    let (normal, gamma, triple) =
-        (Normal::new(), GammaDistribution::new(), MultivariateNormal::new(3)?);
+    let normal = Normal::new();
+    let gamma = GammaDistribution::new();
+    let triple = MultivariateNormal::new(3)?;
     let normals = |count| move || contaminated(&normal, count, &[0.0, 1.0], &[0.0, 20.0]);
     let gammas = || contaminated(&gamma, 10_000, &[3.0, 1.0], &[1.0, 40.0]);
     let spread = |variance: f64| [0.0, 0.0, 0.0, variance, 0.3, 0.5, variance, 0.6, variance];

@@ -106,7 +106,8 @@ fn blobs() -> Result<()> {
     let mut rng = rng(2);
     rows.extend((0..50_000).map(|_| rng.random_range(-20.0..20.0)));
     share("blobs", &rows)?;
-    let (data, mixture) = (Data::from_slice(&rows, 5)?, Mixture::new(family, 3)?);
+    let data = Data::from_slice(&rows, 5)?;
+    let mixture = Mixture::new(family, 3)?;
     let estimator = Estimator::new(mixture.clone(), Gamma::new(0.2)?);
     time("blobs/fixed", || Ok(estimator.fit(&data)?.estimate().to_vec()))?;
     time("blobs/automatic", || {

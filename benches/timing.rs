@@ -22,7 +22,9 @@ pub fn time(name: &str, work: impl Fn() -> Result<Vec<f64>>) -> Result<()> {
     if !is_wanted(name) {
         return Ok(());
     }
-    let (result, began, mut seconds) = (work()?, Instant::now(), Vec::new());
+    let result = work()?;
+    let began = Instant::now();
+    let mut seconds = Vec::new();
     while seconds.len() < 5 || began.elapsed() < Duration::from_secs(2) {
         let start = Instant::now();
         black_box(work()?);

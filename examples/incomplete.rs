@@ -43,7 +43,8 @@ fn show(name: &str, titles: &[&str], rows: impl Iterator<Item = Result<Vec<Strin
 }
 
 fn clusters(setting: &Clusters) -> Result<Vec<String>> {
-    let (family, samples) = (setting.family()?, if setting.dimension > 100 { 20 } else { 100 });
+    let family = setting.family()?;
+    let samples = if setting.dimension > 100 { 20 } else { 100 };
     let found = means(samples, |seed| {
         let (directions, data) = setting.sample(seed)?;
         let errors =
@@ -101,7 +102,8 @@ fn censored_coverage() -> Result<Vec<String>> {
 }
 
 fn early_failures(&(name, tuning): &(&str, Option<f64>)) -> Result<Vec<String>> {
-    let (weibull, mut row) = (Censored::new(Weibull::new())?, vec![name.to_owned()]);
+    let weibull = Censored::new(Weibull::new())?;
+    let mut row = vec![name.to_owned()];
     for early in [EARLY, 0.1] {
         let found = means(60, |seed| {
             let data = lifetimes(500, early, seed)?;
@@ -109,7 +111,8 @@ fn early_failures(&(name, tuning): &(&str, Option<f64>)) -> Result<Vec<String>> 
                 Some(tuning) => Estimator::new(weibull.clone(), Gamma::new(tuning)?).fit(&data)?,
                 None => tuned(weibull.clone(), &data)?,
             };
-            let (shape, is_broken) = (fit.estimate()[0], fit.estimate()[0] < 2.0);
+            let shape = fit.estimate()[0];
+            let is_broken = fit.estimate()[0] < 2.0;
             Ok(vec![shape, f64::from(is_broken), f64::from(is_broken && fit.warnings().is_empty())])
         })?;
         row.extend([format!("{:.2}", found[0]), percent(found[1]), percent(found[2])]);

@@ -4,7 +4,8 @@ use mindiv::{classical::glm, prelude::*};
 use mindiv_examples::data;
 
 fn main() -> Result<()> {
-    let (data, names) = (data::table("epilepsy")?, ["age", "baseline", "treated"]);
+    let data = data::table("epilepsy")?;
+    let names = ["age", "baseline", "treated"];
 
     let poisson = Estimator::new(glm::poisson(names)?, Gamma::new(0.25)?).fit(&data)?;
     let doubts = Vec::from_iter(poisson.warnings().iter().map(|warning| warning.kind().name()));

@@ -25,8 +25,10 @@ impl Partitions for Shards {
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     // Nine shards with a concentration of 50, and one of uniform noise.
-    let (folder, mut paths) = (tempfile::tempdir()?, Vec::new());
-    let (family, mut rng) = (VonMisesFisher::new(3)?, mindiv_examples::simulate::rng(1));
+    let folder = tempfile::tempdir()?;
+    let mut paths = Vec::new();
+    let family = VonMisesFisher::new(3)?;
+    let mut rng = mindiv_examples::simulate::rng(1);
     for index in 0..10 {
         let xi = [0.0, 30.0, 40.0].map(|x| if index < 9 { x } else { 0.0 });
         let rows = Model::new(family, xi)?.sample(100_000, &mut rng)?.to_vec();

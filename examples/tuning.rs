@@ -25,7 +25,8 @@ type SquaredError = Box<dyn Fn(&[f64]) -> f64 + Sync>;
 
 /// A `share` of the rows moved up by so many standard deviations. The error is in the metric of the information.
 fn shifted(scenario: &Scenario, rows: usize, share: f64, deviations: f64) -> Result<Case> {
-    let (information, shift) = (scenario.information()?, scenario.shift_of(deviations)?);
+    let information = scenario.information()?;
+    let shift = scenario.shift_of(deviations)?;
     let (own, truth) = (scenario.clone(), scenario.truth.clone());
     let positive: Vec<bool> = (scenario.family.parameters().iter())
         .flat_map(|own| vec![*own == Parameter::positive(own.name().to_owned()); own.entries()])

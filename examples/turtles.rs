@@ -4,7 +4,8 @@ use mindiv::{ComponentCount, prelude::*};
 use mindiv_examples::data;
 
 fn main() -> Result<()> {
-    let (data, family) = (data::directions("turtles")?, VonMisesFisher::circle());
+    let data = data::directions("turtles")?;
+    let family = VonMisesFisher::circle();
 
     let count = ComponentCount::choose(&family, &data, 8)?;
     println!("Criterion for k = 1, 2, …: {:.1?}\n", count.path());

@@ -12,8 +12,8 @@ static HEAP: PeakAlloc = PeakAlloc;
 
 /// The most megabytes that `work` holds at once, on two threads.
 fn megabytes(work: impl FnOnce() + Send) -> f64 {
-    let (pool, before) =
-        (rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap(), HEAP.current_usage());
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+    let before = HEAP.current_usage();
     HEAP.reset_peak_usage();
     pool.install(work);
     (HEAP.peak_usage() - before) as f64 / 1e6

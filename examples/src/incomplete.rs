@@ -49,9 +49,10 @@ impl Clusters {
 
     /// Each cluster's mean direction, which is drawn too, and a sample with the noise last.
     pub fn sample(&self, seed: u64) -> Result<(Vec<Vec<f64>>, Data<'static>)> {
-        let (mut rng, uniform) = (rng(seed), vec![0.0; self.dimension]);
-        let (anywhere, mut directions) =
-            (Model::new(self.family()?, uniform.clone())?, Vec::<Vec<f64>>::new());
+        let mut rng = rng(seed);
+        let uniform = vec![0.0; self.dimension];
+        let anywhere = Model::new(self.family()?, uniform.clone())?;
+        let mut directions = Vec::<Vec<f64>>::new();
         while directions.len() < self.clusters.len() {
             let next = anywhere.sample(1, &mut rng)?.to_vec();
             if directions.iter().all(|other| angle(other, &next) > Self::APART) {
@@ -160,7 +161,8 @@ pub const EARLY: f64 = 1.0 / 19.0;
 ///
 /// This share of the units fails `early` instead, evenly within the first twenty-fifth of the scale.
 pub fn lifetimes(rows: usize, early: f64, seed: u64) -> Result<Data<'static>> {
-    let (mut rng, model) = (rng(seed), Model::new(Weibull::new(), LIFETIMES)?);
+    let mut rng = rng(seed);
+    let model = Model::new(Weibull::new(), LIFETIMES)?;
     let mut pairs = model.sample(2 * rows, &mut rng)?.to_vec();
     for pair in pairs.chunks_exact_mut(2).take((early * rows as f64) as usize) {
         pair[0] = LIFETIMES[1] / 25.0 * (1.0 - rng.random::<f64>());

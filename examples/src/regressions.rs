@@ -134,7 +134,8 @@ impl Simulated {
 
     /// So many rows, with these errors in the first tenth.
     pub fn sample(&self, rows: usize, errors: Errors, seed: u64) -> Result<Data<'static>> {
-        let (mut rng, count) = (rng(seed), self.family.covariates());
+        let mut rng = rng(seed);
+        let count = self.family.covariates();
         let design = (0..rows * count).map(|_| rng.sample(StandardNormal)).collect();
         let model = Model::new(self.family.clone(), self.truth.clone())?;
         let clean = model.sample_given(&Data::from_vec(design, count)?, &mut rng)?;
@@ -156,7 +157,8 @@ impl Simulated {
 
     /// The squared distance of an estimate's coefficients from the true ones.
     pub fn squared_error(&self, estimate: &[f64]) -> f64 {
-        let (found, truth) = (self.usual(estimate), self.usual(&self.truth));
+        let found = self.usual(estimate);
+        let truth = self.usual(&self.truth);
         found.iter().zip(truth).map(|(x, y)| (x - y).powi(2)).sum()
     }
 

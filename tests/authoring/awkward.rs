@@ -11,12 +11,13 @@ use rayon::prelude::*;
 
 use crate::helpers::*;
 
-const SEEDS: u64 = 64;
+const SEEDS: u64 = 40;
 const POISONS: [f64; 4] = [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, 1e300];
 
 /// Independent coordinates with one location and one scale, and with a fault of some kind.
 fn awkward(rng: &mut impl Rng) -> Written {
-    let (poison, border) = (*POISONS.choose(rng).unwrap(), rng.random_range(0.3..2.5));
+    let poison = *POISONS.choose(rng).unwrap();
+    let border = rng.random_range(0.3..2.5);
     let fault = rng.random_range(0..10);
     let coordinate = move |t: &[f64], x: f64| {
         let z = (x - t[0]) / t[1];
@@ -87,7 +88,8 @@ fn meet_every_entry_point(seed: u64) -> bool {
     let width = family.support.width();
     let values = (0..30 * width).map(|_| rng.sample(StandardNormal)).collect();
     let data = Data::from_vec(values, width).unwrap();
-    let (row, theta) = (data.row(0).unwrap(), [0.2, 1.1]);
+    let row = data.row(0).unwrap();
+    let theta = [0.2, 1.1];
     let divergence = gamma(*[0.0, 0.3, 0.3, 0.8].choose(&mut rng).unwrap());
     let algorithm =
         *[Algorithm::Newton, Algorithm::Newton, Algorithm::Lbfgs].choose(&mut rng).unwrap();

@@ -78,7 +78,8 @@ fn a_shifted_weibull_fit_matches_the_one_with_a_closed_integral() {
 
 #[test]
 fn the_score_is_found_a_hair_from_the_end() {
-    let (scale, shape) = (2.0, -0.25);
+    let scale = 2.0;
+    let shape = -0.25;
     for gap in [1e-2, 1e-4, 1e-7] {
         let x = 8.0 - gap;
         let expected = (-1.0 + (1.0 + shape) * x / (scale + shape * x)) / scale;

@@ -65,7 +65,8 @@ fn a_pole_at_the_upper_end_fits_like_its_mirror_image() {
 fn a_row_of_infinite_density_is_named() {
     let mut rows = case("beta, pole at 0").sample(200, 0, 2).unwrap().to_vec();
     rows[17] = 0.0;
-    let (data, words) = (Data::from(rows), ["row 18", "infinite density"]);
+    let data = Data::from(rows);
+    let words = ["row 18", "infinite density"];
     for tuning in [0.0, 0.3] {
         assert_refused(Estimator::new(BetaDistribution, gamma(tuning)).fit(&data), &words);
     }
@@ -136,17 +137,16 @@ fn the_flags_of_a_nonlinear_regression_cost_less_than_its_fit() {
 fn three_clusters_on_the_sphere_are_found_from_the_default_starts() {
     let log_density = |t: &[f64], x: &[f64]| {
         let component = |(weight, xi): (&f64, &[f64])| {
-            let (kappa, along) = (
-                xi.iter().map(|v| v * v).sum::<f64>().sqrt(),
-                xi[0] * x[0] + xi[1] * x[1] + xi[2] * x[2],
-            );
+            let kappa = xi.iter().map(|v| v * v).sum::<f64>().sqrt();
+            let along = xi[0] * x[0] + xi[1] * x[1] + xi[2] * x[2];
             weight * kappa / (TAU * -(-2.0 * kappa).exp_m1()) * (along - kappa).exp()
         };
         t[..3].iter().zip(t[3..].chunks(3)).map(component).sum::<f64>().ln()
     };
     // Each component starts at the row that is furthest from those before it.
     let start = |data: &Data| {
-        let (rows, mut centres) = (data.to_vec(), data.means());
+        let rows = data.to_vec();
+        let mut centres = data.means();
         for _ in 0..3 {
             let nearness = |row: &[f64]| {
                 let cosines =

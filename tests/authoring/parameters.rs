@@ -79,7 +79,8 @@ fn a_shape_matrix_gives_tylers_estimate() {
     let data = case("angular Gaussian").sample(100, 0, 3).unwrap();
     let mut tyler = DMatrix::<f64>::identity(5, 5);
     for _ in 0..200 {
-        let (inverse, mut sum) = (tyler.try_inverse().unwrap(), DMatrix::zeros(5, 5));
+        let inverse = tyler.try_inverse().unwrap();
+        let mut sum = DMatrix::zeros(5, 5);
         data.for_each_row(|row, _| {
             let x = DMatrix::from_column_slice(5, 1, row);
             sum += &x * x.transpose() / x.dot(&(&inverse * &x));

@@ -29,7 +29,8 @@ fn watcher(last: usize) -> (impl Fn(&Progress) -> ControlFlow<()> + Send + Sync,
 
 #[test]
 fn watching_changes_nothing_and_a_rule_reports_its_way_to_the_end() {
-    let (data, tuner) = (fault("pareto_bounded"), Tuner::new(Pareto, Gamma::new));
+    let data = fault("pareto_bounded");
+    let tuner = Tuner::new(Pareto, Gamma::new);
     let (callback, seen) = watcher(usize::MAX);
     let watched = tuner.clone().on_progress(callback).automatic(&data).unwrap();
     assert_eq!(watched.path(), tuner.automatic(&data).unwrap().path());
@@ -40,7 +41,8 @@ fn watching_changes_nothing_and_a_rule_reports_its_way_to_the_end() {
 
 #[test]
 fn work_that_is_cancelled_at_any_point_is_an_error_and_never_a_lesser_fit() {
-    let (data, estimator) = (fault("pareto_bounded"), Estimator::new(Pareto, gamma(0.3)));
+    let data = fault("pareto_bounded");
+    let estimator = Estimator::new(Pareto, gamma(0.3));
     let (callback, seen) = watcher(usize::MAX);
     estimator.clone().on_progress(callback).fit(&data).unwrap();
     let total = seen.lock().unwrap().len();

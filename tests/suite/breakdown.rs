@@ -32,7 +32,8 @@ fn hbk_loses_its_ten_bad_rows_and_keeps_its_four_good_ones() {
 
 #[test]
 fn every_rule_finds_the_outliers_in_wood_and_its_tuning_repeats_its_fit() {
-    let (data, family) = (data::table("wood").unwrap(), LinearRegression::new(5));
+    let data = data::table("wood").unwrap();
+    let family = LinearRegression::new(5);
     let tuner = Tuner::new(family, Gamma::new);
     for tuned in [
         tuner.automatic(&data),

@@ -63,10 +63,8 @@ fn a_recipe_gives_the_typed_fit_and_saves_as_it_does() {
     let typed =
         Fit::<Mixture<VonMisesFisher>, Gamma>::from_json(&mixture.to_json().unwrap()).unwrap();
     let description = mixture.describe().coordinates(Coordinates::Radians).signed(true).in_brief();
-    let (found, expected) = (
-        description.parts()[1].blocks()[0].figures()[0],
-        typed.quantity("components[1].direction").unwrap(),
-    );
+    let found = description.parts()[1].blocks()[0].figures()[0];
+    let expected = typed.quantity("components[1].direction").unwrap();
     assert_relative_eq!(found.value(), expected.value(), max_relative = 1e-12);
     assert_relative_eq!(found.std_error().unwrap(), expected.std_error(), max_relative = 1e-9);
 }

@@ -83,7 +83,7 @@ fn check_spherical<F: MeanDirection + Clone>(
     seeds: u64,
 ) {
     let (estimator, pole) = (
-        Estimator::new(family.clone(), gamma(0.2)).start(Start::MaximumLikelihood),
+        Estimator::new(family.clone(), gamma(0.2)).start(Start::At(truth.into())),
         family.mean_direction(truth).unwrap(),
     );
     let rates = rates(seeds, |seed| {

@@ -211,8 +211,8 @@ fn separation_names_its_columns() {
             let x = [rng.random(), rng.random(), f64::from(i % 15 == 0)];
             [origin + 1e3 * x[0], x[1], x[2], f64::from(response(x, rng.random()))]
         });
-        let (family, data) =
-            (glm::logistic(["time", "dose", "rare"]).unwrap(), Data::from_rows(rows).unwrap());
+        let family = glm::logistic(["time", "dose", "rare"]).unwrap();
+        let data = Data::from_rows(rows).unwrap();
         let errors = [
             mle(family.clone(), &data).unwrap_err(),
             Estimator::new(family.clone(), beta(0.3)).fit(&data).unwrap_err(),

@@ -141,7 +141,8 @@ fn rows_outside_the_support_are_named() {
 #[test]
 fn a_small_gamma_shape_is_found() {
     // Two values with the mean 2.834312 and the mean log −0.689661.
-    let (mean, product) = (2.834312_f64, (2.0 * -0.689661_f64).exp());
+    let mean = 2.834312_f64;
+    let product = (2.0 * -0.689661_f64).exp();
     let data = column(&[1.0, -1.0].map(|side| mean + side * (mean * mean - product).sqrt()));
     assert_each_close(
         Estimator::new(GammaDistribution::new(), KullbackLeibler).fit(&data).unwrap().estimate(),
@@ -179,8 +180,8 @@ fn a_change_of_units_transforms_the_fit() {
         tolerance: f64,
         flagged: &[usize],
     ) {
-        let (estimator, data) =
-            (Estimator::new(family, divergence), data::table("newcomb").unwrap());
+        let estimator = Estimator::new(family, divergence);
+        let data = data::table("newcomb").unwrap();
         let plain = estimator.fit(&data).unwrap();
         for (scale, shift) in [(1e-9, 0.0), (1e9, 0.0), (1.0, 1e9), (1e-100, 0.0), (1e100, 0.0)] {
             let fit = estimator.fit(&column(&data.map_rows(|x| x[0] * scale + shift))).unwrap();

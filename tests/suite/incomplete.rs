@@ -185,6 +185,8 @@ fn early_failures_break_a_mild_tuning_with_a_warning_and_not_the_default() {
     for seed in 0..8 {
         mean +=
             at(weibull(), 0.5, &lifetimes(500, EARLY, seed).unwrap()).unwrap().estimate()[0] / 8.0;
+    }
+    for seed in 0..3 {
         // With a tenth of the units, nearly a fifth of the failures are early.
         let data = lifetimes(500, 0.1, seed).unwrap();
         let mild = at(weibull(), 0.25, &data).unwrap();

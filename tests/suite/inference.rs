@@ -9,7 +9,9 @@ use crate::common::*;
 fn psi_and_the_bread_make_the_covariance_and_the_influence() {
     fn check(family: impl Family, data: &Data<'static>) {
         let fit = Estimator::new(family, beta(0.3)).fit(data).unwrap();
-        let (psi, bread, n) = (fit.psi().unwrap(), fit.bread().unwrap(), data.len() as f64);
+        let psi = fit.psi().unwrap();
+        let bread = fit.bread().unwrap();
+        let n = data.len() as f64;
         assert!(psi.row_sum().norm() < 1e-7 * psi.norm());
         assert_close(
             (&bread * psi.tr_mul(&psi) * &bread / (n * n)).as_slice(),
@@ -71,13 +73,11 @@ fn sampling_weights_enter_the_variance_squared() {
 #[test]
 fn copies_of_a_row_in_one_cluster_add_no_information() {
     for (p, tuning) in [(3, 0.25), (30, 0.05)] {
-        let (data, estimator) = (
-            parts(&vmf(p), &[(200, &along_first_axis(p, 60.0))], 1).unwrap(),
-            Estimator::new(vmf(p), gamma(tuning)),
-        );
+        let data = parts(&vmf(p), &[(200, &along_first_axis(p, 60.0))], 1).unwrap();
+        let estimator = Estimator::new(vmf(p), gamma(tuning));
         let labels: Vec<usize> = (0..600).map(|i| i % 200).collect();
-        let (plain, tripled) =
-            (estimator.fit(&data).unwrap(), estimator.fit(&data.select(&labels).unwrap()).unwrap());
+        let plain = estimator.fit(&data).unwrap();
+        let tripled = estimator.fit(&data.select(&labels).unwrap()).unwrap();
         let clustered = tripled.cluster_inference(&labels).unwrap();
         assert_close(
             clustered.covariance().unwrap().as_slice(),
@@ -105,11 +105,9 @@ fn copies_of_a_row_in_one_cluster_add_no_information() {
 fn the_delta_method_and_the_wald_test_follow_from_the_reference_covariance() {
     let fit =
         Estimator::new(Normal::new(), gamma(0.5)).fit(&data::table("newcomb").unwrap()).unwrap();
-    let (mean, sd, [a, b, c]) = (
-        27.5149244760367_f64,
-        4.82199669227561_f64,
-        [0.43063820902646, 0.12221258932325, 0.41361472853992],
-    );
+    let mean = 27.5149244760367_f64;
+    let sd = 4.82199669227561_f64;
+    let [a, b, c] = [0.43063820902646, 0.12221258932325, 0.41361472853992];
     let upper = fit.inference().delta(|t| t[0] + 2.0 * t[1]).unwrap();
     assert_each_close(
         &[upper.value(), upper.std_error().powi(2)],
@@ -190,7 +188,8 @@ fn the_bootstrap_counts_the_resamples_that_have_no_fit() {
 
 #[test]
 fn with_fewer_rows_than_parameters_the_low_rank_sandwich_is_the_dense_one() {
-    let (p, xi) = (90, Vec::from_iter((0..90).map(|j| 20.0 + f64::from(j % 7))));
+    let p = 90;
+    let xi = Vec::from_iter((0..90).map(|j| 20.0 + f64::from(j % 7)));
     let data = parts(&vmf(p), &[(54, &xi), (6, &vec![0.0; p])], 1).unwrap();
     let data = data.with_weights(Vec::from_iter((0..60).map(|i| f64::from(i % 4)))).unwrap();
     let fit = Estimator::new(vmf(p), beta(0.03)).fit(&data).unwrap();

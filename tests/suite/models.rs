@@ -109,8 +109,8 @@ fn censored_lifetimes_match() {
         let make = |family: Any| {
             Censored::new(Regression::new(family, "scale", covariates.iter().copied())?)
         };
-        let (entries, data) =
-            (entries(table, "weibull"), data::lifetimes(table, covariates).unwrap());
+        let entries = entries(table, "weibull");
+        let data = data::lifetimes(table, covariates).unwrap();
         check(entries.clone(), &make(Box::new(Weibull::new())).unwrap(), &data, [1e-7, 1e-5]);
     }
 }

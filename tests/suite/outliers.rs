@@ -27,8 +27,8 @@ fn only_one_sea_star_is_an_outlier() {
 #[test]
 fn numerical_tails_match_closed_forms() {
     fn check(family: impl Family + Clone, theta: &[f64], points: &[&[f64]], tolerance: f64) {
-        let (closed, bare) =
-            (Model::new(family.clone(), theta).unwrap(), Model::new(Bare(family), theta).unwrap());
+        let closed = Model::new(family.clone(), theta).unwrap();
+        let bare = Model::new(Bare(family), theta).unwrap();
         for x in points {
             assert_relative_eq!(
                 bare.tail_probability(x).unwrap(),

@@ -27,7 +27,8 @@ fn split(data: &Data<'_>, seed: u64) -> Vec<Data<'static>> {
 }
 
 fn sorted(data: &Data<'_>, column: usize) -> Data<'static> {
-    let (keys, mut order) = (data.map_rows(|row| row[column]), Vec::from_iter(0..data.len()));
+    let keys = data.map_rows(|row| row[column]);
+    let mut order = Vec::from_iter(0..data.len());
     order.sort_by(|&i, &j| keys[i].total_cmp(&keys[j]));
     data.select(&order).unwrap()
 }
@@ -95,7 +96,8 @@ fn check<F: Family + Clone + 'static>(
     assert_each_close(&[found.tuning()], &[expected.tuning()], tolerance);
     assert_same(found.fit(), expected.fit(), tolerance);
 
-    let (estimator, ordered) = (Estimator::new(family, beta(tuning)), sorted(data, 0));
+    let estimator = Estimator::new(family, beta(tuning));
+    let ordered = sorted(data, 0);
     let found = estimator.fit(&Partitioned::new(split(&ordered, 2))).unwrap();
     assert_same(&found, &estimator.fit(&ordered).unwrap(), tolerance);
     assert_close(found.estimate(), estimator.fit(data).unwrap().estimate(), tolerance);
@@ -345,7 +347,8 @@ fn what_needs_every_row_in_one_place_says_so() {
 
 #[test]
 fn tuning_inside_a_pool_of_one_thread_does_not_hang() {
-    let (data, tuner) = (directions(3, 40_000), Tuner::new(vmf(3), Gamma::new));
+    let data = directions(3, 40_000);
+    let tuner = Tuner::new(vmf(3), Gamma::new);
     let tune =
         || tuner.automatic(&Partitioned::new(split(&data, 1))).unwrap().fit().estimate().to_vec();
     let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();

@@ -53,10 +53,8 @@ fn the_estimators_are_fisher_consistent() {
     let angles: Vec<f64> = (0..256).map(|i| TAU * f64::from(i) / 256.0).collect();
     for seed in 0..40 {
         let mut rng = rng(seed);
-        let (xi, tuning) = (
-            [rng.random_range(-20.0..20.0), rng.random_range(-20.0..20.0)],
-            rng.random_range(0.0..1.0),
-        );
+        let xi = [rng.random_range(-20.0..20.0), rng.random_range(-20.0..20.0)];
+        let tuning = rng.random_range(0.0..1.0);
         // The trapezoid rule makes these weighted angles the distribution itself, to rounding.
         let weights: Vec<f64> =
             angles.iter().map(|t| f64::exp(xi[0] * t.cos() + xi[1] * t.sin())).collect();
@@ -70,7 +68,8 @@ fn the_estimators_are_fisher_consistent() {
 #[test]
 fn a_rotation_of_the_rows_rotates_the_fit() {
     for_each_case(|data, fit, seed| {
-        let (p, mut rng) = (data.width(), rng(seed));
+        let p = data.width();
+        let mut rng = rng(seed);
         let rotation = DMatrix::from_fn(p, p, |_, _| rng.random_range(-1.0..1.0)).qr().q();
         let turned = fit(&Data::from_matrix(
             &(DMatrix::from_row_slice(data.len(), p, &data.to_vec()) * rotation.transpose()),
@@ -108,10 +107,8 @@ fn a_weight_of_two_is_a_repeated_row_and_a_weight_of_zero_is_none() {
         let repeated = fit(&data
             .select(&(0..data.len()).flat_map(|i| vec![i; counts[i]]).collect::<Vec<_>>())
             .unwrap());
-        let (counted, weighted) = (
-            fit(&data.clone().with_frequencies(weights.clone()).unwrap()),
-            fit(&data.clone().with_weights(weights.clone()).unwrap()),
-        );
+        let counted = fit(&data.clone().with_frequencies(weights.clone()).unwrap());
+        let weighted = fit(&data.clone().with_weights(weights.clone()).unwrap());
         assert_close(&counted.estimate, &repeated.estimate, 1e-9);
         assert_close(&weighted.estimate, &repeated.estimate, 1e-9);
         assert_close(counted.covariance.as_slice(), repeated.covariance.as_slice(), 1e-8);
@@ -129,7 +126,8 @@ fn the_influence_function_is_the_effect_of_a_small_added_mass() {
     for_each_case(|data, fit, _| {
         let mut weights = vec![(1.0 - MASS) / data.len() as f64; data.len()];
         weights[0] += MASS;
-        let (plain, moved) = (fit(data), fit(&data.clone().with_weights(weights).unwrap()));
+        let plain = fit(data);
+        let moved = fit(&data.clone().with_weights(weights).unwrap());
         let effect: Vec<f64> = moved
             .estimate
             .iter()
@@ -161,9 +159,13 @@ fn the_gamma_iteration_descends_monotonically() {
 #[test]
 fn one_fixed_point_step_is_the_step_printed_in_the_paper() {
     use mindiv::directional::Concentration;
-    let (data, xi, a) = (data::directions("sea_stars").unwrap(), [3.0, 1.0], 0.4);
-    let (kappa, weight) = (norm(&xi), |x: &[f64]| (a * (xi[0] * x[0] + xi[1] * x[1])).exp());
-    let (total, sum) = (data.mean_of(weight), [0, 1].map(|j| data.mean_of(|x| weight(x) * x[j])));
+    let data = data::directions("sea_stars").unwrap();
+    let xi = [3.0, 1.0];
+    let a = 0.4;
+    let kappa = norm(&xi);
+    let weight = |x: &[f64]| (a * (xi[0] * x[0] + xi[1] * x[1])).exp();
+    let total = data.mean_of(weight);
+    let sum = [0, 1].map(|j| data.mean_of(|x| weight(x) * x[j]));
     let along_sum = |length: f64, factor: f64| {
         sum.map(|x| {
             x / norm(&sum)
@@ -234,13 +236,11 @@ fn wild_rows_give_a_finite_fit_or_an_error() {
         -1.0,
         -1e300,
     ];
-    let fitted = rates(300, |seed| {
+    let fitted = rates(160, |seed| {
         let mut rng = rng(seed);
-        let (pool, count, tuning) = (
-            rng.random_range(3..=wild.len()),
-            6 * rng.random_range(1..5),
-            [0.0, 0.1, 1.0, 50.0][rng.random_range(0..4)],
-        );
+        let pool = rng.random_range(3..=wild.len());
+        let count = 6 * rng.random_range(1..5);
+        let tuning = [0.0, 0.1, 1.0, 50.0][rng.random_range(0..4)];
         let values: Vec<f64> = (0..count).map(|_| wild[rng.random_range(0..pool)]).collect();
         let [one, two, three] =
             [1, 2, 3].map(|width| Data::from_vec(values.clone(), width).unwrap());

@@ -87,7 +87,8 @@ fn format_version_1_opens_and_scores_the_rows_of_the_fit_that_it_came_from() {
         let scoring = Scoring::from_json(&read(format!("scorer-format-1/{name}"))).unwrap();
         let fitted =
             mindiv::catalogue::Fitted::from_json(&read(format!("format-2/{name}"))).unwrap();
-        let (scorer, fit) = (scoring.scorer(), fitted.fit());
+        let scorer = scoring.scorer();
+        let fit = fitted.fit();
         assert_eq!(
             (scorer.model().parameters(), scorer.parameter_names()),
             (fit.estimate(), fit.parameter_names())
@@ -113,7 +114,8 @@ fn a_scorer_predicts_the_mean_of_a_regression() {
     let fitted =
         Recipe::new(Entry::named("gamma").unwrap()).covariates(["year"]).fit(&data).unwrap();
     let &[intercept, slope, shape] = fitted.fit().estimate() else { panic!("{fitted:?}") };
-    let (scoring, years) = (fitted.scoring().unwrap(), [55.0, 70.0]);
+    let scoring = fitted.scoring().unwrap();
+    let years = [55.0, 70.0];
     let expected = years.map(|year| shape * (intercept + slope * year).exp());
     assert_each_close(&scoring.predict(&Data::column(&years)).unwrap().to_vec(), &expected, 1e-12);
     assert_refused(scoring.predict(&Data::column(&[55.0, f64::NAN])), &["row 2", "no prediction"]);

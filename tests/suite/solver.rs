@@ -15,10 +15,8 @@ fn robust_starts_find_the_root_that_the_mle_misses() {
         )
         .unwrap();
         let estimator = Estimator::new(vmf(3), gamma(0.25));
-        let (robust, plain) = (
-            estimator.fit(&data).unwrap(),
-            estimator.start(Start::MaximumLikelihood).fit(&data).unwrap(),
-        );
+        let robust = estimator.fit(&data).unwrap();
+        let plain = estimator.start(Start::MaximumLikelihood).fit(&data).unwrap();
         assert_close(robust.estimate(), &[50.0, 0.0, 0.0], 0.15);
         assert_abs_diff_eq!(norm(plain.estimate()), 3.0, epsilon = 0.5);
         // The expected losses come from another sample of 1000 rows, with a standard error near 0.02.
@@ -164,7 +162,8 @@ fn a_tiny_tuning_loses_no_accuracy() {
 
 #[test]
 fn the_iteration_limit_is_an_error_that_can_be_resumed() {
-    let (data, estimator) = (data::directions("wind").unwrap(), Estimator::new(vmf(2), gamma(0.5)));
+    let data = data::directions("wind").unwrap();
+    let estimator = Estimator::new(vmf(2), gamma(0.5));
     let Err(Error::NotConverged { iterations: 1, last, .. }) =
         estimator.clone().max_iterations(1).fit(&data)
     else {
@@ -180,8 +179,8 @@ fn the_iteration_limit_is_an_error_that_can_be_resumed() {
 
 #[test]
 fn bad_settings_are_refused() {
-    let (data, estimator) =
-        (data::table("newcomb").unwrap(), Estimator::new(Normal::new(), gamma(0.5)));
+    let data = data::table("newcomb").unwrap();
+    let estimator = Estimator::new(Normal::new(), gamma(0.5));
     assert_refused(Gamma::new(f64::NAN), &["tuning"]);
     assert_refused(estimator.clone().tolerance(f64::NAN).fit(&data), &["tolerance"]);
     assert_refused(
@@ -260,10 +259,8 @@ fn many_parameters_reach_the_same_root_as_the_fixed_point_algorithm() {
         1e-9,
     );
     // The standard error found without a matrix agrees with the full sandwich's.
-    let (kappa, pole) = (
-        fit.quantity("kappa").unwrap(),
-        DMatrix::from_column_slice(40, 1, fit.estimate()).normalize(),
-    );
+    let kappa = fit.quantity("kappa").unwrap();
+    let pole = DMatrix::from_column_slice(40, 1, fit.estimate()).normalize();
     assert_relative_eq!(
         kappa.std_error().powi(2),
         (pole.transpose() * fit.covariance().unwrap() * pole)[0],
@@ -307,10 +304,8 @@ fn a_family_and_a_divergence_can_be_chosen_at_run_time() {
     let (family, divergence): (Box<dyn Family>, Box<dyn Divergence>) =
         (Box::new(Weibull::new()), Box::new(beta(0.25)));
     let data = data::table("hospital_stay").unwrap();
-    let (boxed, plain) = (
-        Estimator::new(&family, divergence).fit(&data).unwrap(),
-        Estimator::new(Weibull::new(), beta(0.25)).fit(&data).unwrap(),
-    );
+    let boxed = Estimator::new(&family, divergence).fit(&data).unwrap();
+    let plain = Estimator::new(Weibull::new(), beta(0.25)).fit(&data).unwrap();
     assert_eq!((boxed.covariance(), boxed.to_string()), (plain.covariance(), plain.to_string()));
     assert_refused(
         Tuner::new(&family, |_| Gamma::new(0.123)).automatic(&data),

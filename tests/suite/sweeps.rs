@@ -11,7 +11,8 @@ const STEPS: i32 = 2770;
 fn assert_smooth(family: impl Family, theta: impl Fn(f64) -> Vec<f64>) {
     let point = along_first_axis(family.support().width(), 1.0);
     let at = |step: i32| {
-        let (kappa, mut log) = (0.01 * 1.005_f64.powi(step), [0.0]);
+        let kappa = 0.01 * 1.005_f64.powi(step);
+        let mut log = [0.0];
         let theta = theta(kappa);
         family.kernel(&theta).unwrap().log_densities(&point, &mut log);
         let model = Model::new(&family, theta).unwrap();

@@ -59,7 +59,8 @@ fn leave_one_out_scores_match_a_calculation_by_hand() {
 
 #[test]
 fn cross_validation_is_seeded_and_passes_over_collapsed_fits() {
-    let (data, tuner) = (data::directions("sea_stars").unwrap(), Tuner::new(vmf(2), Gamma::new));
+    let data = data::directions("sea_stars").unwrap();
+    let tuner = Tuner::new(vmf(2), Gamma::new);
     let run = |seed| {
         tuner
             .cross_validate(
@@ -97,13 +98,12 @@ fn every_rule_copes_with_768_dimensions_unaided() {
 
 #[test]
 fn the_automatic_rule_does_not_depend_on_units() {
-    let (data, tuner) = (data::table("newcomb").unwrap(), Tuner::new(Normal::new(), Gamma::new));
-    let (plain, scaled) = (
-        tuner.automatic(&data).unwrap(),
-        tuner
-            .automatic(&Data::from_vec(data.map_rows(|x| 1e-9 * x[0] + 5e-8), 1).unwrap())
-            .unwrap(),
-    );
+    let data = data::table("newcomb").unwrap();
+    let tuner = Tuner::new(Normal::new(), Gamma::new);
+    let plain = tuner.automatic(&data).unwrap();
+    let scaled = tuner
+        .automatic(&Data::from_vec(data.map_rows(|x| 1e-9 * x[0] + 5e-8), 1).unwrap())
+        .unwrap();
     assert_relative_eq!(plain.tuning(), scaled.tuning(), max_relative = 1e-6);
     assert_eq!(plain.fit().outliers().unwrap(), [1, 53]);
 }

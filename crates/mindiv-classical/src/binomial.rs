@@ -153,7 +153,8 @@ impl Family for Binomial {
             escort(Chances::of_logit(free[0]), self.trials(own), a).write(out)
         });
         batch.tail_probabilities(|free, row| {
-            let (chances, trials) = (Chances::of_logit(free[0]), self.trials(row));
+            let chances = Chances::of_logit(free[0]);
+            let trials = self.trials(row);
             let sides = |count: f64| {
                 let [more, at_most] = chances.beta_sides(count + 1.0, trials - count);
                 [at_most, more]

@@ -49,7 +49,8 @@ impl Counts {
         if !(peak + self.sd).is_finite() {
             return Escort::DIVERGENT;
         }
-        let (mut mass, mut first) = (0.0, [0.0; N]);
+        let mut mass = 0.0;
+        let mut first = [0.0; N];
         let (mut second, mut bend) = ([[0.0; N]; N], [[0.0; N]; N]);
         self.for_each_node(a, |x, weight| {
             let Smooth { value, gradient, hessian } = log(x);
@@ -111,7 +112,8 @@ impl Counts {
         log: impl Fn(f64) -> f64,
         sides: impl Fn(f64) -> [f64; 2],
     ) -> f64 {
-        let (Self { mode, most, .. }, own) = (self, log(x));
+        let Self { mode, most, .. } = self;
+        let own = log(x);
         // The slack keeps two counts of equal probability together, whatever their rounding.
         let is_likelier = |count: f64| (0.0..=most).contains(&count) && log(count) > own + 1e-11;
         if !(own > f64::MIN_POSITIVE.ln()) {
@@ -122,7 +124,8 @@ impl Counts {
         }
         // The likelier counts run from the one beside `x` to the furthest on the other side of the mode.
         let side = (mode - x).signum();
-        let (mut inside, mut reach) = (mode, (mode - x).abs());
+        let mut inside = mode;
+        let mut reach = (mode - x).abs();
         while is_likelier(inside + side * reach) {
             (inside, reach) = (inside + side * reach, 2.0 * reach);
         }

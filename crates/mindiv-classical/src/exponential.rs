@@ -69,7 +69,8 @@ impl Family for Exponential {
 
     /// The escort is the same family at the rate (1 + a)λ.
     fn escort(&self, theta: &[f64], a: f64, _: &[f64]) -> Option<Moments> {
-        let (rate, mean) = (theta[0], ((1.0 + a) * theta[0]).recip());
+        let rate = theta[0];
+        let mean = ((1.0 + a) * theta[0]).recip();
         Some(Moments::new(
             a * rate.ln() - a.ln_1p(),
             [a * mean],

@@ -33,7 +33,8 @@ crate::plain_family! {
 }
 
 fn log_density(shape: f64, scale: f64) -> impl Fn(f64) -> f64 {
-    let (poisson, log_shape) = (log_poisson(shape), shape.ln());
+    let poisson = log_poisson(shape);
+    let log_shape = shape.ln();
     // `max` turns the NaN of ∞ − ∞, where x/scale overflows, into no density.
     move |x| (poisson.at(x / scale) + log_shape - x.ln()).max(f64::NEG_INFINITY)
 }
@@ -47,7 +48,8 @@ fn in_logarithms() -> impl FnMut(&[f64], f64) -> Smooth<2> {
     move |free, x| {
         let (shape, poisson, excess) = of_shape(free[0]);
         let log_z = x.ln() - free[1];
-        let (z, by_shape) = (log_z.exp(), shape * (log_z - free[0] - excess[0]));
+        let z = log_z.exp();
+        let by_shape = shape * (log_z - free[0] - excess[0]);
         Smooth {
             value: (poisson.given_log(z, log_z) + free[0] - x.ln()).max(f64::NEG_INFINITY),
             gradient: [by_shape, z - shape],
@@ -60,7 +62,8 @@ fn in_logarithms() -> impl FnMut(&[f64], f64) -> Smooth<2> {
 ///
 /// It is the same family at the shape (1 + a)(k − 1) + 1 and the scale 1/(1 + a).
 fn standard_escort(shape: f64, a: f64) -> Escort<2> {
-    let (own_shape, own_scale) = (shape + a * (shape - 1.0), (1.0 + a).recip());
+    let own_shape = shape + a * (shape - 1.0);
+    let own_scale = (1.0 + a).recip();
     if own_shape <= 0.0 {
         return Escort::DIVERGENT;
     }
@@ -145,7 +148,8 @@ impl Family for GammaDistribution {
     }
 
     fn tail_probabilities(&self, theta: &[f64], data: &Data<'_>) -> Option<Vec<f64>> {
-        let (shape, log_scale) = (theta[0], theta[1].ln());
+        let shape = theta[0];
+        let log_scale = theta[1].ln();
         (shape < LARGEST_CLOSED_SHAPE)
             .then(|| data.map_rows(|x| tail_by_height(shape, shape - 1.0, x[0].ln() - log_scale)))
     }

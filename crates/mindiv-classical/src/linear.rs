@@ -81,7 +81,8 @@ impl Family for LinearRegression {
 
     /// Least squares.
     fn start(&self, data: &Data<'_>) -> Result<Vec<f64>> {
-        let (count, (mean, covariance)) = (self.covariates, rough::mean_and_covariance(data));
+        let count = self.covariates;
+        let (mean, covariance) = rough::mean_and_covariance(data);
         let design = covariance.view((0, 0), (count, count)).into_owned();
         if design.iter().any(|x| !x.is_finite()) {
             return Ok(vec![f64::INFINITY; count + 2]);
@@ -206,8 +207,10 @@ impl Kernel for LinearKernel {
     }
 
     fn scores(&self, rows: &[f64], logs: &mut [f64], scores: &mut [f64]) {
-        let (n, width, precision, log_peak) =
-            (logs.len(), self.coefficients.len(), self.sd.recip(), self.log_peak);
+        let n = logs.len();
+        let width = self.coefficients.len();
+        let precision = self.sd.recip();
+        let log_peak = self.log_peak;
         // Each column of the data lands where its own score will be.
         let (z, rest) = scores.split_at_mut(n);
         self.columns.transpose(rows, width, rest);
@@ -247,7 +250,8 @@ impl Kernel for LinearKernel {
 
     /// Under the escort, z is normal with variance 1/(1 + a).
     fn escort(&self, a: f64, covariates: &[f64]) -> Option<Moments> {
-        let (variance, x) = ((1.0 + a).recip(), [&[1.0], covariates].concat());
+        let variance = (1.0 + a).recip();
+        let x = [&[1.0], covariates].concat();
         let mean = [&vec![0.0; x.len()][..], &[-a * variance * FRAC_1_SQRT_2]].concat();
         let covariance = self.blocks(|i, j| variance * x[i] * x[j], variance * variance);
         Some(Moments::new(

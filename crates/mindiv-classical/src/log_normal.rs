@@ -37,7 +37,8 @@ fn log_density(free: [f64; 2], x: f64) -> Smooth<2> {
 /// Under the escort, the standardised logarithm is normal with the mean −aσ/(1 + a) and the variance 1/(1 + a).
 fn escort(free: [f64; 2], a: f64) -> Escort<2> {
     let Escort { power, mut covariance } = normal::escort(free[1], a);
-    let (variance, shift) = ((1.0 + a).recip(), -a * free[1].exp() / (1.0 + a));
+    let variance = (1.0 + a).recip();
+    let shift = -a * free[1].exp() / (1.0 + a);
     let square = shift * shift / variance;
     covariance[1][1] += 4.0 * shift * shift * variance;
     [covariance[0][1], covariance[1][0]] = [-2.0 * a * variance * variance; 2];
@@ -115,7 +116,8 @@ impl Family for LogNormal {
     }
 
     fn derived(&self, theta: &[f64]) -> Vec<Quantity> {
-        let (median, mean) = (theta[0].exp(), (theta[0] + theta[1] * theta[1] / 2.0).exp());
+        let median = theta[0].exp();
+        let mean = (theta[0] + theta[1] * theta[1] / 2.0).exp();
         let quantities = [
             Quantity::positive("median", median, [median, 0.0]),
             Quantity::positive("mean", mean, [mean, mean * theta[1]]),

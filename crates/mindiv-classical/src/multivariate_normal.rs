@@ -110,7 +110,8 @@ impl Family for MultivariateNormal {
     /// The maximum likelihood estimate.
     fn start(&self, data: &Data<'_>) -> Result<Vec<f64>> {
         if data.observations() <= self.dimension as f64 {
-            let (rows, columns) = (data.observations(), self.dimension);
+            let rows = data.observations();
+            let columns = self.dimension;
             return Err(Error::degenerate(format_args!(
                 "a covariance needs more rows than columns, and there are {rows} rows of {columns}; add rows or drop columns"
             )));
@@ -220,7 +221,8 @@ impl Whitener {
     /// The reflection that swaps the first axis with (1, …, 1)/√d, applied across d columns.
     #[inline(always)]
     fn reflect(&self, columns: &mut [f64]) {
-        let (share, n) = ((self.mean.len() as f64).sqrt().recip(), columns.len() / self.mean.len());
+        let share = (self.mean.len() as f64).sqrt().recip();
+        let n = columns.len() / self.mean.len();
         let (first, rest) = columns.split_at_mut(n);
         if rest.is_empty() {
             return;
@@ -300,8 +302,9 @@ impl Kernel for Whitener {
 
     fn add_scores(&self, rows: &[f64], weights: &[f64], sum: &mut [f64]) {
         let (n, d) = (weights.len(), self.mean.len());
-        let (z, ones, total) =
-            (self.whitened(rows, &mut vec![0.0; n]), vec![1.0; n], weights.iter().sum::<f64>());
+        let z = self.whitened(rows, &mut vec![0.0; n]);
+        let ones = vec![1.0; n];
+        let total = weights.iter().sum::<f64>();
         let column = |j: usize| &z.as_slice()[j * n..][..n];
         let mean: Vec<f64> =
             (0..d).map(|j| self.columns.weighted_dot(weights, column(j), &ones)).collect();
@@ -313,7 +316,8 @@ impl Kernel for Whitener {
     }
 
     fn project_scores(&self, rows: &[f64], v: &[f64], out: &mut [f64]) {
-        let (z, (linear, quadratic)) = (self.whitened(rows, out), self.moments_of(v));
+        let z = self.whitened(rows, out);
+        let (linear, quadratic) = self.moments_of(v);
         let values = &z * linear
             + (&z * &quadratic).component_mul(&z).column_sum().add_scalar(-quadratic.trace()) / 2.0;
         out.copy_from_slice(values.as_slice());
@@ -325,7 +329,9 @@ impl Kernel for Whitener {
 
     /// Under the escort, z is normal with covariance I/(1 + a).
     fn escort(&self, a: f64, _: &[f64]) -> Option<Moments> {
-        let (d, variance, mut mean) = (self.mean.len(), (1.0 + a).recip(), vec![0.0; self.size()]);
+        let d = self.mean.len();
+        let variance = (1.0 + a).recip();
+        let mut mean = vec![0.0; self.size()];
         mean[d] = -a * variance * (d as f64 / 2.0).sqrt();
         let variances: Vec<f64> =
             (0..self.size()).map(|i| if i < d { variance } else { variance * variance }).collect();

@@ -78,7 +78,8 @@ pub(crate) fn log_density([mean, log_sd]: [f64; 2], x: f64) -> Smooth<2> {
 
 /// The escort in the same coordinates.
 pub(crate) fn escort(log_sd: f64, a: f64) -> Escort<2> {
-    let (value, variance) = (log_power_integral(log_peak(1.0) - log_sd, 1, a), (1.0 + a).recip());
+    let value = log_power_integral(log_peak(1.0) - log_sd, 1, a);
+    let variance = (1.0 + a).recip();
     Escort {
         power: Smooth { value, gradient: [0.0, -a], hessian: [[0.0; 2]; 2] },
         covariance: [[variance * (-2.0 * log_sd).exp(), 0.0], [0.0, 2.0 * variance * variance]],
@@ -152,14 +153,18 @@ struct NormalKernel {
 
 impl Kernel for NormalKernel {
     fn log_densities(&self, rows: &[f64], out: &mut [f64]) {
-        let (mean, precision, log_peak) = (self.mean, self.sd.recip(), self.log_peak);
+        let mean = self.mean;
+        let precision = self.sd.recip();
+        let log_peak = self.log_peak;
         out.iter_mut()
             .zip(rows)
             .for_each(|(out, x)| *out = log_peak - 0.5 * ((x - mean) * precision).powi(2));
     }
 
     fn scores(&self, rows: &[f64], logs: &mut [f64], scores: &mut [f64]) {
-        let (mean, precision, log_peak) = (self.mean, self.sd.recip(), self.log_peak);
+        let mean = self.mean;
+        let precision = self.sd.recip();
+        let log_peak = self.log_peak;
         let (first, second) = scores.split_at_mut(rows.len());
         self.columns.run(
             #[inline(always)]
@@ -188,10 +193,8 @@ impl Kernel for NormalKernel {
     /// Under the escort, z is normal with variance 1/(1 + a).
     fn escort(&self, a: f64, _: &[f64]) -> Option<Moments> {
         let variance = (1.0 + a).recip();
-        let (mean, covariance) = (
-            [0.0, -a * variance * FRAC_1_SQRT_2],
-            Symmetric::diagonal([variance, variance * variance]),
-        );
+        let mean = [0.0, -a * variance * FRAC_1_SQRT_2];
+        let covariance = Symmetric::diagonal([variance, variance * variance]);
         Some(Moments::new(
             log_power_integral(self.log_peak, 1, a),
             mean,
@@ -201,7 +204,8 @@ impl Kernel for NormalKernel {
     }
 
     fn match_score(&self, a: f64, mean_score: &[f64], bias: &[f64]) -> Option<Vec<f64>> {
-        let (mean, square) = (mean_score[0] - bias[0], 1.0 + SQRT_2 * (mean_score[1] - bias[1]));
+        let mean = mean_score[0] - bias[0];
+        let square = 1.0 + SQRT_2 * (mean_score[1] - bias[1]);
         Some(vec![
             self.mean + self.sd * mean,
             self.sd * ((1.0 + a) * (square - mean * mean)).sqrt(),

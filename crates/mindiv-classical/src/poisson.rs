@@ -46,7 +46,8 @@ fn counts(mean: f64) -> Counts {
 
 /// The sum has no closed form. It is the normaliser of the Conway–Maxwell–Poisson distribution, whose expansion is known.
 fn escort(log_mean: f64, a: f64) -> Escort<1> {
-    let (mean, power) = (log_mean.exp(), 1.0 + a);
+    let mean = log_mean.exp();
+    let power = 1.0 + a;
     if mean < LARGE_MEAN {
         return counts(mean).escort(a, |x| log_density(log_mean, x));
     }

@@ -19,7 +19,8 @@ const LOPSIDED: f64 = 1e7;
 
 /// ψ(x) − log x and ψ′(x) − 1/x for x > 0: the recurrence, then the series (DLMF 5.11.2 and 5.15.8).
 pub(crate) fn digamma_excess(x: f64) -> [f64; 2] {
-    let (mut far, mut sums) = (x, [0.0; 2]);
+    let mut far = x;
+    let mut sums = [0.0; 2];
     while far < ASYMPTOTIC {
         sums = [sums[0] - far.recip(), sums[1] + far.powi(-2)];
         far += 1.0;
@@ -102,8 +103,10 @@ impl Chances {
 
     pub(crate) fn of_logit(logit: f64) -> Self {
         let odds = (-logit.abs()).exp();
-        let (likely, log_likely) = ((1.0 + odds).recip(), -odds.ln_1p());
-        let (rare, log_rare) = (odds * likely, log_likely - logit.abs());
+        let likely = (1.0 + odds).recip();
+        let log_likely = -odds.ln_1p();
+        let rare = odds * likely;
+        let log_rare = log_likely - logit.abs();
         if logit > 0.0 {
             Self { p: likely, q: rare, log_p: log_likely, log_q: log_rare }
         } else {
@@ -117,7 +120,8 @@ impl Chances {
             return successes * self.log_p + failures * self.log_q;
         }
         // Two Poisson counts, given their total.
-        let (trials, log_trials) = (successes + failures, (successes + failures).ln());
+        let trials = successes + failures;
+        let log_trials = (successes + failures).ln();
         log_poisson(successes).given_log(trials * self.p, log_trials + self.log_p)
             + log_poisson(failures).given_log(trials * self.q, log_trials + self.log_q)
             - log_poisson(trials).given_log(trials, log_trials)
@@ -158,8 +162,9 @@ pub(crate) fn gamma_sides(shape: f64, y: f64) -> [f64; 2] {
 ///
 /// Each log tail is concave in the logarithm of the value, so Newton's method converges from any start.
 pub(crate) fn gamma_quantile(shape: f64, [below, above]: [f64; 2]) -> Option<f64> {
-    let (side, target, poisson) =
-        (usize::from(above < below), below.min(above), log_poisson(shape));
+    let side = usize::from(above < below);
+    let target = below.min(above);
+    let poisson = log_poisson(shape);
     let mut log = match side {
         0 => ((target + ln_gamma(shape + 1.0)) / shape)
             .max(shape.ln() - (-2.0 * target / shape).sqrt() * 2.0)
@@ -202,7 +207,8 @@ pub(crate) fn tail_by_height(shape: f64, c: f64, log_y: f64) -> f64 {
         }
         other -= step;
     }
-    let (low, high) = (c * own.min(other).exp(), c * own.max(other).exp());
+    let low = c * own.min(other).exp();
+    let high = c * own.max(other).exp();
     (gamma_sides(shape, low)[0] + above(high)).clamp(0.0, 1.0)
 }
 

@@ -227,7 +227,8 @@ pub(crate) fn check(divergence: &dyn Divergence) -> Result<()> {
         Err(Error::invalid(format_args!("the divergence `{}`", divergence.name()), problem, need))
     };
     for h in PROBES {
-        let (model, data) = (divergence.model_term(h), divergence.data_term(h));
+        let model = divergence.model_term(h);
+        let data = divergence.data_term(h);
         if !(data.coefficient > 0.0 && data.exponent.is_finite()) {
             return refuse("without a positive `data_term`", "positive in it");
         }

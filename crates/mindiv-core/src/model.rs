@@ -111,7 +111,8 @@ impl<F: Family> Model<F> {
     /// # Errors
     /// If `a` is negative, the covariates are invalid, or the integral diverges.
     pub fn log_power_integral(&self, a: f64, covariates: &[f64]) -> Result<f64> {
-        let (spec, a) = (self.spec(), divergence::check_tuning(a)?);
+        let spec = self.spec();
+        let a = divergence::check_tuning(a)?;
         spec.check_covariates(covariates.len(), covariates)?;
         match closed_power_integral(&*self.family, &self.theta, a, covariates) {
             Some(h) if h.is_finite() => Ok(h),
@@ -141,7 +142,8 @@ impl<F: Family> Model<F> {
     /// # Errors
     /// If there are no rows, one is not in the support, or the density cannot be integrated.
     pub fn tail_probabilities<'a>(&self, data: &impl AsRef<Data<'a>>) -> Result<Vec<f64>> {
-        let (spec, data) = (self.spec(), data.as_ref());
+        let spec = self.spec();
+        let data = data.as_ref();
         spec.check_rows(data)?;
         if data.observations() == 0.0 {
             return Err(Error::TooFewRows { rows: 0, needed: 1 });
@@ -189,7 +191,8 @@ impl<F: Family> Model<F> {
     /// # Errors
     /// If the family has no sampler, or takes another number of covariates.
     pub fn sample_given(&self, covariates: &Data<'_>, rng: &mut impl Rng) -> Result<Data<'static>> {
-        let (spec, given) = (self.spec(), covariates.to_vec());
+        let spec = self.spec();
+        let given = covariates.to_vec();
         spec.check_covariates(covariates.width(), &given)?;
         let padded = |row: &[f64]| [row, &vec![0.0; spec.support.width()]].concat();
         draw(

@@ -132,7 +132,8 @@ impl<'f> Spec<'f> {
 
     /// Checks that so many observations are enough to fit.
     pub(crate) fn check_count(&self, observations: f64) -> Result<()> {
-        let (rows, needed) = (observations as usize, self.least_rows().max(2));
+        let rows = observations as usize;
+        let needed = self.least_rows().max(2);
         if rows < needed { Err(Error::TooFewRows { rows, needed }) } else { Ok(()) }
     }
 

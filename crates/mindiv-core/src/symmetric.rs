@@ -57,7 +57,8 @@ impl Symmetric {
         if let Some(diagonals) = blocks.iter().map(Self::as_diagonal).collect::<Option<Vec<_>>>() {
             return Self::diagonal(Vec::from_iter(diagonals.into_iter().flatten().copied()));
         }
-        let (size, mut first) = (blocks.iter().map(Self::size).sum(), 0);
+        let size = blocks.iter().map(Self::size).sum();
+        let mut first = 0;
         let mut whole = DMatrix::zeros(size, size);
         for block in &blocks {
             whole

@@ -97,7 +97,8 @@ impl Frame for Axes {
 /// circle, or `latitude` and `longitude` on the sphere, except at a pole.
 pub(crate) fn angles(theta: &[f64], first: usize, size: usize) -> Vec<Quantity> {
     let vector = &theta[first..first + size];
-    let (level, whole) = (length(&vector[..2]), length(vector));
+    let level = length(&vector[..2]);
+    let whole = length(vector);
     if size > 3 || level <= 1e-12 * whole {
         return Vec::new();
     }
@@ -107,7 +108,8 @@ pub(crate) fn angles(theta: &[f64], first: usize, size: usize) -> Vec<Quantity> 
         Quantity::real(name, value, gradient)
     };
     let (cos, sin) = (vector[0] / level, vector[1] / level);
-    let (name, turn) = (if size == 2 { "direction" } else { "longitude" }, sin.atan2(cos));
+    let name = if size == 2 { "direction" } else { "longitude" };
+    let turn = sin.atan2(cos);
     let around = quantity(name, turn, &[-sin / level, cos / level]).within(turn - PI, turn + PI);
     let Some(&height) = vector.get(2) else { return vec![around] };
     let rise = height / whole / whole;

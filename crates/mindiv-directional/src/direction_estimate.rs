@@ -129,7 +129,8 @@ impl DirectionEstimate {
         check_level(level)?;
         let total = self.covariance.trace();
         let shares = &self.covariance / total;
-        let (second, third) = (shares.norm_squared(), (&shares * &shares).dot(&shares));
+        let second = shares.norm_squared();
+        let third = (&shares * &shares).dot(&shares);
         half_angle([total, second, third], self.residual_freedom, level, self.axial)
     }
 

@@ -82,10 +82,13 @@ impl Summary {
     fn new(kappa: f64, beta: f64) -> Self {
         let rule = AngleRule::new(3, ring_average(kappa, beta), false);
         let sums = rule.means(|angle| {
-            let (ring, c, q, v) =
-                (ring(beta, angle), angle.cos(), angle.sin_squared(), -angle.versine());
+            let ring = ring(beta, angle);
+            let c = angle.cos();
+            let q = angle.sin_squared();
+            let v = -angle.versine();
             let d = q * ring.mean().copysign(beta);
-            let (s, t) = ((q + d) / 2.0, (q - d) / 2.0);
+            let s = (q + d) / 2.0;
+            let t = (q - d) / 2.0;
             [
                 v,
                 d,
@@ -159,12 +162,11 @@ impl Family for Kent {
     }
 
     fn sample(&self, theta: &[f64], rng: &mut dyn Rng, rows: &mut [f64]) -> bool {
-        let (table, orientation) = (
-            AngleTable::new(3, ring_average(theta[0], theta[1]), f64::INFINITY),
-            orientation(theta),
-        );
+        let table = AngleTable::new(3, ring_average(theta[0], theta[1]), f64::INFINITY);
+        let orientation = orientation(theta);
         rows.chunks_exact_mut(3).all(|row| {
-            let (angle, mut doubled) = (table.draw(rng), [0.0; 2]);
+            let angle = table.draw(rng);
+            let mut doubled = [0.0; 2];
             let drawn = VonMisesFisher::circle().sample(
                 &[theta[1] * angle.sin_squared(), 0.0],
                 rng,
@@ -233,8 +235,8 @@ impl KentKernel {
 
     /// The Hessian from the sums of 1, c, s, t, cs, ct, s² and t².
     fn hessian(&self, [one, c, s, t, cs, ct, ss, tt]: [f64; 8]) -> Symmetric {
-        let ([vv, vd, dd, cross], cc) =
-            (self.summary.spreads.map(|spread| -one * spread), one - ss - tt);
+        let [vv, vd, dd, cross] = self.summary.spreads.map(|spread| -one * spread);
+        let cc = one - ss - tt;
         let lower = [
             [vv, 0.0, 0.0, 0.0, 0.0],
             [vd, dd, 0.0, 0.0, 0.0],
@@ -252,7 +254,8 @@ impl Kernel for KentKernel {
     }
 
     fn scores(&self, rows: &[f64], logs: &mut [f64], scores: &mut [f64]) {
-        let (n, means) = (logs.len(), self.summary.means);
+        let n = logs.len();
+        let means = self.summary.means;
         for (i, [v, s, t]) in self.turned(rows).enumerate() {
             logs[i] = self.log_density([v, s, t]);
             let oval = 2.0 * self.beta * (1.0 + v);
@@ -320,7 +323,8 @@ impl Frame for KentKernel {
 
     fn advance(&self, local: &[f64]) -> Option<Vec<f64>> {
         let turned = self.orientation * Rotation3::new(Vector3::new(0.0, -local[4], local[3]));
-        let (sign, oval) = (self.beta.signum(), self.beta + local[1]);
+        let sign = self.beta.signum();
+        let oval = self.beta + local[1];
         let (sin, cos) = ((sign * local[2]).atan2(sign * oval) / 2.0).sin_cos();
         // κ and β move in a line, which keeps κ − 2β steady on a long, thin cluster. Only a deep cut in κ is bent.
         let kappa = if local[0] > -0.5 * self.kappa {

@@ -66,7 +66,8 @@ impl<G: Fn(Angle) -> f64> Profile<G> {
         let mut profile =
             Self { half_freedom: (dimension - 1) as f64 / 2.0, log_density, mode: 0.0, peak: 0.0 };
         // A golden-section search. Ties, where a huge κ makes the far side level, go towards the pole.
-        let (mut low, mut high) = (-REACH, end.min(REACH));
+        let mut low = -REACH;
+        let mut high = end.min(REACH);
         profile.mode = low + 0.618 * (high - low);
         profile.peak = profile.at(profile.mode);
         while high - low > 1e-5 {
@@ -130,7 +131,8 @@ impl AngleRule {
             for i in first..20_000 {
                 let growth = (f64::from(i) * step / bend).exp();
                 let t = centre + side * bend * (growth - growth.recip()) / 2.0;
-                let (angle, stretch) = (Angle::at(t), (growth + growth.recip()) / 2.0);
+                let angle = Angle::at(t);
+                let stretch = (growth + growth.recip()) / 2.0;
                 let height = profile.of(angle) - peak;
                 let is_twins = axial && !joined && t > 0.0;
                 if !(height > NEGLIGIBLE) || is_twins || t.abs() > REACH {
@@ -141,7 +143,8 @@ impl AngleRule {
         }
         let sum: f64 = nodes.iter().map(|node| node.1).sum();
         nodes.iter_mut().for_each(|node| node.1 /= sum);
-        let (twins, half) = (if axial && !joined { 2.0 } else { 1.0 }, profile.half_freedom);
+        let twins = if axial && !joined { 2.0 } else { 1.0 };
+        let half = profile.half_freedom;
         let log_equator = 2_f64.ln() + half * PI.ln() - ln_gamma(half);
         Self { log_integral: peak + (twins * step * sum).ln() + log_equator, nodes }
     }

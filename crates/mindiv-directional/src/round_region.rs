@@ -16,7 +16,8 @@ pub fn round_region<F, D>(
     errors: &[f64],
     level: f64,
 ) -> Result<(f64, Vec<(f64, f64)>)> {
-    let (kappa, axes) = (length(fit.estimate()), Axes::along(fit.estimate()));
+    let kappa = length(fit.estimate());
+    let axes = Axes::along(fit.estimate());
     let count = (axes.pole.len() - 1) as f64;
     let mut across = Vec::from_iter((0..axes.pole.len()).map(|j| f64::from(j == 1) / kappa));
     axes.turn_out(&mut across);
@@ -24,8 +25,8 @@ pub fn round_region<F, D>(
 
     let sandwich =
         (dot(errors, errors) - fit.quantity("kappa")?.std_error().powi(2)) / (kappa * kappa);
-    let (total, freedom) =
-        (sandwich.max(count * modelled.covariance()[0]), modelled.residual_freedom());
+    let total = sandwich.max(count * modelled.covariance()[0]);
+    let freedom = modelled.residual_freedom();
     let half = (quantile(1.0, freedom, level)? * total / count).sqrt();
     let intervals = axes.pole.iter().map(|x| coordinate_range(x.clamp(-1.0, 1.0).acos(), half));
     Ok((

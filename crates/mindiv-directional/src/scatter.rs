@@ -14,7 +14,9 @@ pub(crate) fn principal_axes(
     map: impl Fn(&mut [f64]),
 ) -> Vec<(f64, DVector<f64>)> {
     let size = data.width();
-    let (mut scatter, mut y, mut total) = (DMatrix::zeros(size, size), DVector::zeros(size), 0.0);
+    let mut scatter = DMatrix::zeros(size, size);
+    let mut y = DVector::zeros(size);
+    let mut total = 0.0;
     data.for_each_row(|row, weight| {
         y.copy_from_slice(row);
         map(y.as_mut_slice());

@@ -12,7 +12,8 @@ impl Family for ExtremeValue {
         Support::Line
     }
     fn log_density(&self, theta: &[f64], x: &[f64]) -> f64 {
-        let (z, shape) = ((x[0] - theta[0]) / theta[1], theta[2]);
+        let z = (x[0] - theta[0]) / theta[1];
+        let shape = theta[2];
         if shape * z <= -1.0 {
             return f64::NEG_INFINITY;
         }

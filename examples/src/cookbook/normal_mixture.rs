@@ -14,7 +14,9 @@ impl Family for NormalMixture {
     }
     fn log_density(&self, theta: &[f64], x: &[f64]) -> f64 {
         let [p, q] = [0, 1].map(|j| {
-            let (weight, mean, sd) = (theta[j], theta[2 + j], theta[4 + j]);
+            let weight = theta[j];
+            let mean = theta[2 + j];
+            let sd = theta[4 + j];
             (weight / sd).ln() - ((x[0] - mean) / sd).powi(2) / 2.0
         });
         p.max(q) + (-(p - q).abs()).exp().ln_1p() - std::f64::consts::TAU.ln() / 2.0

@@ -12,7 +12,8 @@ impl Family for Pareto {
         Support::NonNegative
     }
     fn log_density(&self, theta: &[f64], x: &[f64]) -> f64 {
-        let (z, shape) = (x[0] / theta[0], theta[1]);
+        let z = x[0] / theta[0];
+        let shape = theta[1];
         if shape * z <= -1.0 {
             return f64::NEG_INFINITY;
         }

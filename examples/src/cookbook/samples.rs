@@ -126,7 +126,8 @@ fn mixture(t: &[f64], rng: &mut dyn Rng) -> Vec<f64> {
 fn student(t: &[f64], rng: &mut dyn Rng) -> Vec<f64> {
     let scale = (t[5] / 2.0 / standard_gamma(t[5] / 2.0, rng)).sqrt();
     let [y, z] = [(); 2].map(|()| scale * rng.sample::<f64, _>(StandardNormal));
-    let (u, slope) = (t[2].sqrt() * y, t[3] / t[2]);
+    let u = t[2].sqrt() * y;
+    let slope = t[3] / t[2];
     vec![t[0] + u, t[1] + slope * u + (t[4] - slope * t[3]).sqrt() * z]
 }
 

@@ -15,7 +15,8 @@ impl Family for SineModel {
     fn log_density(&self, t: &[f64], x: &[f64]) -> f64 {
         let [(sin_u, cos_u), (sin_v, cos_v)] = [0, 1].map(|j| (x[j] - t[j]).sin_cos());
         // The normaliser is a series in Iₘ(κ)/κᵐ, summed by Miller's recurrence, for κ up to 40.
-        let (mut sum, mut bessel) = (0.0, [[1e-60, 0.0, 0.0]; 2]);
+        let mut sum = 0.0;
+        let mut bessel = [[1e-60, 0.0, 0.0]; 2];
         for m in (1..48).rev().map(f64::from) {
             sum = (sum + bessel[0][0] * bessel[1][0]) * t[4] * t[4] * (1.0 - 0.5 / m);
             for ([i, above, total], k) in bessel.iter_mut().zip(&t[2..]) {

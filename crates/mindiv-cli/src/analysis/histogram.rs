@@ -26,8 +26,8 @@ impl Histogram {
         let ordinary = (0..values.len()).filter(|row| outliers.binary_search(row).is_err());
         let (low, high) = extent(ordinary.map(|row| values[row]));
         let (least, most) = extent(values.iter().copied());
-        let (mut start, end) =
-            (least.max(low - 3.0 * (high - low)), most.min(high + 3.0 * (high - low)));
+        let mut start = least.max(low - 3.0 * (high - low));
+        let end = most.min(high + 3.0 * (high - low));
         let mut step =
             ((high - low) / (values.len() as f64).sqrt().clamp(5.0, 40.0)).max(f64::MIN_POSITIVE);
         // Bars of whole numbers must each cover as many of them.

@@ -74,7 +74,8 @@ struct Job<'j> {
 
 /// Analyses the group with this index.
 pub fn run(dataset: &Dataset<'static>, index: usize, options: &Options) -> Result<Analysis> {
-    let (group, count) = (&dataset.groups[index], dataset.groups.len());
+    let group = &dataset.groups[index];
+    let count = dataset.groups.len();
     let pieces = group.pieces.as_ref().map_err(Error::clone)?;
     let mut data = &pieces[0];
     let weighted;
@@ -141,7 +142,8 @@ impl Job<'_> {
     }
 
     fn analyse(&self, fitted: &Fitted<'_>) -> Result<Analysis> {
-        let (fit, options) = (fitted.fit(), self.options);
+        let fit = fitted.fit();
+        let options = self.options;
         let tuning = fit.divergence().tuning();
         let outliers = match options.flags {
             FlagRule::Model => fit.outliers(),

@@ -74,7 +74,8 @@ impl Picture {
         robust: &Fitted<'_>,
         plain: Option<&Fitted<'_>>,
     ) -> Option<Self> {
-        let (Job { data, dataset, .. }, outliers) = (job, &analysis.outliers);
+        let Job { data, dataset, .. } = job;
+        let outliers = &analysis.outliers;
         let ordinary = (0..data.len())
             .step_by(data.len().div_ceil(MOST_DOTS))
             .filter(|row| outliers.binary_search(row).is_err());
@@ -203,7 +204,8 @@ impl Scene<'_> {
     /// Beyond three dimensions, each row's angle from the direction of its component, beside that of draws.
     fn angles_from_the_fit(&self) -> Option<Picture> {
         const DRAWN_NUMBERS: usize = 4_000_000;
-        let (data, parts) = (self.job.data, self.analysis.robust.parts());
+        let data = self.job.data;
+        let parts = self.analysis.robust.parts();
         let poles: Vec<&[f64]> =
             parts.iter().map(|part| part.direction()).collect::<Option<_>>()?;
         let angle = |x: &[f64], pole: &[f64]| {

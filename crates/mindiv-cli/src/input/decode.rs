@@ -80,8 +80,8 @@ fn code_page(bytes: &[u8]) -> &'static Encoding {
     if bytes.iter().all(|byte| byte.is_ascii() || matches!(byte, 0xb0 | 0xba | 0xa0 | 0x96)) {
         return WINDOWS_1252;
     }
-    let (mut detector, first) =
-        (chardetng::EncodingDetector::new(), Encoding::ascii_valid_up_to(bytes).saturating_sub(64));
+    let mut detector = chardetng::EncodingDetector::new();
+    let first = Encoding::ascii_valid_up_to(bytes).saturating_sub(64);
     let end = bytes.len().min(first + (1 << 20));
     detector.feed(&bytes[first..end], end == bytes.len());
     detector.guess(None, false)

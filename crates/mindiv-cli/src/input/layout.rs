@@ -43,8 +43,8 @@ impl Layout {
         })?;
         let rows = lines.split_off(first);
         let count = lines.pop_if(|line| shape.is_vector_count(line) && hints.header.is_none());
-        let (counted_vectors, promised) =
-            (count.is_some(), count.and_then(|line| line.cell(0).parse().ok()));
+        let counted_vectors = count.is_some();
+        let promised = count.and_then(|line| line.cell(0).parse().ok());
         let word_vectors = delimiter == Delimiter::Spaces
             && shape.numeric.iter().copied().eq(1..width)
             && (counted_vectors || width > 10);

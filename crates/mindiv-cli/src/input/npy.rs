@@ -49,7 +49,8 @@ impl<'b> Array<'b> {
                 "the array holds {descr}; save it as integers or floats, as in `array.astype(float)`"
             ),
         };
-        let (big_endian, size) = (order == b'>', usize::from(size - b'0'));
+        let big_endian = order == b'>';
+        let size = usize::from(size - b'0');
         let (rows, width) = match *header.shape() {
             [rows] => (rows as usize, 1),
             [rows, width] => (rows as usize, width as usize),

@@ -68,7 +68,8 @@ impl Plain<'_> {
     }
 
     fn run(self, text: &str) -> Run<'_> {
-        let (mut run, mut row) = (Run::default(), vec![0.0; self.places.iter().flatten().count()]);
+        let mut run = Run::default();
+        let mut row = vec![0.0; self.places.iter().flatten().count()];
         while let Some((end, label)) = self.line(text, run.bytes, &mut row) {
             (run.rows, run.bytes) = (run.rows + 1, end);
             run.numbers.extend(&row);
@@ -84,7 +85,8 @@ impl Plain<'_> {
         mut at: usize,
         row: &mut [f64],
     ) -> Option<(usize, Option<&'t str>)> {
-        let (bytes, mut label) = (text.as_bytes(), None);
+        let bytes = text.as_bytes();
+        let mut label = None;
         for (column, place) in self.places.iter().enumerate() {
             let rest = &bytes[at..];
             let length = match place {

@@ -202,7 +202,8 @@ impl<'t> Records<'t> {
     ) -> Result<()> {
         // Room for the line, and for a cell that runs on over a few more.
         let window = &from.as_bytes()[..from.len().min(first_line + (1 << 16))];
-        let (mut bytes, mut ends) = (vec![0; first_line + 2], vec![0; 16]);
+        let mut bytes = vec![0; first_line + 2];
+        let mut ends = vec![0; 16];
         let (mut read, mut written, mut count) = (0, 0, 0);
         self.quoted.reset();
         loop {

@@ -38,8 +38,8 @@ impl Sample {
     fn new(text: &str, delimiter: Delimiter, hints: Hints<'_>) -> Self {
         let mut sample =
             Self { delimiter, lines: Vec::new(), comments: Vec::new(), width: 0, error: None };
-        let (mut records, mut record) =
-            (Records::new(text, delimiter).after(hints.skip), Record::default());
+        let mut records = Records::new(text, delimiter).after(hints.skip);
+        let mut record = Record::default();
         let (mut bytes, mut telling) = (0, 0);
         while telling < SAMPLE_LINES && (bytes < SAMPLE_BYTES || sample.lines.len() < 4) {
             match records.read(&mut record) {
@@ -73,7 +73,8 @@ impl Sample {
 
     /// How well this delimiter does: the share of the later lines' characters that fall in cells with a meaning.
     fn score(&self) -> f64 {
-        let (lines, size) = (later(&self.lines), |cell: &str| cell.len() as f64 + 1.0);
+        let lines = later(&self.lines);
+        let size = |cell: &str| cell.len() as f64 + 1.0;
         let fitting = lines.iter().filter(|line| line.len() == self.width).flat_map(Record::cells);
         let understood: f64 =
             fitting.filter(|cell| Cell::parse(cell) != Cell::Text).map(size).sum();
@@ -117,7 +118,8 @@ impl Sample {
 
 pub fn best_sample(text: &str, hints: Hints<'_>) -> Sample {
     let sample = |delimiter| Sample::new(text, delimiter, hints);
-    let (single, commas) = (sample(Delimiter::Nothing), sample(Delimiter::Character(b',')));
+    let single = sample(Delimiter::Nothing);
+    let commas = sample(Delimiter::Character(b','));
     let spaces = || {
         Some(sample(Delimiter::Gaps))
             .filter(Sample::has_spaced_labels)

@@ -62,7 +62,8 @@ impl Shape {
     }
 
     pub fn is_row(&self, line: &Record) -> bool {
-        let (texts, numbers) = (self.count(line, is_text), self.count(line, Cell::is_number));
+        let texts = self.count(line, is_text);
+        let numbers = self.count(line, Cell::is_number);
         (texts == 0 && self.count(line, Cell::is_value) > 0) || (numbers > 0 && numbers >= texts)
     }
 
@@ -78,7 +79,8 @@ impl Shape {
             sure = 1;
         }
         let is_spoiled_row = |&i: &usize| {
-            let (line, under_header) = (&lines[i], i > 0 && lines[i - 1].len() + 1 >= self.extent);
+            let line = &lines[i];
+            let under_header = i > 0 && lines[i - 1].len() + 1 >= self.extent;
             let all_missing =
                 self.count(line, |cell| cell != Cell::Missing) == 0 && (i > 0 || self.width == 1);
             let is_units = under_header && vocabulary::is_units(line, &self.numeric);

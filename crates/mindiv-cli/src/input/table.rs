@@ -153,9 +153,11 @@ impl<'b> Table<'b> {
             Body::Text(text, layout) => (text, layout),
         };
         let first = layout.rows[0].line;
-        let (mut records, mut record) =
-            (Records::new(text, layout.delimiter).after(layout.skip), Record::default());
-        let (mut count, mut next_run, mut places) = (0, 0, Vec::new());
+        let mut records = Records::new(text, layout.delimiter).after(layout.skip);
+        let mut record = Record::default();
+        let mut count = 0;
+        let mut next_run = 0;
+        let mut places = Vec::new();
         let may_pass_for_a_row = |names: &[String]| {
             Cell::parse(&names[0]) == Cell::Text
                 && names.iter().any(|name| Cell::parse(name).is_number())
@@ -253,7 +255,9 @@ impl<'b> Table<'b> {
 
 /// Refuses a row whose cells cannot be matched to the columns. A delimited row may stop short, with the rest empty.
 fn check_width(record: &Record, layout: &Layout) -> Result<()> {
-    let (line, found, width) = (record.line, record.extent(), layout.width);
+    let line = record.line;
+    let found = record.extent();
+    let width = layout.width;
     if found == width {
         return Ok(());
     }

@@ -26,9 +26,12 @@ pub fn text(bytes: &[u8], wanted: Option<&str>, most: u64, notes: &mut Notes) ->
     let mut book = Xlsx::new(Cursor::new(bytes)).context(OTHER_KIND)?;
     let name = choose(&book.sheet_names(), wanted, notes)?;
     let mut cells = book.worksheet_cells_reader(&name).context(OTHER_KIND)?;
-    let (mut text, mut row, mut column) = (String::new(), 0, 0);
+    let mut text = String::new();
+    let mut row = 0;
+    let mut column = 0;
     while let Some(cell) = cells.next_cell().context(OTHER_KIND)? {
-        let (place, own) = (cell.get_position(), written(cell.get_value()));
+        let place = cell.get_position();
+        let own = written(cell.get_value());
         if own.is_empty() {
             continue;
         }
@@ -51,7 +54,8 @@ pub fn text(bytes: &[u8], wanted: Option<&str>, most: u64, notes: &mut Notes) ->
 
 /// The size of the archive's files, measured no further than past `most`. The sizes that it states may be false.
 fn unpacked_size(bytes: &[u8], most: u64) -> Result<u64> {
-    let (mut archive, mut size) = (zip::ZipArchive::new(Cursor::new(bytes))?, 0);
+    let mut archive = zip::ZipArchive::new(Cursor::new(bytes))?;
+    let mut size = 0;
     for index in 0..archive.len() {
         size += io::copy(&mut archive.by_index(index)?.take(most + 1 - size), &mut io::sink())?;
     }
@@ -88,8 +92,8 @@ fn written(value: &DataRef<'_>) -> String {
         // A time of day is a fraction of a day with no date.
         DataRef::DateTime(time) if time.is_duration() || time.as_f64() < 1.0 => {
             let milliseconds = (time.as_f64().abs() * 86_400_000.0).round() as u64;
-            let (sign, minutes) =
-                (if time.as_f64() < 0.0 { "-" } else { "" }, milliseconds / 60_000);
+            let sign = if time.as_f64() < 0.0 { "-" } else { "" };
+            let minutes = milliseconds / 60_000;
             format!(
                 "{sign}{}:{:02}:{:06.3}",
                 minutes / 60,

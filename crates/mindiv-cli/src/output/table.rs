@@ -86,7 +86,8 @@ fn lines(dataset: &Dataset<'_>, description: &Description) -> Vec<Line> {
 
 /// The lines of one block, named after the user's columns.
 fn of_block(dataset: &Dataset<'_>, block: &Block) -> Vec<Line> {
-    let (name, figures) = (block.name(), block.figures());
+    let name = block.name();
+    let figures = block.figures();
     let column =
         |index: usize| dataset.names.get(index).map_or_else(String::new, |name| tame(name));
     let line = |name: String, at: usize| (name, cells(figures[at], false));

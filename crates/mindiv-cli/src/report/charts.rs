@@ -37,7 +37,8 @@ pub fn scatter(names: &[String; 2], dots: &[Dot<(f64, f64)>], curves: &Curves) -
 }
 
 pub fn qq(analysis: &Analysis) -> Option<String> {
-    let (points, last) = (&analysis.qq, analysis.qq.last()?);
+    let points = &analysis.qq;
+    let last = analysis.qq.last()?;
     let right = 1.05 * last.expected;
     // The bulk is thinned, and the far end is kept whole.
     let shown: Vec<_> = points

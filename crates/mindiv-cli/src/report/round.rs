@@ -62,7 +62,8 @@ pub fn circle(dots: &[Dot<f64>], curves: &Curves, dataset: &Dataset<'_>) -> Opti
     };
     let heights = curves.robust.iter().chain(&curves.plain).flatten().map(|point| point.1);
     let peak = heights.fold(f64::MIN_POSITIVE, f64::max);
-    let (mut heights, mut stacked) = ([0.0; BINS], Vec::new());
+    let mut heights = [0.0; BINS];
+    let mut stacked = Vec::new();
     for dot in dots {
         let height =
             &mut heights[(dot.place.rem_euclid(TAU) / TAU * BINS as f64 + 0.5) as usize % BINS];
@@ -89,12 +90,12 @@ fn rim(centre: Vector3<f64>, angle: f64) -> impl Iterator<Item = Vector3<f64>> {
 
 /// Lambert's projection. As in palaeomagnetism, the far hemisphere is folded onto the near one. An axis is drawn by its near end.
 pub fn net(dots: &[Dot<[f64; 3]>], analysis: &Analysis, dataset: &Dataset<'_>) -> Option<String> {
-    let (coords, parts) =
-        (dataset.coords.unwrap_or(Coordinates::Cartesian), analysis.robust.parts());
+    let coords = dataset.coords.unwrap_or(Coordinates::Cartesian);
+    let parts = analysis.robust.parts();
     let is_below =
         !coords.is_downward() && parts[0].direction().is_some_and(|direction| direction[2] < 0.0);
-    let (dial, near) =
-        (Dial { bearings: coords.is_downward() || is_below }, if is_below { -1.0 } else { 1.0 });
+    let dial = Dial { bearings: coords.is_downward() || is_below };
+    let near = if is_below { -1.0 } else { 1.0 };
     let is_near = |x: &Vector3<f64>| x.z * near >= 0.0;
     let end = |x: Vector3<f64>| {
         if dataset.family.response() == Response::Axis && !is_near(&x) { -x } else { x }

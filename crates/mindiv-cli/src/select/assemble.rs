@@ -40,7 +40,8 @@ impl<'p> Assembly<'p> {
         options: &Options,
         notes: &mut Notes,
     ) -> Result<Self> {
-        let (mut terms, mut covariates) = (Vec::new(), 0);
+        let mut terms = Vec::new();
+        let mut covariates = 0;
         for (place, (column, levels)) in plan.numbers().zip(levels).enumerate() {
             let is_covariate = place < plan.covariates.as_ref().map_or(0, Vec::len);
             if levels.is_empty() {
@@ -122,7 +123,8 @@ impl<'p> Assembly<'p> {
 
     fn with_directions<'b>(&self, data: Data<'b>) -> mindiv::Result<Data<'b>> {
         let Some(coords) = self.plan.coords else { return Ok(data) };
-        let (width, before) = (self.plan.values.len(), data.width() - self.plan.values.len());
+        let width = self.plan.values.len();
+        let before = data.width() - self.plan.values.len();
         if before == 0 && coords == Coordinates::Cartesian {
             return coords.directions(data).map(Data::from);
         }
@@ -133,7 +135,8 @@ impl<'p> Assembly<'p> {
                 Error::BadRow { row, problem, .. } => Error::bad_row(first + row, problem),
                 error => error,
             })?);
-            let (dimension, vectors) = (vectors.width(), vectors.into_vec());
+            let dimension = vectors.width();
+            let vectors = vectors.into_vec();
             if before == 0 {
                 return Ok(vectors);
             }
@@ -153,8 +156,10 @@ fn widened(
     wide: usize,
     convert: impl Fn(&[f64], usize) -> mindiv::Result<Vec<f64>> + Sync,
 ) -> mindiv::Result<Data<'static>> {
-    let (count, narrow) = (data.len(), data.width());
-    let (mut values, mut fault) = (data.into_vec(), Ok(()));
+    let count = data.len();
+    let narrow = data.width();
+    let mut values = data.into_vec();
+    let mut fault = Ok(());
     values.resize(count * wide, 0.0);
     let block = NUMBERS_IN_A_BLOCK.div_ceil(narrow);
     let firsts = Vec::from_iter((0..count).step_by(block).rev());
@@ -176,7 +181,8 @@ fn widened(
 fn indicators(column: &Column, place: usize, levels: &[String], notes: &mut Notes) -> Vec<Term> {
     let mut sorted = Vec::from_iter(levels.iter().enumerate());
     sorted.sort_by_key(|level| level.1);
-    let (title, first) = (column.title(), quoted(sorted[0].1));
+    let title = column.title();
+    let first = quoted(sorted[0].1);
     if sorted.len() == 1 {
         notes.warn(format!("{title} is always {first}, so it is not used"));
     } else {

@@ -147,7 +147,8 @@ impl<'r> Reader<'r> {
                 levels.iter().filter(|level| level.1 == 1).map(|level| quoted(&level.0)),
             );
             if !rare.is_empty() {
-                let (title, rare) = (column.title(), listed(rare.into_iter(), 5));
+                let title = column.title();
+                let rare = listed(rare.into_iter(), 5);
                 notes.warn(format!("in {title}, only one row has {rare}; check the spelling, since each word is a level of its own"));
             }
         }
@@ -164,7 +165,8 @@ impl Field<'_> {
         let text = || row.text(self.column.position);
         match (self.kind, cell) {
             (Word, _) => {
-                let (text, levels) = (text(), &mut self.levels);
+                let text = text();
+                let levels = &mut self.levels;
                 let is_truth = ["true", "false"].iter().any(|truth| text.eq_ignore_ascii_case(truth));
                 let text = if is_truth { text.to_uppercase().into() } else { text };
                 let index = levels.iter().position(|level| level.0 == text).unwrap_or(levels.len());

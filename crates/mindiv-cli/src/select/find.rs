@@ -44,7 +44,8 @@ pub fn several<'t>(
 
 /// A column by its name, in any letter case, or else by its position.
 pub fn position(table: &Table<'_>, flag: &str, wanted: &str) -> Result<usize> {
-    let (wanted, all) = (wanted.trim(), table.columns.iter().collect::<Vec<_>>());
+    let wanted = wanted.trim();
+    let all = table.columns.iter().collect::<Vec<_>>();
     let named = |same: &dyn Fn(&str) -> bool| {
         all.iter()
             .filter(|column| column.name.as_deref().is_some_and(same))

@@ -112,8 +112,8 @@ impl<'b> Dataset<'b> {
             let row = |(row, value): &(u32, String)| {
                 format!("{row} ({})", if value.is_empty() { "empty".into() } else { quoted(value) })
             };
-            let (count, rows) =
-                (counted(left_out.len(), "row"), listed(left_out.iter().map(row), 10));
+            let count = counted(left_out.len(), "row");
+            let rows = listed(left_out.iter().map(row), 10);
             notes.warn(format!("left out {count} with a missing value: data row {rows}"));
         }
         if parts.iter().all(|part| part.rows.len() == 0) {
@@ -216,13 +216,14 @@ mod tests {
                 Cli::parse_from(format!("mindiv fit - {flags}").split_whitespace()).command;
             options
         });
-        let (mut rng, mut read) = (Xoshiro256PlusPlus::seed_from_u64(1), 0);
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+        let mut read = 0;
         for _ in 0..30_000 {
             let mut bytes = seeds.choose(&mut rng).unwrap().to_vec();
             for _ in 0..rng.random_range(0..8) {
                 let start = rng.random_range(0..=bytes.len());
-                let (end, byte) =
-                    (rng.random_range(start..=bytes.len().min(start + 2)), [rng.random()]);
+                let end = rng.random_range(start..=bytes.len().min(start + 2));
+                let byte = [rng.random()];
                 let piece = if rng.random_bool(0.8) {
                     pieces.choose(&mut rng).unwrap().as_bytes()
                 } else {

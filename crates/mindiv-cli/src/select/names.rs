@@ -18,7 +18,8 @@ const NOT_ANGLES: &[&str] = &[
 
 /// The words of a column's name, in lower case. `dirDec` and `DIR_DEC` both give `dir` and `dec`.
 fn words(column: &Column) -> Vec<String> {
-    let (mut spaced, mut after_lower) = (String::new(), false);
+    let mut spaced = String::new();
+    let mut after_lower = false;
     for c in column.name.as_deref().unwrap_or("").chars() {
         spaced.extend((after_lower && c.is_uppercase()).then_some(' '));
         spaced.push(c);

@@ -58,7 +58,8 @@ impl<'t> Plan<'t> {
         if options.columns.is_empty() || plan.coords != options.coords() {
             notes.note(plan.account());
         }
-        let (spare, is_padded) = (plan.spare(table), table.is_padded());
+        let spare = plan.spare(table);
+        let is_padded = table.is_padded();
         let label = spare.iter().find(|column| names::is_identifier(column, is_padded));
         plan.label = label.or_else(|| spare.iter().find(|column| column.has_text())).copied();
         Ok(plan)
@@ -200,7 +201,8 @@ impl<'t> Plan<'t> {
                 if reading.coords.response() == Response::Axis
                     && self.family.response() != Response::Axis
                 {
-                    let (name, usual) = (self.family.name(), Entry::usual(Response::Axis).name());
+                    let name = self.family.name();
+                    let usual = Entry::usual(Response::Axis).name();
                     notes.warn(format!("the poles of planes are axes, but --family {name} takes steep planes that dip opposite ways as far apart; see --family {usual}"));
                 }
                 (self.values, self.coords) = (reading.columns, Some(reading.coords));
@@ -231,7 +233,8 @@ impl<'t> Plan<'t> {
             .coords
             .and_then(Coordinates::columns)
             .map_or(self.values.len(), |columns| columns + 1);
-        let (name, (least, most)) = (self.family.name(), self.family.widths().into_inner());
+        let name = self.family.name();
+        let (least, most) = self.family.widths().into_inner();
         if least == most && width != least {
             let others = Entry::names(|own| {
                 own.response().is_unit_vector() && own.widths().contains(&width)
@@ -295,7 +298,8 @@ fn lists_failures(column: &Column) -> bool {
 /// Holds the names of the columns against the coordinates that they are read as.
 fn check_names(Reading { columns, coords }: &Reading<'_>, notes: &mut Notes) -> Result<()> {
     for column in columns {
-        let (title, stated) = (column.title(), names::stated_unit(column));
+        let title = column.title();
+        let stated = names::stated_unit(column);
         let is_radians = stated == Some(Coordinates::Radians);
         match coords {
             _ if coords.columns() == Some(2) && is_radians => {

@@ -49,7 +49,8 @@ impl<'t> Candidates<'t> {
         // Palaeomagnetic files without a header put the two angles first, and an intensity after them.
         let has_more = count == 2 && columns.len() > 2 && !self.given && !self.table.has_header();
         if columns.len() != count && !has_more {
-            let (wanted, offered) = (counted(count, "column"), columns.len());
+            let wanted = counted(count, "column");
+            let offered = columns.len();
             bail!(
                 "{user} takes {wanted}, and was offered {offered}: {}; choose with --columns",
                 titles(&columns)

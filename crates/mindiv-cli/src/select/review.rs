@@ -18,7 +18,8 @@ const MOST_REVIEWED: usize = 256;
 pub fn spare_columns(table: &Table<'_>, plan: &Plan<'_>, options: &Options, notes: &mut Notes) {
     let values: HashSet<usize> = plan.values.iter().map(|own| own.position).collect();
     for column in table.columns.iter().filter(|column| !values.contains(&column.position)) {
-        let (title, flag) = (column.title(), typed(&[column]));
+        let title = column.title();
+        let flag = typed(&[column]);
         let is_count = names::is_called(column, &["count", "counts", "freq", "frequency"]);
         if is_count && column.holds_numbers() && !plan.uses(column) && plan.weights.is_none() {
             notes.warn(format!("{title} is not used; if it says how often each row occurred, give --frequencies {flag}"));

@@ -32,7 +32,8 @@ impl Dataset<'static> {
         }
         let mut whole: Option<Self> = None;
         for path in &options.files {
-            let (name, source) = (path.display().to_string(), open(path, notes)?);
+            let name = path.display().to_string();
+            let source = open(path, notes)?;
             if !is_npy(source) {
                 bail!(
                     "{name} is no .npy array, and only those can be given together; join the tables first"
@@ -65,7 +66,8 @@ impl Dataset<'static> {
     }
 
     fn joined(mut self, mut next: Self) -> Result<Self> {
-        let (group, other) = (&mut self.groups[0], next.groups.swap_remove(0));
+        let group = &mut self.groups[0];
+        let other = next.groups.swap_remove(0);
         let Group { rows, left_out, pieces, shards, .. } = other;
         if (&self.names, &self.covariates, self.coords)
             != (&next.names, &next.covariates, next.coords)

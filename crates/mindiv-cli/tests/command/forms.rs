@@ -58,7 +58,8 @@ fn every_form_of_a_table_gives_the_clean_result() {
         (&Value::from([3]), &Value::from("dec-inc"))
     );
     for form in forms {
-        let (found, form) = (fit(&form, "--json").json(), String::from_utf8_lossy(&form));
+        let found = fit(&form, "--json").json();
+        let form = String::from_utf8_lossy(&form);
         assert_eq!(
             (&found["estimate"], &found["outliers"]),
             (&clean["estimate"], &clean["outliers"]),
@@ -120,8 +121,8 @@ fn vectors_are_the_same_as_csv_as_words_and_as_arrays() {
             .map(|(row, word)| format!("{word}{}\n", row.map(|x| x.to_string()).join(separator)))
             .collect::<String>()
     };
-    let (values, words) =
-        (VECTORS.as_flattened(), lines(["# ", "\" ", ", ", "the ", "1999 "], " "));
+    let values = VECTORS.as_flattened();
+    let words = lines(["# ", "\" ", ", ", "the ", "1999 "], " ");
     let forms = [
         format!("5 3\n{words}").into_bytes(),
         npy("<f4", false, "(5, 3)", values.iter().flat_map(|x| x.to_le_bytes())),

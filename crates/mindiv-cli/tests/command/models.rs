@@ -115,7 +115,8 @@ fn mixtures_match() {
 fn the_rows_of_a_mixture_have_their_components() {
     let folder = Folder::with(table("geyser"));
     assert!(folder.run("input --family normal --components 2 --rows rows.csv").success);
-    let (rows, waits) = (folder.read("rows.csv"), table("geyser"));
+    let rows = folder.read("rows.csv");
+    let waits = table("geyser");
     assert!(rows.starts_with("row,label,weight,tail_probability,outlier,component\n"));
     for (row, wait) in rows.lines().zip(waits.lines()).skip(1) {
         let wait: u32 = wait.parse().unwrap();

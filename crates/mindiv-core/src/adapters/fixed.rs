@@ -97,7 +97,8 @@ impl<F: Family> Fixed<F> {
     }
 
     fn free_block(&self, whole: DMatrix<f64>) -> DMatrix<f64> {
-        let (first, count) = (self.held.start, self.held.len());
+        let first = self.held.start;
+        let count = self.held.len();
         whole.remove_rows(first, count).remove_columns(first, count)
     }
 }

@@ -15,7 +15,8 @@ const DIFFERENCES: f64 = 1e-4;
 
 pub(super) fn check(subject: &Subject<'_>, report: &mut Conformance) -> Result<()> {
     let &Subject { spec, theta, a, rows, ref rule, .. } = subject;
-    let (size, charts) = (theta.len(), spec.layout.charts());
+    let size = theta.len();
+    let charts = spec.layout.charts();
     let free: Vec<f64> =
         charts.iter().zip(theta).map(|(chart, &x)| chart.coordinate(x)[0]).collect();
     let ask = |request: Request, rows: &[f64]| {

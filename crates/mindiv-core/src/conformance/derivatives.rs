@@ -87,7 +87,8 @@ impl Reference {
 
     /// One row of errors for each typical row.
     fn hessian_errors(&self, found: &[DMatrix<f64>]) -> DMatrix<f64> {
-        let (units, size) = (self.units(), self.scores.ncols());
+        let units = self.units();
+        let size = self.scores.ncols();
         DMatrix::from_fn(found.len(), size * size, |row, at| {
             (found[row][at] - self.hessians[row][at]) / (units[at % size] * units[at / size])
         })
@@ -195,7 +196,9 @@ fn check_rows(subject: &Subject<'_>, reference: &Reference, report: &mut Conform
 
 fn check_kernel(subject: &Subject<'_>, reference: &Reference, report: &mut Conformance) {
     let Subject { rows, local, .. } = subject;
-    let (kernel, size, count) = (&local.kernel, local.size, reference.hessians.len());
+    let kernel = &local.kernel;
+    let size = local.size;
+    let count = reference.hessians.len();
     let reference = reference.mapped(&local.columns_to_parameters(&DMatrix::identity(size, size)));
     let units = reference.units();
     if kernel.frame().is_some() {
@@ -241,8 +244,8 @@ fn check_kernel(subject: &Subject<'_>, reference: &Reference, report: &mut Confo
     kernel.add_scores(rows, weights.as_slice(), sum.as_mut_slice());
     let errors = (sum - reference.scores.tr_mul(&weights)).component_div(&units) / count as f64;
     report.record("Kernel::add_scores", "sums the scores", errors.iter().copied(), TOLERANCE);
-    let (v, mut along) =
-        (DVector::from_fn(size, |j, _| (1.0 + j as f64).cos() / units[j]), DVector::zeros(count));
+    let v = DVector::from_fn(size, |j, _| (1.0 + j as f64).cos() / units[j]);
+    let mut along = DVector::zeros(count);
     kernel.project_scores(rows, v.as_slice(), along.as_mut_slice());
     report.record(
         "Kernel::project_scores",

@@ -13,7 +13,8 @@ pub(super) fn check(subject: &Subject<'_>, report: &mut Conformance) -> Result<(
     let rows = PLACES.into_iter().filter_map(|place| subject.each_row().nth(place));
     for row in rows.filter(|_| spec.support.is_on_a_line()) {
         let Some(closed) = spec.family.log_tails(theta, row) else { return Ok(()) };
-        let (value, (low, high)) = (row[spec.covariates], spec.support.bounds());
+        let value = row[spec.covariates];
+        let (low, high) = spec.support.bounds();
         for (closed, range) in closed.into_iter().zip([(low, value), (value, high)]) {
             tails.push(closed - task.part(range)?.log_integral(1.0));
         }

@@ -37,7 +37,9 @@ fn gaps(found: Result<Moments>, expected: &Moments) -> Vec<f64> {
 
 pub(super) fn check(subject: &Subject<'_>, report: &mut Conformance) -> Result<()> {
     let &Subject { spec, theta, a, rows, task, ref rule, ref local } = subject;
-    let (family, covariates, tolerance) = (&spec.family, task.covariates, subject.tolerance());
+    let family = &spec.family;
+    let covariates = task.covariates;
+    let tolerance = subject.tolerance();
     let h = rule.log_integral(1.0 + a);
     if let Some(closed) = family.log_power_integral(theta, a, covariates) {
         report.record("log_power_integral", MATCHES, [closed - h], tolerance / 8.0);
@@ -102,8 +104,8 @@ fn check_tilted(
 ) -> Result<()> {
     let &Subject { spec, a, task, ref local, .. } = subject;
     let other = local.advance(units.map(|unit| 0.3 / unit / (local.size as f64).sqrt()).as_slice());
-    let (tilted, mean_log) =
-        (local.kernel.tilted(a, &other), local.kernel.mean_log_density(&other));
+    let tilted = local.kernel.tilted(a, &other);
+    let mean_log = local.kernel.mean_log_density(&other);
     if tilted.is_none() && mean_log.is_none() {
         return Ok(());
     }
@@ -141,7 +143,8 @@ fn check_tilted(
 pub(super) fn check_consistency(subject: &Subject<'_>, report: &mut Conformance) -> Result<()> {
     let &Subject { spec, a, rows, task, ref rule, ref local, .. } = subject;
     let [plain, escort] = local.spreads(rule, [1.0, 1.0 + a]);
-    let (units, rows) = (units(&plain), Data::from_slice(rows, spec.width())?);
+    let units = units(&plain);
+    let rows = Data::from_slice(rows, spec.width())?;
     let divergences: [(&dyn Divergence, _); 3] = [
         (&KullbackLeibler, "makes maximum likelihood Fisher consistent"),
         (&Beta::new(a)?, "makes the beta estimator Fisher consistent"),

@@ -48,7 +48,8 @@ pub(super) fn check(subject: &Subject<'_>, report: &mut Conformance) -> Result<(
 
 /// For each row: its coordinates, its log density and its score.
 fn features(subject: &Subject<'_>, rows: &[f64]) -> DMatrix<f64> {
-    let (spec, width) = (subject.spec, subject.spec.support.width());
+    let spec = subject.spec;
+    let width = subject.spec.support.width();
     let count = rows.len() / spec.width();
     let mut features = DMatrix::from_fn(count, width + 1 + subject.local.size, |i, j| {
         if j < width { rows[i * spec.width() + spec.covariates + j] } else { 0.0 }
@@ -67,11 +68,13 @@ fn against_quadrature(subject: &Subject<'_>, draws: &[f64]) -> Result<Vec<f64>> 
     let density = subject.spec.density(subject.theta);
     let rule = Task { fine: true, integrand: &*density, ..subject.task }.thorough_rule()?;
     let masses = DVector::from_iterator(rule.logs.len(), rule.terms(1.0).map(f64::exp));
-    let (typical, drawn, nodes) =
-        (features(subject, subject.rows), features(subject, draws), features(subject, &rule.rows));
+    let typical = features(subject, subject.rows);
+    let drawn = features(subject, draws);
+    let nodes = features(subject, &rule.rows);
     let mut errors = Vec::new();
     for (j, column) in typical.column_iter().enumerate() {
-        let (centre, spread) = (column.mean(), column.variance().sqrt());
+        let centre = column.mean();
+        let spread = column.variance().sqrt();
         if spread <= 1e-6 * centre.abs() {
             continue;
         }

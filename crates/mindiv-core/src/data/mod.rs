@@ -91,7 +91,8 @@ impl<'a> Data<'a> {
     pub fn from_rows<T: AsPrimitive<f64>>(
         rows: impl IntoIterator<Item = impl AsRef<[T]>>,
     ) -> Result<Self> {
-        let (mut values, mut width) = (Vec::new(), None);
+        let mut values = Vec::new();
+        let mut width = None;
         for (index, row) in rows.into_iter().enumerate() {
             let row = row.as_ref();
             let expected = *width.get_or_insert(row.len());
@@ -310,8 +311,8 @@ impl Data<'_> {
 
     /// [`Data::select`] for indices that are known to be in range.
     pub(crate) fn pick(&self, indices: &[usize]) -> Data<'static> {
-        let (mut values, mut scratch) =
-            (Vec::with_capacity(indices.len() * self.width), Vec::new());
+        let mut values = Vec::with_capacity(indices.len() * self.width);
+        let mut scratch = Vec::new();
         match self.storage.doubles().filter(|_| !self.normalized) {
             // A call to copy so few numbers would cost more than they do.
             Some(all) if self.width <= SHORT_ROW => {

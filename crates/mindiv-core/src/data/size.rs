@@ -64,7 +64,8 @@ impl Size {
     /// One place in each of `count` equal runs of `length`. The runs keep sorted files balanced, and
     /// the draws keep periodic ones from aliasing.
     fn spread(self, count: usize, length: f64) -> impl Iterator<Item = f64> {
-        let (mut rng, stride) = (seeded(self.len as u64), length / count as f64);
+        let mut rng = seeded(self.len as u64);
+        let stride = length / count as f64;
         (0..count).map(move |run| (run as f64 + rng.random::<f64>()) * stride)
     }
 

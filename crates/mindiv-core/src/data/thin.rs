@@ -40,7 +40,9 @@ impl Data<'_> {
         if self.weights().is_none() {
             return places.map(|place| (place as usize).min(self.len() - 1)).collect();
         }
-        let (mut present, mut index, mut passed) = (self.present(), 0, 0.0);
+        let mut present = self.present();
+        let mut index = 0;
+        let mut passed = 0.0;
         let indices = places.map(|place| {
             while passed <= place {
                 let Some(next) = present.next() else { break };

@@ -43,7 +43,8 @@ impl Weights {
     }
 
     pub(crate) fn trusted(values: Vec<f64>, frequencies: bool) -> Self {
-        let (total, positive) = (values.iter().sum(), values.iter().filter(|&&w| w > 0.0).count());
+        let total = values.iter().sum();
+        let positive = values.iter().filter(|&&w| w > 0.0).count();
         Self { values: values.into(), frequencies, total, positive }
     }
 

@@ -44,7 +44,8 @@ impl Free {
             }
             Self::Between(low, high) => {
                 let [share, rest] = [-free, free].map(|exponent| (1.0 + exponent.exp()).recip());
-                let (value, slope) = (low + (high - low) * share, (high - low) * share * rest);
+                let value = low + (high - low) * share;
+                let slope = (high - low) * share * rest;
                 [value.max(low.next_up()).min(high.next_down()), slope, slope * (rest - share)]
             }
         }
@@ -60,7 +61,8 @@ impl Free {
             Self::Above(low) => log(value - low, 1.0),
             Self::Below(high) => log(high - value, -1.0),
             Self::Between(low, high) => {
-                let (below, above) = (log(value - low, 1.0), log(high - value, -1.0));
+                let below = log(value - low, 1.0);
+                let above = log(high - value, -1.0);
                 [0, 1, 2].map(|i| below[i] + above[i])
             }
         }

@@ -167,7 +167,8 @@ probability_link! {
 }
 
 fn probit_logit(eta: f64) -> [f64; 3] {
-    let (above, below) = (log_normal_tail(-eta), log_normal_tail(eta));
+    let above = log_normal_tail(-eta);
+    let below = log_normal_tail(eta);
     [above[0] - below[0], -above[1] - below[1], above[2] - below[2]]
 }
 

@@ -115,7 +115,8 @@ impl Linked<'_> {
     /// The members at `theta`. Predictors are summed about the `centres`, if any are given, where they cancel least.
     pub(crate) fn members(self, theta: &[f64], centres: Option<&[f64]>, rows: &[f64]) -> Members {
         let Self { plan, .. } = self;
-        let (size, rows) = (plan.charts.len(), rows.chunks_exact(plan.width()));
+        let size = plan.charts.len();
+        let rows = rows.chunks_exact(plan.width());
         let mut shared = vec![0.0; size];
         for (entry, place) in plan.constants() {
             shared[entry] = plan.charts[entry].coordinate(theta[place])[0];

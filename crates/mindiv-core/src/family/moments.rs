@@ -47,7 +47,8 @@ impl Moments {
 
     /// E[(u − centre)(u − centre)′].
     pub(crate) fn about(&self, centre: &DVector<f64>) -> Symmetric {
-        let (mut second, offset) = (self.covariance.clone(), &self.mean - centre);
+        let mut second = self.covariance.clone();
+        let offset = &self.mean - centre;
         second.add_outer(1.0, &offset, &offset);
         second
     }

@@ -46,7 +46,8 @@ impl Bootstrap {
         if !(20..=10_000_000).contains(&count) {
             return Err(Error::invalid("the number of resamples", count, "from 20 to 10 million"));
         }
-        let (rows, mut rng) = (solution.rows.whole("the bootstrap")?, seeded(seed));
+        let rows = solution.rows.whole("the bootstrap")?;
+        let mut rng = seeded(seed);
         let seeds: Vec<u64> = (0..count).map(|_| rng.random()).collect();
         let spec = solution.spec.clone().watched(solution.outcome.callback.as_ref());
         let estimate = &solution.outcome.estimate;
@@ -97,8 +98,8 @@ impl Bootstrap {
     /// # Errors
     /// If `level` is not between 0 and 1, or the function is not finite at some replicate.
     pub fn interval(&self, level: f64, function: impl Fn(&[f64]) -> f64) -> Result<(f64, f64)> {
-        let (tail, values) =
-            ((1.0 - check_probability("the level", level)?) / 2.0, self.sorted(&function)?);
+        let tail = (1.0 - check_probability("the level", level)?) / 2.0;
+        let values = self.sorted(&function)?;
         let quantile = |p: f64| {
             let rank = (p * (values.len() + 1) as f64 - 1.0).clamp(0.0, (values.len() - 1) as f64);
             values[rank as usize]
@@ -120,8 +121,9 @@ impl Bootstrap {
 /// A resample as new weights on the same rows: a multinomial draw, one binomial at a time.
 fn resample<'a>(data: &Data<'a>, seed: u64) -> Data<'a> {
     let counted = data.weighting().is_none_or(Weights::are_frequencies);
-    let (mut rng, mut draws_left, mut mass_left) =
-        (seeded(seed), data.observations() as u64, data.observations());
+    let mut rng = seeded(seed);
+    let mut draws_left = data.observations() as u64;
+    let mut mass_left = data.observations();
     let weights = (0..data.len()).map(|i| {
         let (mass, weight) = if counted {
             (data.weight(i), 1.0)

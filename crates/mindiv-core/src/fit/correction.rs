@@ -155,7 +155,8 @@ impl Correction<'_> {
     fn label_blurs(&self, gradients: &DMatrix<f64>) -> Option<Vec<f64>> {
         let Solution { spec, rows, .. } = self.solution;
         spec.complete().filter(|complete| matches!(complete.1, Missing::Label(_)))?;
-        let (bread, complete) = (self.solution.bread().ok()?, self.psi.slope.hessian.factor()?);
+        let bread = self.solution.bread().ok()?;
+        let complete = self.psi.slope.hessian.factor()?;
         let blur = |gradient: DVector<f64>| {
             let ratio =
                 bread.times(&gradient).dot(&gradient) / complete.solve(&gradient).dot(&gradient);

@@ -18,7 +18,8 @@ pub(super) fn gradients(
     values: &[f64],
     rows: f64,
 ) -> Result<DMatrix<f64>> {
-    let (size, count) = (psi.local.size, values.len());
+    let size = psi.local.size;
+    let count = values.len();
     let rough = || {
         Error::invalid(
             "the function",
@@ -41,7 +42,8 @@ pub(super) fn gradients(
             if found.len() == count { Ok(DVector::from(found)) } else { Err(rough()) }
         };
         let slope = |step: f64| Ok::<_, Error>((at(step)? - at(-step)?) / (2.0 * step));
-        let (near, far) = (slope(STEP / 2.0)?, slope(STEP)?);
+        let near = slope(STEP / 2.0)?;
+        let far = slope(STEP)?;
         lengths += near.map(|x| x * x);
         doubts += (&near - &far).map(|x| x * x);
         gradients.set_row(j, &((near * 4.0 - far) / (3.0 * unit)).transpose());

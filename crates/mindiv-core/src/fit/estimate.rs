@@ -78,7 +78,8 @@ impl Estimate {
 
     /// The value after a change that is `change` to first order, on the quantity's own scale.
     fn end(&self, change: f64) -> f64 {
-        let (value, rest) = (self.value, 1.0 - self.value);
+        let value = self.value;
+        let rest = 1.0 - self.value;
         match self.scale {
             Scale::Log if value > 0.0 => value * (change / value).exp(),
             Scale::Logit => value / (value + rest * (-change / (value * rest)).exp()),
@@ -91,7 +92,8 @@ impl Estimate {
     /// The spread's part of the error is in proportion to the end itself, so it has no say in whether 0 is inside.
     fn end_of_product(&self, deviate: f64) -> f64 {
         let Pivot { correlation, .. } = self.pivot;
-        let (size, sign) = (self.value.abs(), self.value.signum());
+        let size = self.value.abs();
+        let sign = self.value.signum();
         let location = Pivot { correlation: 0.0, ..self.pivot }.error_at(deviate);
         let fixed = (1.0 - correlation * correlation) * (self.steadied * location / size).powi(2);
         let is_outwards = deviate * sign < 0.0;

@@ -313,7 +313,8 @@ impl<'f> Inference<'f> {
     }
 
     fn local_covariance(&self, psi: Psi<'_>) -> Result<&Sandwich> {
-        let (solution, rows) = (self.solution, &self.solution.rows);
+        let solution = self.solution;
+        let rows = &self.solution.rows;
         match &self.meat {
             Meat::Empirical => kept(&solution.empirical, || {
                 let few_rows = rows.in_memory().and_then(|data| low_rank::sandwich(psi, data));

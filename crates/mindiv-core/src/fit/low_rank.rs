@@ -12,12 +12,14 @@ pub(super) fn sandwich(psi: Psi<'_>, data: &Data<'_>) -> Option<Sandwich> {
     let Psi { local, slope, .. } = psi;
     let (chain, _) =
         slope.shared.as_ref().filter(|_| slope.wide && data.size().present < local.size)?;
-    let (total, rows) = (data.total_weight(), data.thinned(local.size));
+    let total = data.total_weight();
+    let rows = data.thinned(local.size);
     let mut diagonal = chain.curvature.clone();
     diagonal.add(-chain.data, &local.kernel.constant_hessian()?);
     let roots = diagonal.factor().and(diagonal.as_diagonal())?.map(f64::sqrt);
 
-    let (mut logs, mut scores) = (vec![0.0; rows.len()], DMatrix::zeros(rows.len(), local.size));
+    let mut logs = vec![0.0; rows.len()];
+    let mut scores = DMatrix::zeros(rows.len(), local.size);
     local.kernel.scores(&rows.to_vec(), &mut logs, scores.as_mut_slice());
     let share = |(i, log): (usize, &f64)| {
         (chain.a * chain.data * (chain.a * (log - chain.level)).exp() * rows.weight(i) / total)

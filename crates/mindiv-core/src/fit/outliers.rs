@@ -41,7 +41,8 @@ impl<F, D> Fit<'_, F, D> {
     /// # Errors
     /// If the density cannot be integrated, or the rows are in partitions.
     pub fn tail_probabilities(&self) -> Result<&[f64]> {
-        let (spec, data) = (self.spec(), self.rows().whole("the tail probability of each row")?);
+        let spec = self.spec();
+        let data = self.rows().whole("the tail probability of each row")?;
         kept(&self.solution.tails, || tails(spec, self.estimate(), data, Among::All))
             .map(Vec::as_slice)
     }
@@ -64,7 +65,9 @@ impl<F, D> Fit<'_, F, D> {
     /// If `alpha` is not between 0 and 1, or the density cannot be integrated.
     pub fn outliers_at(&self, alpha: f64) -> Result<Vec<usize>> {
         check_probability("alpha", alpha)?;
-        let (spec, rows, theta) = (self.spec(), self.rows(), self.estimate());
+        let spec = self.spec();
+        let rows = self.rows();
+        let theta = self.estimate();
         let suspects = |threshold: f64| {
             let Some(data) = rows.in_memory() else {
                 return suspects(spec, rows, theta, threshold);
@@ -126,7 +129,8 @@ impl<F, D> Fit<'_, F, D> {
     /// # Errors
     /// If the density cannot be integrated, or the rows are in partitions.
     pub fn qq_points(&self) -> Result<Vec<QqPoint>> {
-        let (spec, data) = (self.spec(), self.rows().whole("a Q–Q plot")?);
+        let spec = self.spec();
+        let data = self.rows().whole("a Q–Q plot")?;
         let mut tails = match spec.complete() {
             Some(_) => tails(spec, self.estimate(), data, Among::OneAtRandom)?,
             None => self.tail_probabilities()?.to_vec(),

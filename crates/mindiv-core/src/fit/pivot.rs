@@ -53,7 +53,8 @@ impl Pivot {
     /// The normal deviate that is as rare as this error of the estimate.
     fn deviate(self, error: f64) -> f64 {
         let tail = studentised_tail(1.0, self.freedom, error * error / self.inflation());
-        let (share, side) = (self.correlation.powi(2), self.correlation.signum());
+        let share = self.correlation.powi(2);
+        let side = self.correlation.signum();
         let location = error.signum() * normal_deviate(tail / 2.0);
         if share == 0.0 {
             return location;

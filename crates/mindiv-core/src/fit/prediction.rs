@@ -26,7 +26,8 @@ pub(super) struct Response<'r> {
 
 impl<'r> Response<'r> {
     pub(super) fn new(local: &'r Local<'r>, covariates: &'r [f64]) -> Result<Self> {
-        let (support, width) = (local.spec.support, local.spec.width());
+        let support = local.spec.support;
+        let width = local.spec.width();
         if support.width() > 1 || !matches!(support.geometry(), Geometry::Flat | Geometry::Counts) {
             let reason =
                 "the response is not one number on a line; use the tail probability of a new row";
@@ -74,7 +75,8 @@ impl<'r> Response<'r> {
         if self.local.spec.support.is_discrete() {
             return Ok(node(rank).0);
         }
-        let (outer, inner) = (node(rank.saturating_sub(BRACKET)).0, node(rank + BRACKET).0);
+        let outer = node(rank.saturating_sub(BRACKET)).0;
+        let inner = node(rank + BRACKET).0;
         let gap = |x: f64| {
             self.beyond(side, x).map_or(f64::NAN, |rule| rule.log_integral(1.0) - tail.ln())
         };

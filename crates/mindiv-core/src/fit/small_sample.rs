@@ -126,7 +126,8 @@ impl Spread {
 
     /// The covariance at the model, of the rows that the fit accounts for.
     pub(super) fn covariance(&self, psi: Psi<'_>, solution: &Solution<'_>) -> Result<Sandwich> {
-        let (Psi { objective, local, slope }, data) = (psi, &solution.rows);
+        let Psi { objective, local, slope } = psi;
+        let data = &solution.rows;
         if local.unseen.is_some() && data.uncensored(local.spec).is_none() {
             // That would need a model of the censoring, but the information in what was seen gives nearly the same.
             let design = at_model::Design::new(local, Some(data))?;

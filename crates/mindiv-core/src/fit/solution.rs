@@ -209,7 +209,8 @@ impl<'a> Solution<'a> {
     pub(super) fn influences(&self, data: &Data<'_>) -> Result<DMatrix<f64>> {
         self.spec.check_rows(data)?;
         self.with_psi(|psi| {
-            let (bread, own) = (self.bread()?.to_matrix(), psi.matrix(data)?);
+            let bread = self.bread()?.to_matrix();
+            let own = psi.matrix(data)?;
             if let Some(place) = own.iter().position(|value| !value.is_finite()) {
                 let problem = "has an influence that overflows; leave it out";
                 return Err(Error::bad_row(place % data.len(), problem));
@@ -220,7 +221,8 @@ impl<'a> Solution<'a> {
 
     /// The log density of each row or, for a censored one, its mean over the range.
     pub(super) fn row_logs(&self) -> Vec<f64> {
-        let (Self { spec, outcome, .. }, data) = (self, self.rows.held());
+        let Self { spec, outcome, .. } = self;
+        let data = self.rows.held();
         if !spec.is_censored() {
             return data.map_blocks(&*spec.density(&outcome.estimate));
         }

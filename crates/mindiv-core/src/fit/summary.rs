@@ -26,7 +26,8 @@ fn write_summary(solution: &Solution<'_>, f: &mut fmt::Formatter<'_>) -> fmt::Re
             format!("{tuning:.3e}").parse().unwrap_or(tuning)
         )?,
     }
-    let (inference, entries) = (Inference::empirical(solution), outcome.estimate.len());
+    let inference = Inference::empirical(solution);
+    let entries = outcome.estimate.len();
     match if entries > MOST_LISTED { inference.derived() } else { inference.quantities() } {
         Ok(estimates) => write_table(&estimates, f)?,
         Err(error) => {

@@ -102,7 +102,8 @@ impl<F: Family> Family for Censored<F> {
     }
 
     fn start(&self, data: &Data<'_>) -> Result<Vec<f64>> {
-        let (complete, (low, high)) = (self.complete(), self.family.support().bounds());
+        let complete = self.complete();
+        let (low, high) = self.family.support().bounds();
         let is_open = |end: fn(&[f64], (f64, f64)) -> bool| {
             data.mean_of(|row| f64::from(!end(&row[complete.covariates..], (low, high)))) == 0.0
         };
@@ -146,7 +147,8 @@ impl Data<'_> {
             let needed = format_args!("{}, one for each row", self.len());
             return Err(Error::invalid("the number of events", seen.len(), needed));
         }
-        let (mut values, mut seen) = (Vec::new(), seen.into_iter());
+        let mut values = Vec::new();
+        let mut seen = seen.into_iter();
         self.for_each_row(|row, _| {
             let high = if seen.next() == Some(true) { row[row.len() - 1] } else { f64::INFINITY };
             values.extend(row.iter().chain([&high]));

@@ -46,9 +46,12 @@ impl ComponentCount {
         let data = Rows::checked(data, &component, Divergences::likelihood)?;
         component.check_count(data.observations())?;
         let sample = data.unless_lost(Ok(sample(&data, most).0))?;
-        let (search, rows) = (Search::new(&component, &sample)?, sample.variance_of_mean().recip());
+        let search = Search::new(&component, &sample)?;
+        let rows = sample.variance_of_mean().recip();
 
-        let (mut sequences, mut path, mut best) = (search.begin(), Vec::new(), (0, f64::INFINITY));
+        let mut sequences = search.begin();
+        let mut path = Vec::new();
+        let mut best = (0, f64::INFINITY);
         while path.len() < most.min(best.0.max(1) + PATIENCE)
             || (best.0 == 0 && path.len() < most && !sequences.is_empty())
         {

@@ -92,7 +92,8 @@ impl<F: Family> Mixture<F> {
 
     /// The quantities that `of` gives for each component, as functions of all the parameters.
     fn of_each(&self, theta: &[f64], of: impl Fn(&[f64]) -> Vec<Quantity>) -> Vec<Quantity> {
-        let (own, mut all) = (self.split(theta).1, Vec::new());
+        let own = self.split(theta).1;
+        let mut all = Vec::new();
         for (j, own) in own.enumerate() {
             let after = (self.components - 1 - j) * own.len();
             let zeros = [theta.len() - after - own.len(), after].map(|count| vec![0.0; count]);
@@ -145,7 +146,8 @@ impl<F: Family> Family for Mixture<F> {
     }
 
     fn log_densities(&self, theta: &[f64], rows: &[f64], out: &mut [f64]) {
-        let ((weights, own), mut logs) = (self.split(theta), vec![0.0; out.len()]);
+        let (weights, own) = self.split(theta);
+        let mut logs = vec![0.0; out.len()];
         out.fill(f64::NEG_INFINITY);
         for (weight, own) in weights.iter().zip(own) {
             match self.family.kernel(own) {
@@ -162,8 +164,8 @@ impl<F: Family> Family for Mixture<F> {
         if let Some(family) = self.only() {
             return family.start(data);
         }
-        let (component, sample) =
-            (Spec::unchecked(Arc::new(&self.family)), sample(&data.into(), self.components).0);
+        let component = Spec::unchecked(Arc::new(&self.family));
+        let sample = sample(&data.into(), self.components).0;
         Ok(Search::new(&component, &sample)?.starts(self.components)?.swap_remove(0))
     }
 
@@ -171,8 +173,8 @@ impl<F: Family> Family for Mixture<F> {
         if let Some(family) = self.only() {
             return family.sample(theta, rng, rows);
         }
-        let ((weights, own), width) =
-            (self.split(theta), self.covariates() + self.support().width());
+        let (weights, own) = self.split(theta);
+        let width = self.covariates() + self.support().width();
         let label = |_| {
             let mut left: f64 = rng.random();
             weights[..weights.len() - 1]

@@ -11,7 +11,8 @@ impl Spec<'_> {
 
     /// A value that could stand for the row in a rough estimate, unless its range is the whole support.
     pub(crate) fn stand_in(&self, row: &[f64]) -> Option<f64> {
-        let ([low, high], bounds) = (self.ends(row), self.support.bounds());
+        let [low, high] = self.ends(row);
+        let bounds = self.support.bounds();
         match (low > bounds.0 || low == high, high < bounds.1) {
             (true, false) => Some(low),
             (false, false) => None,
@@ -22,7 +23,9 @@ impl Spec<'_> {
 
     /// The rows as complete ones, each with a value from its range or, if `exact`, only those that were seen exactly.
     pub(crate) fn stand_ins(&self, data: &Data<'_>, exact: bool) -> Data<'static> {
-        let (mut values, mut kept, mut index) = (Vec::new(), Vec::new(), 0);
+        let mut values = Vec::new();
+        let mut kept = Vec::new();
+        let mut index = 0;
         data.for_each_row(|row, weight| {
             let is_wanted =
                 weight > 0.0 && (!exact || row[self.covariates] == row[self.covariates + 1]);

@@ -46,10 +46,11 @@ impl Sums {
         divergence: &dyn Divergence,
         data: Option<&Data<'_>>,
     ) -> Result<Option<Self>> {
-        let (a, mut sums) = (divergence::power(divergence), None);
+        let a = divergence::power(divergence);
+        let mut sums = None;
         for_each_design(local, data, |covariates, weight, variance_factor| {
-            let (mut once, twice) =
-                (local.escort(a, covariates)?, local.escort(2.0 * a, covariates)?);
+            let mut once = local.escort(a, covariates)?;
+            let twice = local.escort(2.0 * a, covariates)?;
             // E[∇u] cancels when a > 0, and is −Cov[u] at a = 0. Either way, no second derivative is needed.
             once.hessian = once.covariance.clone().scaled(-1.0);
             let level = if a == 0.0 { 0.0 } else { once.log_mass / a };
@@ -136,8 +137,8 @@ pub(crate) fn covariance(
 
 /// The Fisher information of one row, averaged over the covariates of `data`.
 pub(crate) fn information(local: &Local<'_>, data: Option<&Data<'_>>) -> Result<Symmetric> {
-    let (mut information, total) =
-        (Symmetric::zeros(local.size), data.map_or(1.0, Data::total_weight));
+    let mut information = Symmetric::zeros(local.size);
+    let total = data.map_or(1.0, Data::total_weight);
     for_each_design(local, data, |covariates, weight, _| {
         information.add(weight / total, &local.escort(0.0, covariates)?.covariance);
         Ok(())
@@ -159,7 +160,8 @@ pub(crate) struct Design<'d> {
 impl<'d> Design<'d> {
     pub(crate) fn new(local: &'d Local<'d>, data: Option<&Rows<'_>>) -> Result<Self> {
         let data = data.filter(|_| local.spec.covariates > 0);
-        let (is_censored, local) = (local.spec.is_censored(), local.uncensored());
+        let is_censored = local.spec.is_censored();
+        let local = local.uncensored();
         if let Some(unseen) = &local.unseen {
             let parts: Vec<Self> =
                 unseen.parts.iter().map(|part| Self::new(part, data)).collect::<Result<_>>()?;
@@ -237,7 +239,8 @@ impl<'d> Design<'d> {
         if !self.parts.is_empty() {
             return Err(Error::unavailable("the spread", "each component has its own"));
         }
-        let (support, width) = (local.spec.support, local.spec.width());
+        let support = local.spec.support;
+        let width = local.spec.width();
         let bounds = Some(support.bounds()).filter(|bounds| {
             support.width() == 1 && !support.is_discrete() && bounds.0.is_finite()
         });

@@ -103,7 +103,8 @@ impl Loss {
 
     /// The weighted mean of one or more losses.
     pub(crate) fn mean(parts: &[(f64, Self)]) -> Self {
-        let (first, total) = (parts[0].1, parts.iter().map(|part| part.0).sum::<f64>());
+        let first = parts[0].1;
+        let total = parts.iter().map(|part| part.0).sum::<f64>();
         let data = power_mean(first.a, parts.iter().map(|(w, loss)| (*w, loss.data)));
         Self {
             data,
@@ -190,12 +191,13 @@ impl Chain {
         let loss = Loss::new(divergence, a, level, power.value);
         let self_normalizing = model.coefficient == 0.0;
         let log_scale = loss.log_scale();
-        let (data, size) = ((a * loss.data - log_scale).exp(), loss.model_part(log_scale));
+        let data = (a * loss.data - log_scale).exp();
+        let size = loss.model_part(log_scale);
         let Factors { centring, along, across, .. } = Factors::new(a, (model, factor), data, size);
         let mut curvature = power.hessian.scaled(along);
         curvature.add_outer(across, &power.gradient, &power.gradient);
-        let (centre, offset) =
-            (&power.gradient * -centring, &power.gradient * (size * model.slope));
+        let centre = &power.gradient * -centring;
+        let offset = &power.gradient * (size * model.slope);
         Self {
             a,
             level,

@@ -33,7 +33,8 @@ impl Question for Level {
 
 /// The rows that are not outliers, where all the rows have this [`Level`].
 pub(super) fn ordinary(at: At<'_>, data: &Data<'_>, level: f64) -> Vec<usize> {
-    let (a, logs) = (at.objective.a, at.local.row_logs(data));
+    let a = at.objective.a;
+    let logs = at.local.row_logs(data);
     data.present().filter(|&row| a == 0.0 || a * (level - logs[row]) < OUTLYING).collect()
 }
 
@@ -59,7 +60,8 @@ impl Question for Curvatures {
     type Sum = Vec<[f64; 2]>;
 
     fn answer(&self, at: At<'_>, data: &Data<'_>) -> Result<Self::Sum> {
-        let (centre, rows) = (at.local.logs(data), ordinary(at, data, self.level));
+        let centre = at.local.logs(data);
+        let rows = ordinary(at, data, self.level);
         let sums = |[above, below]: [Vec<f64>; 2]| {
             rows.iter().fold([0.0; 2], |[sum, squares], &row| {
                 let own = 2.0 * centre[row] - above[row] - below[row];
@@ -94,9 +96,11 @@ impl Question for BreadSquares {
         let Some((chain, _)) = &self.slope.shared else {
             return own::squared_curvatures(objective, local, &self.slope, data, &self.steps);
         };
-        let (a, centre) = (objective.a, local.logs(data));
+        let a = objective.a;
+        let centre = local.logs(data);
         let squares = |step: &DVector<f64>| {
-            let ([above, below], mean_score) = (sides(local, data, step)?, chain.centre.dot(step));
+            let [above, below] = sides(local, data, step)?;
+            let mean_score = chain.centre.dot(step);
             let square = |row: usize| {
                 let score = (above[row] - below[row]) / 2.0 - mean_score;
                 let curvature = 2.0 * centre[row] - above[row] - below[row] - a * score * score;

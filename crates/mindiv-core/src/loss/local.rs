@@ -77,8 +77,8 @@ impl<'s> Local<'s> {
         }
         if let Some(linked) = spec.family.linked() {
             let at = Arc::new(LinkedAt::new(spec, linked, theta.clone(), probes, step));
-            let (kernel, tangent) =
-                (Box::new(LinkedKernel(at.clone())), Tangent::new(&spec.layout, &theta));
+            let kernel = Box::new(LinkedKernel(at.clone()));
+            let tangent = Tangent::new(&spec.layout, &theta);
             let plain = Self::along(spec, theta, probes, kernel, tangent);
             return Self { approximate: at.approximate, linked: Some(at), ..plain };
         }
@@ -155,7 +155,8 @@ impl<'s> Local<'s> {
         if let Some(sides) = self.sides(rows) {
             return sides.records(hessians);
         }
-        let (width, length) = (self.spec.width(), Request::Derivatives.record(self.size));
+        let width = self.spec.width();
+        let length = Request::Derivatives.record(self.size);
         let mut records = vec![0.0; rows.len() / width * length];
         for (row, record) in rows.chunks_exact(width).zip(records.chunks_exact_mut(length)) {
             let (value, rest) = record.split_at_mut(1);

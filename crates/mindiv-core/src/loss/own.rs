@@ -66,8 +66,8 @@ pub(crate) struct Sums {
 
 /// For each value x, w·exp(x − shift), and then the shift and the log sums of w·eˣ and w·e²ˣ.
 fn exponentials(values: &[f64], weights: Option<&[f64]>) -> (Vec<f64>, f64, [f64; 2]) {
-    let (shift, mut out) =
-        (simd::max(simd::level(), values).max(f64::MIN), vec![0.0; values.len()]);
+    let shift = simd::max(simd::level(), values).max(f64::MIN);
+    let mut out = vec![0.0; values.len()];
     let [once, twice] = simd::weigh(simd::level(), (1.0, shift), values, weights, &mut out, &[]);
     (out, shift, [shift + once.ln(), 2.0 * shift + twice.ln()])
 }
@@ -82,7 +82,8 @@ impl<'b> Block<'b> {
         weights: Option<&[f64]>,
         hessians: bool,
     ) -> Result<Self> {
-        let (a, count) = (objective.a, rows.len() / local.spec.width());
+        let a = objective.a;
+        let count = rows.len() / local.spec.width();
         let is_absent = |i: usize| weights.is_some_and(|weights| weights[i] == 0.0);
         let linked = local.linked.as_deref().map(|linked| (linked, linked.members(rows)));
         let (size, columns, mut logs) = match &linked {
@@ -119,7 +120,8 @@ impl<'b> Block<'b> {
         [mut logs, mut powers]: [Vec<f64>; 2],
         weights: Option<&[f64]>,
     ) -> Self {
-        let (a, length) = (*a, Request::Derivatives.record(size));
+        let a = *a;
+        let length = Request::Derivatives.record(size);
         let own = |i: usize| weights.map_or(1.0, |weights| weights[i]);
         let log: Vec<f64> = logs.iter().step_by(length).copied().collect();
         let weight: f64 = (0..log.len()).map(own).sum();
@@ -137,7 +139,8 @@ impl<'b> Block<'b> {
             *h = usual;
         }
         let terms: Vec<_> = h.iter().map(|&h| terms(*divergence, a, h)).collect();
-        let (coefficient, log_factor) = (terms[0].0.coefficient, terms[0].1.coefficient.ln());
+        let coefficient = terms[0].0.coefficient;
+        let log_factor = terms[0].1.coefficient.ln();
         let levels: Vec<f64> = log
             .iter()
             .zip(&terms)
@@ -196,7 +199,8 @@ impl<'b> Block<'b> {
 
     /// Writes entry (j, l) of each row's inner ∇²ρ.
     fn hessians(&self, j: usize, l: usize, out: &mut [f64]) {
-        let (a, at) = (self.a, self.size * (1 + j) + l);
+        let a = self.a;
+        let at = self.size * (1 + j) + l;
         self.fill(out, |own, u, h| {
             let centred = |j: usize| u[j] + own.centring * h[j];
             own.along * h[at] + own.across * h[j] * h[l]
@@ -235,7 +239,8 @@ fn powers(
     hessians: bool,
     failed: impl Fn(usize, Error) -> Result<()>,
 ) -> Result<Vec<f64>> {
-    let (spec, length) = (local.spec, Request::Derivatives.record(local.size));
+    let spec = local.spec;
+    let length = Request::Derivatives.record(local.size);
     let closed =
         closed_power_integral(&*spec.family, &local.theta, objective.a, &rows[..spec.covariates]);
     let mut records = vec![f64::NAN; logs.len()];
@@ -285,7 +290,8 @@ impl Sums {
             Power { value: 0.0, gradient: gradient * factor, hessian: hessian.scaled(factor) };
         let Power { gradient, hessian, .. } = local.lowered(power);
         let [bend, squares] = [bend, squares].map(|sum| {
-            let (gradient, hessian) = (DVector::zeros(sum.size()), sum.scaled(mass.recip()));
+            let gradient = DVector::zeros(sum.size());
+            let hessian = sum.scaled(mass.recip());
             local.lowered(Power { value: 0.0, gradient, hessian }).hessian
         });
         Slope {
@@ -320,7 +326,8 @@ pub(super) fn sums(
     data: &Data<'_>,
     with_squares: bool,
 ) -> Result<Sums> {
-    let ((block_rows, chunk), same) = (sizes(local), Place::same(local.size));
+    let (block_rows, chunk) = sizes(local);
+    let same = Place::same(local.size);
     let merge = |left: Result<Option<Sums>>, right: Result<Option<Sums>>| {
         Ok(left?.into_iter().chain(right?).reduce(Sums::merged))
     };
@@ -348,10 +355,11 @@ pub(super) fn psi(
     rows: &[f64],
     psi: &mut [f64],
 ) -> Result<()> {
-    let (same, count) = (Place::same(local.size), rows.len() / local.spec.width());
+    let same = Place::same(local.size);
+    let count = rows.len() / local.spec.width();
     let block = Block::new(objective, local, &same, rows, None, false)?;
-    let (mut gradients, factor) =
-        (block.gradients(), -(block.tally.log_scale - slope.log_scale).exp());
+    let mut gradients = block.gradients();
+    let factor = -(block.tally.log_scale - slope.log_scale).exp();
     gradients.iter_mut().for_each(|gradient| *gradient *= factor);
     match local.linked_basis() {
         None => block.columns.expand(&gradients, psi),
@@ -372,14 +380,16 @@ pub(super) fn squared_curvatures(
     data: &Data<'_>,
     steps: &[DVector<f64>],
 ) -> Result<Vec<f64>> {
-    let (same, mut sums) = (Place::same(local.size), Ok(vec![0.0; steps.len()]));
+    let same = Place::same(local.size);
+    let mut sums = Ok(vec![0.0; steps.len()]);
     data.for_each_block(0..data.len(), sizes(local).0, |range, rows| {
         let Ok(found) = &mut sums else { return };
         let block = match Block::new(objective, local, &same, rows, None, true) {
             Ok(block) => block,
             Err(error) => return sums = Err(error),
         };
-        let (count, factor) = (range.len(), (block.tally.log_scale - slope.log_scale).exp());
+        let count = range.len();
+        let factor = (block.tally.log_scale - slope.log_scale).exp();
         let mut entries = vec![0.0; count];
         for (sum, step) in found.iter_mut().zip(steps) {
             let moves = block.columns.contract(local.raised(step).as_slice());

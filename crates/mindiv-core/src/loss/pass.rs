@@ -184,7 +184,8 @@ fn sweep(
     order: Order<'_>,
     needs_hessian: bool,
 ) -> Sums {
-    let (kernel, size) = (&*local.kernel, local.size);
+    let kernel = &*local.kernel;
+    let size = local.size;
     let (block_rows, columns) = match order {
         Order::Second => (score_block_rows(size), size),
         Order::First => (data.block_rows(), 0),

@@ -70,7 +70,8 @@ impl Psi<'_> {
         range: Range<usize>,
         mut visit: impl FnMut(Range<usize>, &[f64]),
     ) -> Result<()> {
-        let (size, mut outcome) = (self.local.size, Ok(()));
+        let size = self.local.size;
+        let mut outcome = Ok(());
         let block_rows = score_block_rows(size);
         let mut buffer = vec![0.0; block_rows.min(range.len()) * (2 + size)];
         data.for_each_block(range, block_rows, |block, rows| {
@@ -153,8 +154,9 @@ impl Psi<'_> {
     fn squares(self, data: &Data<'_>) -> Result<DMatrix<f64>> {
         let size = self.local.size;
         let part = |range| {
-            let (mut sum, mut unused, mut factors) =
-                (DMatrix::zeros(size, size), vec![0.0; size], Vec::new());
+            let mut sum = DMatrix::zeros(size, size);
+            let mut unused = vec![0.0; size];
+            let mut factors = Vec::new();
             self.for_each_block(data, range, |block, psi| {
                 match data.weighting() {
                     Some(weights) => {

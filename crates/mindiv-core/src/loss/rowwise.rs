@@ -88,7 +88,8 @@ impl Question for Count {
 
     fn answer(&self, at: At<'_>, data: &Data<'_>) -> Result<[f64; 3]> {
         let (values, logs) = values(at, data);
-        let (mut counts, mut logs) = ([values.observations(), 0.0, 0.0], logs.into_iter());
+        let mut counts = [values.observations(), 0.0, 0.0];
+        let mut logs = logs.into_iter();
         values.for_each_row(|row, weight| {
             if logs.next().is_some_and(|log| log >= self.least) {
                 let count = if values.has_frequencies() { weight } else { f64::from(weight > 0.0) };

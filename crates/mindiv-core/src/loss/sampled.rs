@@ -142,7 +142,8 @@ fn best_control(scored: &Scored, a: f64, information: &Symmetric) -> f64 {
 
 /// The variance that the draws give the estimating equation, over that of one row, in the worst direction.
 fn noise_ratio(scored: &Scored, a: f64) -> Option<f64> {
-    let (escorted, count) = (scored.shares(1.0 + a), scored.rule.logs.len() as f64);
+    let escorted = scored.shares(1.0 + a);
+    let count = scored.rule.logs.len() as f64;
     let centre = scored.sums(&escorted).0;
     // A draw adds w·(u − centre) − u/count, and a row adds count · w·(u − centre).
     let square_about = |weights: &[f64], factors: &[f64]| {

@@ -17,7 +17,8 @@ pub(super) struct Scored {
 
 impl Scored {
     pub(super) fn new(local: &Local<'_>, rule: Rule) -> Self {
-        let (size, width) = (local.size, local.spec.width());
+        let size = local.size;
+        let width = local.spec.width();
         let rows: Vec<&[f64]> = rule.rows.chunks(score_block_rows(size) * width).collect();
         let blocks = parallel::map(rows.len(), &|block| {
             let count = rows[block].len() / width;
@@ -122,7 +123,8 @@ impl Scored {
             return None;
         }
         let stride = weights.iter().map(|weight| weight.abs()).sum::<f64>() / count as f64;
-        let (mut nodes, mut passed) = (Vec::new(), 0.5);
+        let mut nodes = Vec::new();
+        let mut passed = 0.5;
         for (node, weight) in weights.iter().enumerate() {
             passed += weight.abs() / stride;
             if passed >= 1.0 {

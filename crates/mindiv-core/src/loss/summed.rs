@@ -74,7 +74,8 @@ impl Local<'_> {
         records: &mut [f64],
     ) {
         let Some(trials) = self.trials() else { return };
-        let (covariates, length) = (self.spec.covariates, Request::Derivatives.record(self.size));
+        let covariates = self.spec.covariates;
+        let length = Request::Derivatives.record(self.size);
         let reduced = |row| Some((row, self.reduced(a, row, &trials)?));
         let reduced = Vec::from_iter(rows.chunks_exact(covariates + 1).map(reduced));
         let mut others = Vec::new();
@@ -120,7 +121,8 @@ impl Local<'_> {
         }
         let weights =
             DVector::from_iterator(logs.len(), logs.iter().map(|log| ((1.0 + a) * log).exp()));
-        let (log_mass, weights) = ((stride * weights.sum()).ln(), &weights / weights.sum());
+        let log_mass = (stride * weights.sum()).ln();
+        let weights = &weights / weights.sum();
 
         let own = counts.iter().position(|count| *count == row[covariates.len()]);
         let mut basis = Basis {
@@ -170,8 +172,8 @@ impl Local<'_> {
         let stride = (sd / (1.0 + a).sqrt() / TERMS_IN_A_DEVIATION).floor().max(1.0);
         let stride = if peak.min(most - peak) > CLEAR * sd { stride } else { 1.0 };
 
-        let (mut terms, mut top) =
-            (Terms { counts: Vec::new(), logs: Vec::new(), stride }, f64::MIN);
+        let mut terms = Terms { counts: Vec::new(), logs: Vec::new(), stride };
+        let mut top = f64::MIN;
         for (first, step) in [(peak, stride), (peak - stride, -stride)] {
             let mut counts = (0_u32..)
                 .map(|i| first + step * f64::from(i))
@@ -196,13 +198,15 @@ impl Local<'_> {
 
 /// Near where a log density peaks, and its standard deviation there, by parabolas from the count `from`.
 fn summit(from: f64, most: f64, mut logs_at: impl FnMut(&[f64], &mut [f64])) -> Option<(f64, f64)> {
-    let (mut place, mut logs) = (from, [0.0; 3]);
+    let mut place = from;
+    let mut logs = [0.0; 3];
     for _ in 0..MOST_TRIALS {
         // A wide parabola rises above the rounding of a large count's log density.
         let width = (place.sqrt() / 4.0).floor().clamp(1.0, (most / 2.0).floor());
         let middle = place.clamp(width, most - width);
         logs_at(&[middle - width, middle, middle + width], &mut logs);
-        let (slope, bend) = ((logs[2] - logs[0]) / 2.0, 2.0 * logs[1] - logs[0] - logs[2]);
+        let slope = (logs[2] - logs[0]) / 2.0;
+        let bend = 2.0 * logs[1] - logs[0] - logs[2];
         if !(bend > 0.0) {
             return slope.is_finite().then_some((if slope < 0.0 { 0.0 } else { middle }, 0.0));
         }

@@ -136,7 +136,8 @@ impl<'s> Stencil<'s> {
         };
         // Shorter steps are for a function that becomes infinite nearby.
         [2e-3, 1e-4, 5e-6].into_iter().find_map(|size| {
-            let ((near, near_hessian), (far, far_hessian)) = (at(size), at(2.0 * size));
+            let (near, near_hessian) = at(size);
+            let (far, far_hessian) = at(2.0 * size);
             let mut hessian = near_hessian.scaled(4.0 / 3.0);
             hessian.add(-1.0 / 3.0, &far_hessian);
             hessian.is_finite().then(|| ((near * 4.0 - far) / 3.0, hessian))

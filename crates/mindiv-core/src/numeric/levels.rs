@@ -131,7 +131,8 @@ impl Panel {
             if level >= high.0 || level <= low.0 {
                 return f64::from(level >= high.0);
             }
-            let (way, rise) = ((level - low.0) / (high.0 - low.0), high.1 - low.1);
+            let way = (level - low.0) / (high.0 - low.0);
+            let rise = high.1 - low.1;
             let share = (way * rise).exp_m1() / rise.exp_m1();
             if share.is_finite() { share } else { way }
         };

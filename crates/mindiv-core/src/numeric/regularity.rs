@@ -29,7 +29,8 @@ pub(crate) fn irregular_end(
     if spec.support.geometry() != Geometry::Flat || spec.support.width() > 1 {
         return None;
     }
-    let (density, covariates) = (spec.density(theta), probes.get(..spec.covariates)?);
+    let density = spec.density(theta);
+    let covariates = probes.get(..spec.covariates)?;
     let task = Task { covariates, hints: probes, ..Task::new(spec, theta, &*density) };
     let rule = task.density_rule().ok()?;
     let moves = |node: usize| {

@@ -38,7 +38,8 @@ impl<'s> RowKernel<'s> {
 
     /// Σ wᵢ ∇²ℓᵢ from differences of the family's score.
     fn differences_of_scores(&self, rows: &[f64], weights: &[f64]) -> Symmetric {
-        let (family, size) = (&self.spec.family, self.stencil.theta().len());
+        let family = &self.spec.family;
+        let size = self.stencil.theta().len();
         let score_sum = |entry, side| match self.stencil.moved(&[(entry, side)]) {
             Some(theta) => {
                 self.weighted_sum(rows, weights, size, |row, out| family.score(&theta, row, out))
@@ -83,7 +84,8 @@ impl Kernel for RowKernel<'_> {
             return sides.scores(scores);
         }
         self.log_densities(rows, log_densities);
-        let (n, theta) = (log_densities.len(), self.stencil.theta());
+        let n = log_densities.len();
+        let theta = self.stencil.theta();
         let mut score = vec![0.0; theta.len()];
         for (i, row) in rows.chunks_exact(self.spec.width()).enumerate() {
             self.spec.family.score(theta, row, &mut score);
@@ -92,7 +94,8 @@ impl Kernel for RowKernel<'_> {
     }
 
     fn hessian_sum(&self, rows: &[f64], weights: &[f64]) -> Symmetric {
-        let (family, theta) = (&self.spec.family, self.stencil.theta());
+        let family = &self.spec.family;
+        let theta = self.stencil.theta();
         let size = theta.len();
         if self.has_hessian {
             let sum = self.weighted_sum(rows, weights, size * size, |row, out| {

@@ -74,7 +74,8 @@ impl<'s> Sides<'s> {
         if indices.is_empty() || self.shortenings == MOST_SHORTENINGS {
             return None;
         }
-        let (stencil, width) = (self.stencil.clone().shortened(SHORTENING), self.stencil.width());
+        let stencil = self.stencil.clone().shortened(SHORTENING);
+        let width = self.stencil.width();
         let rows =
             Vec::from_iter(indices.iter().flat_map(|i| &self.rows[i * width..][..width]).copied());
         Some(work(Sides { shortenings: self.shortenings + 1, ..Sides::new(&stencil, &rows) }))
@@ -82,9 +83,11 @@ impl<'s> Sides<'s> {
 
     /// Writes the scores, a column for each entry.
     pub(crate) fn scores(&self, scores: &mut [f64]) {
-        let (count, size) = (self.logs.len(), self.stencil.theta().len());
+        let count = self.logs.len();
+        let size = self.stencil.theta().len();
         for (entry, column) in scores.chunks_exact_mut(count).enumerate() {
-            let ((above, below), scale) = (self.of(entry), 0.5 / self.stencil.step(entry));
+            let (above, below) = self.of(entry);
+            let scale = 0.5 / self.stencil.step(entry);
             for ((score, above), below) in column.iter_mut().zip(above).zip(below) {
                 *score = (above - below) * scale;
             }
@@ -118,7 +121,8 @@ impl<'s> Sides<'s> {
 
     /// That sum at the present steps, and each row's bend, which is NaN if a move of two entries leaves the density.
     fn second_differences(&self, weights: &[f64]) -> (Symmetric, Vec<f64>) {
-        let (mut changes, mut bends) = (vec![0.0; weights.len()], self.bends());
+        let mut changes = vec![0.0; weights.len()];
+        let mut bends = self.bends();
         let change = |moves: Moves<'_>| {
             self.change(moves, &mut changes);
             bends.iter_mut().zip(&changes).for_each(|(bend, change)| *bend += 0.0 * change);
@@ -129,9 +133,11 @@ impl<'s> Sides<'s> {
 
     /// Each row's ℓ, u and ∇u, one after another. Without `hessians`, ∇u is left at 0.
     pub(crate) fn records(&self, hessians: bool) -> Vec<f64> {
-        let (count, size) = (self.logs.len(), self.stencil.theta().len());
+        let count = self.logs.len();
+        let size = self.stencil.theta().len();
         let length = Request::Derivatives.record(size);
-        let (mut records, mut bends) = (vec![0.0; count * length], self.bends());
+        let mut records = vec![0.0; count * length];
+        let mut bends = self.bends();
         let [mut up, mut down] = [(); 2].map(|()| vec![0.0; count]);
         records.iter_mut().step_by(length).zip(&self.logs).for_each(|(out, log)| *out = *log);
         for j in 0..size {

@@ -26,7 +26,8 @@ pub(crate) fn tails(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Result<V
 
 pub(crate) fn numerical_tails(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Result<Vec<f64>> {
     let density = spec.density(theta);
-    let (logs, probes) = (data.map_blocks(&*density), spec.probes(data));
+    let logs = data.map_blocks(&*density);
+    let probes = spec.probes(data);
     let task = Task { hints: &probes, fine: true, ..Task::new(spec, theta, &*density) };
     if spec.covariates == 0 {
         let rows = spec.among.unwrap_or(data.observations());

@@ -20,8 +20,9 @@ impl Tangent {
     pub(crate) fn new(layout: &Layout, theta: &[f64]) -> Option<Self> {
         layout.surfaces().next()?;
         let size = theta.len();
-        let (mut basis, mut normals, mut dropped) =
-            (DMatrix::identity(size, size), Vec::new(), Vec::new());
+        let mut basis = DMatrix::identity(size, size);
+        let mut normals = Vec::new();
+        let mut dropped = Vec::new();
         for (surface, range) in layout.surfaces() {
             let mut normal = DVector::zeros(size);
             normal.as_mut_slice()[range.clone()].copy_from_slice(match &surface {

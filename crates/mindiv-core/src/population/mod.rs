@@ -202,10 +202,8 @@ impl<'f> Limit<'f> {
         Psi { objective, local, slope }: Psi<'_>,
         bread: &Factor,
     ) -> Result<Sandwich> {
-        let (once, twice) = (
-            self.mixture.weighted(local, objective.a)?,
-            self.mixture.weighted(local, 2.0 * objective.a)?,
-        );
+        let once = self.mixture.weighted(local, objective.a)?;
+        let twice = self.mixture.weighted(local, 2.0 * objective.a)?;
         let meat = slope
             .shared
             .as_ref()

@@ -33,9 +33,11 @@ pub(super) fn supremum(
     if matches!(support, Support::Sphere(_)) {
         starts.extend(rows.iter().take(4).map(|row| row.iter().map(|x| -x).collect()));
     }
-    let (mut rng, mut best) = (seeded(1), ordinary);
+    let mut rng = seeded(1);
+    let mut best = ordinary;
     for mut x in starts {
-        let (mut height, mut step) = (value(&x), 1.0_f64);
+        let mut height = value(&x);
+        let mut step = 1.0_f64;
         for _ in 0..STEPS * support.width().min(8) {
             // An occasional long step leaves a low local maximum.
             let length = if rng.random_bool(0.1) { step.max(2.0) } else { step };

@@ -84,7 +84,8 @@ impl<F: Family> Family for Regression<F> {
     }
 
     fn sample(&self, theta: &[f64], rng: &mut dyn Rng, rows: &mut [f64]) -> bool {
-        let (members, plan) = (self.parts().members(theta, None, rows), &self.plan);
+        let members = self.parts().members(theta, None, rows);
+        let plan = &self.plan;
         rows.chunks_exact_mut(plan.width()).zip(self.parts().each(&members)).all(
             |(row, (free, _))| {
                 free.iter().all(|x| x.is_finite())
@@ -94,7 +95,8 @@ impl<F: Family> Family for Regression<F> {
     }
 
     fn tail_probabilities(&self, theta: &[f64], data: &Data<'_>) -> Option<Vec<f64>> {
-        let (linked, inner) = (self.parts(), Spec::unchecked(Arc::new(&self.family)));
+        let linked = self.parts();
+        let inner = Spec::unchecked(Arc::new(&self.family));
         let mut found = vec![0.0; data.len()];
         parallel::fill(&mut found, TAIL_ROWS, &|first, out| {
             let members =
@@ -134,7 +136,8 @@ impl<F: Family> Family for Regression<F> {
 
     /// The row's own parameters, and what the family derives from them.
     fn predicted(&self, theta: &[f64], covariates: &[f64]) -> Vec<Quantity> {
-        let (plan, row) = (&self.plan, self.row_at(covariates));
+        let plan = &self.plan;
+        let row = self.row_at(covariates);
         let mut members = self.parts().members(theta, None, &row);
         for (free, _) in
             members.free.iter_mut().zip(&plan.charts).filter(|own| *own.1 == Free::LOGIT)

@@ -213,7 +213,8 @@ impl<F: Family> Regression<F> {
 
     fn outer_parameters(&self) -> Vec<Parameter> {
         let Plan { columns, predictors, inner, .. } = &self.plan;
-        let (names, mut parameters) = (inner.names(), Vec::new());
+        let names = inner.names();
+        let mut parameters = Vec::new();
         for predictor in predictors {
             let terms = predictor.columns.iter().map(|&column| &*columns[column]);
             let coefficient = |term| Parameter::real(format!("{}:{term}", names[predictor.entry]));

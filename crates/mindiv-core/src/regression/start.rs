@@ -68,7 +68,8 @@ fn flat(plan: &Plan, data: &Data<'_>, inner: &[f64]) -> Vec<f64> {
 
 /// Refuses a predictor whose columns do not determine its coefficients.
 fn check_columns(plan: &Plan, data: &Data<'_>) -> Result<()> {
-    let (means, size) = (data.means(), plan.columns.len());
+    let means = data.means();
+    let size = plan.columns.len();
     // Each column is divided by its largest deviation, so that no square overflows.
     let mut scales = vec![f64::MIN_POSITIVE; size];
     data.for_each_row(|row, weight| {
@@ -76,7 +77,8 @@ fn check_columns(plan: &Plan, data: &Data<'_>) -> Result<()> {
             scales[j] = scales[j].max((row[j] - means[j]).abs());
         }
     });
-    let (mut products, mut scaled) = (DMatrix::zeros(size, size), DVector::zeros(size));
+    let mut products = DMatrix::zeros(size, size);
+    let mut scaled = DVector::zeros(size);
     data.for_each_row(|row, weight| {
         if weight > 0.0 {
             (0..size).for_each(|j| scaled[j] = (row[j] - means[j]) / scales[j]);
@@ -90,8 +92,8 @@ fn check_columns(plan: &Plan, data: &Data<'_>) -> Result<()> {
         // Gauss–Jordan steps leave in each later column its coefficients on the earlier ones.
         let mut left = products.select_rows(columns).select_columns(columns);
         for (at, &j) in columns.iter().enumerate() {
-            let (variance, rounding) =
-                (products[(j, j)], (ROUNDING * means[j] / scales[j]).powi(2));
+            let variance = products[(j, j)];
+            let rounding = (ROUNDING * means[j] / scales[j]).powi(2);
             if variance <= rounding {
                 return Err(Error::degenerate(format_args!(
                     "the column {} is constant; leave it out",
@@ -110,7 +112,8 @@ fn check_columns(plan: &Plan, data: &Data<'_>) -> Result<()> {
                     others.join(", ")
                 )));
             }
-            let (row, column) = (left.row(at) / left[(at, at)], left.column(at).into_owned());
+            let row = left.row(at) / left[(at, at)];
+            let column = left.column(at).into_owned();
             left.ger(-1.0, &column, &row.transpose(), 1.0);
             left.set_row(at, &row);
         }

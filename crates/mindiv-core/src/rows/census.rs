@@ -30,7 +30,8 @@ struct Tally {
 
 impl Census {
     pub(super) fn new(spec: &Spec<'_>, partition: usize, data: &Data<'_>) -> Result<Self> {
-        let (size, is_weighted) = (data.size(), data.weights().is_some());
+        let size = data.size();
+        let is_weighted = data.weights().is_some();
         let tallies = vec![Tally { partition, size, is_weighted }];
         if data.is_empty() {
             return Ok(Self { tallies, ..Self::default() });
@@ -118,7 +119,8 @@ impl Census {
         mut picked: Vec<Picked>,
     ) -> (Data<'static>, Vec<usize>) {
         picked.sort_by_key(|own| own.partition);
-        let (firsts, mut indices) = (self.firsts(), Vec::new());
+        let firsts = self.firsts();
+        let mut indices = Vec::new();
         let (mut values, mut weights) = (Vec::new(), Vec::new());
         for own in picked {
             indices.extend(own.positions.iter().map(|position| firsts[own.partition] + position));

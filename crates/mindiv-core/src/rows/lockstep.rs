@@ -69,7 +69,8 @@ impl<A: Send, R: Send> Lockstep<A, R> {
                 thread::Builder::new().spawn_scoped(scope, work).ok()
             };
             let threads = Vec::from_iter((0..count).map(spawn));
-            let (mut left, mut waiting) = (count, Vec::new());
+            let mut left = count;
+            let mut waiting = Vec::new();
             while left > 0 {
                 match messages.recv() {
                     Ok(Message::Asked(ask, sender)) => waiting.push((ask, sender)),

@@ -214,7 +214,8 @@ impl Request {
             let needed = format_args!("`{}` with {}, as in the fit", self.family, self.parameters);
             return Err(Error::invalid("the family of a worker", found, needed));
         }
-        let (mut replies, mut probes) = (Vec::new(), &[][..]);
+        let mut replies = Vec::new();
+        let mut probes = &[][..];
         for ask in &self.asks {
             let outcome = match ask {
                 Ask::Census => Census::new(&spec, partition, data).map(Reply::Census),

@@ -164,7 +164,8 @@ impl<'a> Survey<'a> {
     }
 
     fn pass(&self, asks: Vec<Ask>) -> Vec<Outcome> {
-        let (count, expected) = (asks.len(), [self.census().partitions(), self.stock.size.len]);
+        let count = asks.len();
+        let expected = [self.census().partitions(), self.stock.size.len];
         let outcomes = self.failure().map_or_else(|| self.line.pass(asks, Some(expected)), Err);
         outcomes.unwrap_or_else(|error| {
             let error = self.failure.get_or_init(|| error);

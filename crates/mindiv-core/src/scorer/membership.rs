@@ -70,7 +70,8 @@ pub(crate) fn shares(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Result<
     let (Some(unseen), Some((_, Missing::Label(count)))) = (unseen, spec.complete()) else {
         return Ok(vec![vec![1.0]; data.len()]);
     };
-    let (mut shares, mut outcome) = (vec![vec![0.0; count]; data.len()], Ok(()));
+    let mut shares = vec![vec![0.0; count]; data.len()];
+    let mut outcome = Ok(());
     data.for_each_block(0..data.len(), data.block_rows(), |block, rows| {
         match unseen.complete(rows) {
             Ok(completed) => {

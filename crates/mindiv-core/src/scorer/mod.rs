@@ -131,7 +131,8 @@ impl<F: Family> Scorer<F> {
     /// # Errors
     /// If a row is not in the support, or the density cannot be integrated.
     pub fn outliers<'a>(&self, data: &impl AsRef<Data<'a>>) -> Result<Vec<usize>> {
-        let (spec, data) = (self.spec(), data.as_ref());
+        let spec = self.spec();
+        let data = data.as_ref();
         spec.check_rows(data)?;
         if data.observations() == 0.0 {
             return Ok(Vec::new());
@@ -144,7 +145,8 @@ impl<F: Family> Scorer<F> {
     /// # Errors
     /// As for [`Scorer::outliers`].
     pub fn tail_probabilities<'a>(&self, data: &impl AsRef<Data<'a>>) -> Result<Vec<f64>> {
-        let (spec, data) = (self.spec(), data.as_ref());
+        let spec = self.spec();
+        let data = data.as_ref();
         spec.check_rows(data)?;
         if data.observations() == 0.0 {
             return Ok(Vec::new());

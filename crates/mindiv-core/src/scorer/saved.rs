@@ -90,7 +90,8 @@ impl<F: Family> Scorer<F> {
 
 impl<F: Family> Saved<F> {
     fn open(self) -> Result<Scorer<F>> {
-        let (Named { name, settings: family }, size) = (self.family, self.estimate.len());
+        let Named { name, settings: family } = self.family;
+        let size = self.estimate.len();
         if name != family.name() {
             let asked = format_args!("`{}`; load it as the type that it was", family.name());
             return Err(Error::invalid("its family", format_args!("`{name}`"), asked));

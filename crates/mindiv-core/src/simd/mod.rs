@@ -74,7 +74,8 @@ fn exp<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
     const LN_2_LOW: f64 = (std::f64::consts::LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
     // 1/j! up to j = 12: the next term is below 2e-16 for |r| ≤ ln(2)/2.
     const TAYLOR: [f64; 13] = {
-        let (mut terms, mut j) = ([1.0; 13], 1);
+        let mut terms = [1.0; 13];
+        let mut j = 1;
         while j < terms.len() {
             terms[j] = terms[j - 1] / j as f64;
             j += 1;
@@ -148,7 +149,8 @@ fn weigh_in<S: Simd>(
     rows: &[f64],
 ) -> [f64; 2] {
     // Eight rows of w numbers fill w cache lines. A few at a time is all that can be in flight.
-    let (ahead, lines) = (rows.as_ptr_range().end, (rows.len() / out.len().max(1)).min(4));
+    let ahead = rows.as_ptr_range().end;
+    let lines = (rows.len() / out.len().max(1)).min(4);
     let [mut sum, mut squares] = [f64x8::splat(simd, 0.0); 2];
     for_lanes!(simd, log_densities.len(), |start, load| {
         for line in 0..lines {
@@ -217,9 +219,11 @@ fn add_few_moments<S: Simd, const K: usize>(
     first: &mut [f64],
     second: &mut [f64],
 ) {
-    let (n, zero) = (weights.len(), f64x8::splat(simd, 0.0));
+    let n = weights.len();
+    let zero = f64x8::splat(simd, 0.0);
     let columns: [&[f64]; K] = std::array::from_fn(|j| &columns[j * n..][..n]);
-    let (mut sums, mut products) = ([zero; K], [[zero; K]; K]);
+    let mut sums = [zero; K];
+    let mut products = [[zero; K]; K];
     for_lanes!(simd, n, |start, load| {
         let weight = load(weights, 0.0);
         let mut u = [zero; K];
@@ -249,16 +253,20 @@ fn add_many_moments<S: Simd>(
     first: &mut [f64],
     second: &mut [f64],
 ) {
-    let (n, k, zero) = (weights.len(), first.len(), f64x8::splat(simd, 0.0));
+    let n = weights.len();
+    let k = first.len();
+    let zero = f64x8::splat(simd, 0.0);
     for i in 0..k {
         let column = &columns[i * n..][..n];
         for from in (0..=i).step_by(4) {
             let partners: [&[f64]; 4] =
                 std::array::from_fn(|j| &columns[(from + j).min(i) * n..][..n]);
-            let (mut sum, mut products) = (zero, [zero; 4]);
+            let mut sum = zero;
+            let mut products = [zero; 4];
             for_lanes!(simd, n, |start, load| {
                 let weight = load(weights, 0.0);
-                let (weighted, ignored) = (weight * load(column, 0.0), weight.simd_eq(0.0));
+                let weighted = weight * load(column, 0.0);
+                let ignored = weight.simd_eq(0.0);
                 sum = ignored.select(sum, sum + weighted);
                 for j in 0..4 {
                     products[j] = ignored
@@ -285,7 +293,8 @@ fn squared_length<S: Simd>(simd: S, row: &[f64]) -> f64 {
 
 /// Whether every row's length is within `tolerance` of 1.
 pub(crate) fn all_unit(level: Level, rows: &[f64], width: usize, tolerance: f64) -> bool {
-    let (low, high) = ((1.0 - tolerance).powi(2), (1.0 + tolerance).powi(2));
+    let low = (1.0 - tolerance).powi(2);
+    let high = (1.0 + tolerance).powi(2);
     let unit = move |squared: f64| (low <= squared) & (squared <= high);
     dispatch!(level, simd => match width {
         2 => all_short_rows::<2>(rows, unit),

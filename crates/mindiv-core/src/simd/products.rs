@@ -29,7 +29,9 @@ fn in_tiles<S: Simd, const R: usize, const K: usize>(
     width: usize,
     out: &mut [f64],
 ) {
-    let (n, k, zero) = (rows.len() / width, others.len() / width, f64x8::splat(simd, 0.0));
+    let n = rows.len() / width;
+    let k = others.len() / width;
+    let zero = f64x8::splat(simd, 0.0);
     for j in (0..k).step_by(K) {
         // A tile that overhangs repeats the last row.
         let right: [&[f64]; K] =

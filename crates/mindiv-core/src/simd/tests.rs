@@ -54,8 +54,8 @@ fn extreme_exponents_give_zero_and_nan_is_kept() {
 #[test]
 fn weights_and_their_sums_match_scalar_code() {
     for (level, n) in cases() {
-        let (logs, prior) =
-            (wave(n, 0.3), wave(n, 1.0).iter().map(|w| w + 1.0).collect::<Vec<_>>());
+        let logs = wave(n, 0.3);
+        let prior = wave(n, 1.0).iter().map(|w| w + 1.0).collect::<Vec<_>>();
         assert_eq!(max(level, &logs), logs.iter().copied().fold(f64::NEG_INFINITY, f64::max));
         let mut out = vec![0.0; n];
         let sums = weigh(level, (0.7, 1.0), &logs, Some(&prior), &mut out, &[0.0; 96]);
@@ -78,12 +78,14 @@ fn weights_and_their_sums_match_scalar_code() {
 #[test]
 fn moments_match_scalar_code_and_pass_over_rows_of_no_weight() {
     for ((level, n), k) in cases().flat_map(|case| (1..=10).map(move |k| (case, k))) {
-        let (mut columns, mut weights) = (wave(n * k, 0.1), wave(n, 2.0));
+        let mut columns = wave(n * k, 0.1);
+        let mut weights = wave(n, 2.0);
         if n > 2 {
             weights[2] = 0.0;
             (0..k).for_each(|j| columns[j * n + 2] = f64::INFINITY);
         }
-        let (mut first, mut second) = (vec![0.0; k], vec![0.0; k * k]);
+        let mut first = vec![0.0; k];
+        let mut second = vec![0.0; k * k];
         add_moments(level, &columns, &weights, &mut first, &mut second);
         let rows = || (0..n).filter(|&r| r != 2);
         for i in 0..k {

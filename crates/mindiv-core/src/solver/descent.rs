@@ -179,7 +179,8 @@ impl<'d> Descent<'d> {
     }
 
     fn next(&self, region: &mut Region, step: &Step, resolution: f64) -> Result<Option<Point<'d>>> {
-        let (objective, point) = (self.objective, &self.point);
+        let objective = self.objective;
+        let point = &self.point;
         let mut newton = || region.take(objective, point, step, resolution);
         Ok(match self.settings.algorithm {
             Algorithm::FixedPoint => objective.at(self.fixed_point_step()?).ok(),

@@ -34,7 +34,9 @@ pub(super) fn check(
     }
     let layout = &objective.spec.layout;
     let rows = objective.observations().unwrap_or(ROWS_OF_A_DISTRIBUTION);
-    let (scales, ranges, room) = (layout.scales(), layout.ranges(), layout.room(&local.theta));
+    let scales = layout.scales();
+    let ranges = layout.ranges();
+    let room = layout.room(&local.theta);
     let is_bounded =
         |&i: &usize| scales[i] != Scale::Linear || ranges[i].iter().any(|x| x.is_finite());
     // The loss of components that are far apart does not depend on their weights, and one that empties has its own check.

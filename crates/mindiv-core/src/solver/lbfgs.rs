@@ -75,8 +75,8 @@ impl CostFunction for &Problem<'_, '_> {
 
     fn cost(&self, place: &Vector) -> Result<f64, Error> {
         let Some(point) = self.at(place)? else { return Ok(f64::INFINITY) };
-        let (cost, mut best) =
-            (point.slope.loss.above(self.from.slope.loss), self.best.borrow_mut());
+        let cost = point.slope.loss.above(self.from.slope.loss);
+        let mut best = self.best.borrow_mut();
         if point
             .slope
             .loss

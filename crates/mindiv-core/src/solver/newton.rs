@@ -124,7 +124,8 @@ fn conjugate_gradients(
     target: &DVector<f64>,
     Budget { tolerance, rounds }: Budget,
 ) -> (DVector<f64>, Option<bool>) {
-    let (mut solution, mut residual) = (DVector::zeros(target.len()), target.clone());
+    let mut solution = DVector::zeros(target.len());
+    let mut residual = target.clone();
     let mut direction = preconditioner.solve(target);
     let mut size = direction.dot(target);
     let goal = size * tolerance * tolerance;

@@ -31,7 +31,8 @@ pub(crate) fn ascend(
     theta: &[f64],
     resumed: Option<usize>,
 ) -> Option<Vec<f64>> {
-    let (objective, places) = (Objective::new(spec, &KullbackLeibler, data), Place::all(plan));
+    let objective = Objective::new(spec, &KullbackLeibler, data);
+    let places = Place::all(plan);
     let mut point = objective.at(theta.to_vec()).ok()?;
     let is_flat = |(entry, place): (usize, usize)| {
         plan.charts[entry] != Free::Plain

@@ -229,7 +229,8 @@ impl<'s> Subsets<'s> {
         }
         let mut ranks = Vec::from_iter(keys.iter().map(|&key| rank(key)));
         let edge = *ranks.select_nth_unstable(keys.len() - count.max(1)).1;
-        let (mut rows, mut taken) = (vec![0; keys.len()], 0);
+        let mut rows = vec![0; keys.len()];
+        let mut taken = 0;
         for (row, &key) in keys.iter().enumerate() {
             rows[taken] = row;
             taken += usize::from(rank(key) >= edge);
@@ -251,7 +252,8 @@ impl<'s> Subsets<'s> {
 
     /// The rough estimate on the rows that `theta` fits best.
     fn concentrated(&self, theta: &[f64], share: f64) -> Option<Vec<f64>> {
-        let (logs, near) = (self.logs(theta), Some((theta, CONCENTRATION_STEPS)));
+        let logs = self.logs(theta);
+        let near = Some((theta, CONCENTRATION_STEPS));
         wider_and_wider(share).find_map(|share| self.fit(&self.highest(&logs, share, 0), near))
     }
 
@@ -261,7 +263,8 @@ impl<'s> Subsets<'s> {
         let scales = column_scales(self.spec, sample);
         let share = if sample.len() >= QUARTERS_FROM * self.few { HALF / 2.0 } else { HALF };
         // Each anchor lies outside the neighbourhoods so far, so that no large cluster is left out.
-        let (mut uncovered, mut starts) = (self.order.clone(), Vec::new());
+        let mut uncovered = self.order.clone();
+        let mut starts = Vec::new();
         for _ in 0..MOST_ANCHORS {
             let Some(centre) = uncovered
                 .get(uncovered.len() / 2)

@@ -91,7 +91,8 @@ pub(super) fn choose(search: &Search<'_>) -> Result<Choice> {
 
     let sample = spec.complete().map(|_| data.thinned(MISSING_ROWS));
     let candidate = |(&tuning, root): (&f64, Result<Root>)| {
-        let (root, divergence) = (root?, search.divergence(tuning)?);
+        let root = root?;
+        let divergence = search.divergence(tuning)?;
         let local = Local::new(spec, root.theta, &probes);
         let own = Design::new(&local, Some(data))?;
         let saturation = own.saturation(&model);

@@ -60,7 +60,8 @@ fn settle(search: &Search<'_>, target: f64, path: &mut Vec<PathPoint>) -> Result
         ))
     };
     let mut tuning = if target == 1.0 { 0.0 } else { retune(&search.reference()?, 0.0)?.0 };
-    let (mut floor, mut ceiling) = (0.0, f64::INFINITY);
+    let mut floor = 0.0;
+    let mut ceiling = f64::INFINITY;
     for _ in 0..MOST_ROUNDS {
         let theta = search.candidate(tuning)?.theta;
         let (next, efficiency) = if target == 1.0 { (0.0, 1.0) } else { retune(&theta, tuning)? };

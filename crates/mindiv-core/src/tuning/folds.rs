@@ -59,7 +59,8 @@ impl<'t> Table<'t> {
 
 /// Deals `count` observations among the folds by the room that each has left, and gives the number for `fold`.
 fn deal(mut count: u64, room: &mut [u64], fold: usize, rng: &mut impl Rng) -> u64 {
-    let (mut later, mut own) = (room.iter().sum::<u64>(), 0);
+    let mut later = room.iter().sum::<u64>();
+    let mut own = 0;
     for (index, room) in room.iter_mut().enumerate() {
         if count == 0 || later == 0 {
             break;

@@ -46,7 +46,8 @@ impl JonesPewsey {
 
 /// The log density less its value at the mode: log(cos²(θ/2) + sin²(θ/2)·exp(−2κψ))/ψ.
 fn shape(kappa: f64, psi: f64) -> impl Fn(Angle) -> f64 + Copy {
-    let (fall, rest) = ((-2.0 * kappa * psi).exp_m1(), (-2.0 * kappa * psi).exp());
+    let fall = (-2.0 * kappa * psi).exp_m1();
+    let rest = (-2.0 * kappa * psi).exp();
     move |angle| match angle.near * fall {
         _ if (kappa * psi).abs() < 1e-100 => -kappa * angle.versine(),
         ..-0.5 => (angle.far + angle.near * rest).ln() / psi,
@@ -88,10 +89,8 @@ impl Family for JonesPewsey {
     }
 
     fn sample(&self, theta: &[f64], rng: &mut dyn Rng, rows: &mut [f64]) -> bool {
-        let (axes, table) = (
-            Axes::along(&theta[2..]),
-            AngleTable::new(2, shape(theta[0], theta[1]), f64::INFINITY),
-        );
+        let axes = Axes::along(&theta[2..]);
+        let table = AngleTable::new(2, shape(theta[0], theta[1]), f64::INFINITY);
         rows.chunks_exact_mut(2).for_each(|row| axes.draw_at(table.draw(rng), rng, row));
         true
     }

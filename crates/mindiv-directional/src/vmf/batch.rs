@@ -14,7 +14,8 @@ pub(super) fn answer(batch: &mut Batch<'_>) {
     });
     // The escort is the same family at (1 + a)ξ.
     batch.escorts(|xi, a, _, [gradient, hessian, covariance]| {
-        let (own, escort) = (at(xi, 1.0), at(xi, 1.0 + a));
+        let own = at(xi, 1.0);
+        let escort = at(xi, 1.0 + a);
         let slope = (1.0 + a) * escort.mean_above(own);
         gradient.iter_mut().zip(pole(xi, own)).for_each(|(out, mu)| *out = slope * mu);
         add_covariance(xi, escort, 1.0, covariance);

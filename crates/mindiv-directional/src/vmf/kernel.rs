@@ -73,12 +73,14 @@ impl Kernel for VmfKernel {
 
     /// The tilt identity: fᵃ times the density at η is a multiple of the density at η + aξ.
     fn tilted(&self, a: f64, eta: &[f64]) -> Option<Moments> {
-        let (p, own) = (self.dimension(), self.bessel);
-        let (other, apart) =
-            (Bessel::new(p, length(eta)), Angle::between(&Axes::along(eta).pole, &self.axes.pole));
+        let p = self.dimension();
+        let own = self.bessel;
+        let other = Bessel::new(p, length(eta));
+        let apart = Angle::between(&Axes::along(eta).pole, &self.axes.pole);
         let mut sum = self.axes.to_local(eta);
         sum[0] += a * own.kappa;
-        let (tilted, pole) = (Bessel::new(p, length(&sum)), Axes::along(&sum).pole);
+        let tilted = Bessel::new(p, length(&sum));
+        let pole = Axes::along(&sum).pole;
         // |η| + aκ − |η + aξ|, from the difference of their squares.
         let shortfall = 2.0 * a * own.kappa * other.kappa * apart.versine()
             / (other.kappa + a * own.kappa + tilted.kappa).max(f64::MIN_POSITIVE);
@@ -105,10 +107,8 @@ impl Kernel for VmfKernel {
     }
 
     fn mean_log_density(&self, eta: &[f64]) -> Option<f64> {
-        let (other, apart) = (
-            Bessel::new(self.dimension(), length(eta)),
-            Angle::between(&Axes::along(eta).pole, &self.axes.pole),
-        );
+        let other = Bessel::new(self.dimension(), length(eta));
+        let apart = Angle::between(&Axes::along(eta).pole, &self.axes.pole);
         Some(
             self.bessel.log_mode - self.bessel.kappa * (other.gap + other.mean() * apart.versine()),
         )
@@ -119,8 +119,8 @@ impl Kernel for VmfKernel {
         let along = mean_score[0] - bias[0];
         let across: f64 =
             mean_score[1..].iter().zip(&bias[1..]).map(|(mean, bias)| (mean - bias).powi(2)).sum();
-        let (resultant, short) =
-            (((self.bessel.mean() + along).powi(2) + across).sqrt(), self.bessel.gap - along);
+        let resultant = ((self.bessel.mean() + along).powi(2) + across).sqrt();
+        let short = self.bessel.gap - along;
         let kappa = Bessel::invert(
             self.dimension(),
             resultant,

@@ -155,7 +155,8 @@ impl Family for VonMisesFisher {
         if length(xi) < UNIFORM {
             return Some(vec![1.0; data.len()]);
         }
-        let (kappa, pole) = (length(xi), Axes::along(xi).pole);
+        let kappa = length(xi);
+        let pole = Axes::along(xi).pole;
         if self.dimension == 3 {
             // On the ordinary sphere, 1 − cos θ is an exponential variable cut off at 2.
             let whole = (-2.0 * kappa).exp_m1();

@@ -32,8 +32,9 @@ impl VmfKernel {
 }
 
 pub(super) fn log_densities(kernel: &VmfKernel, rows: &[f64], out: &mut [f64]) {
-    let (pole, log_mode, half_kappa) =
-        (&kernel.axes.pole[..], kernel.bessel.log_mode, kernel.bessel.kappa / 2.0);
+    let pole = &kernel.axes.pole[..];
+    let log_mode = kernel.bessel.log_mode;
+    let half_kappa = kernel.bessel.kappa / 2.0;
     dispatch!(kernel.level, simd => {
         match pole.len() {
             2 => short_distances::<2>(pole, rows, out),
@@ -50,7 +51,9 @@ pub(super) fn log_densities(kernel: &VmfKernel, rows: &[f64], out: &mut [f64]) {
 }
 
 pub(super) fn scores(kernel: &VmfKernel, rows: &[f64], logs: &mut [f64], scores: &mut [f64]) {
-    let (axes, bessel, n) = (&kernel.axes, kernel.bessel, logs.len());
+    let axes = &kernel.axes;
+    let bessel = kernel.bessel;
+    let n = logs.len();
     dispatch!(kernel.level, simd => match axes.pole.len() {
         2 => short_scores::<2>(kernel, rows, logs, scores),
         3 => short_scores::<3>(kernel, rows, logs, scores),
@@ -67,8 +70,10 @@ pub(super) fn scores(kernel: &VmfKernel, rows: &[f64], logs: &mut [f64], scores:
 
 /// Sums the rows' offsets from the pole, and turns only the sum into the local axes.
 pub(super) fn add_scores(kernel: &VmfKernel, rows: &[f64], weights: &[f64], sum: &mut [f64]) {
-    let (axes, p) = (&kernel.axes, sum.len());
-    let (mut offsets, mut first) = (vec![0.0; p], 0.0);
+    let axes = &kernel.axes;
+    let p = sum.len();
+    let mut offsets = vec![0.0; p];
+    let mut first = 0.0;
     dispatch!(kernel.level, simd => {
         for (i, (row, &weight)) in rows.chunks_exact(p).zip(weights).enumerate() {
             let ahead = rows.as_ptr_range().end.wrapping_add((rows.len() + i * p) / 2);
@@ -188,12 +193,16 @@ fn short_scores<const P: usize>(
 ) {
     let [pole, normal]: [[f64; P]; 2] =
         [&kernel.axes.pole, &kernel.axes.normal].map(|vector| std::array::from_fn(|j| vector[j]));
-    let (n, bessel) = (logs.len(), kernel.bessel);
+    let n = logs.len();
+    let bessel = kernel.bessel;
     let (first, rest) = scores.split_at_mut(n);
     let (second, third) = rest.split_at_mut(n);
-    let (rows, third) = (&rows.as_chunks::<P>().0[..n], &mut third[..n * (P - 2)]);
+    let rows = &rows.as_chunks::<P>().0[..n];
+    let third = &mut third[..n * (P - 2)];
     for i in 0..n {
-        let (mut offset, mut squared, mut along) = ([0.0; P], -0.0, -0.0);
+        let mut offset = [0.0; P];
+        let mut squared = -0.0;
+        let mut along = -0.0;
         for j in 0..P {
             offset[j] = rows[i][j] - pole[j];
             squared += offset[j] * offset[j];
@@ -245,8 +254,9 @@ mod tests {
                 (0..n).flat_map(|i| Axes::along(&wave(p, i as f64 + 0.7)).pole).collect();
             let kernel = VmfKernel { level, ..VmfKernel::new(&xi) };
             let [mut logs, mut more_logs, mut along] = [(); 3].map(|()| vec![0.0; n]);
-            let (mut scores, mut sum, mut expected_sum) =
-                (vec![0.0; n * p], vec![0.0; p], vec![0.0; p]);
+            let mut scores = vec![0.0; n * p];
+            let mut sum = vec![0.0; p];
+            let mut expected_sum = vec![0.0; p];
             kernel.log_densities(&rows, &mut logs);
             kernel.scores(&rows, &mut more_logs, &mut scores);
             kernel.add_scores(&rows, &weights, &mut sum);

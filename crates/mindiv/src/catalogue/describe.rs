@@ -56,7 +56,8 @@ impl<'f, 'a> Describe<'f, 'a> {
 
     fn finish(self) -> Description {
         let Fitted { fit, .. } = self.fitted;
-        let (whole, (weights, own)) = (Source::new(fit), self.fitted.split(fit.estimate()));
+        let whole = Source::new(fit);
+        let (weights, own) = self.fitted.split(fit.estimate());
         let is_mixture = matches!(fit.family().nest(), Nest::Mixture(_));
         let several = weights.len() > 1;
         let shares_are_known = several && !fit.has_joint_covariance();
@@ -166,7 +167,8 @@ impl<'f, 'a> Describe<'f, 'a> {
             for own in regression.predictors().chunk_by(|x, y| x.0 == y.0) {
                 let prefix =
                     if shapes.is_empty() { String::new() } else { format!("{}_", own[0].0) };
-                let (rows, terms) = (own.len(), 1 + own[0].1.len());
+                let rows = own.len();
+                let terms = 1 + own[0].1.len();
                 let shape = if rows > 1 { vec![rows, terms] } else { vec![terms] };
                 shapes.push((prefix + "coefficients", Role::Coefficients, shape));
                 gathered += rows * terms;
@@ -222,8 +224,8 @@ impl<'f, 'a> Describe<'f, 'a> {
             axis.flat_map(|block| &mut block.figures).for_each(|own| *own = own.moved(-1.0, 0.0));
         }
 
-        let (reported, least) =
-            (self.coordinates.reported(), if self.is_signed { -0.5 } else { 0.0 });
+        let reported = self.coordinates.reported();
+        let least = if self.is_signed { -0.5 } else { 0.0 };
         let angle = |angle: &super::coordinates::Reported| {
             let own = derived.iter().find(|own| own.name == angle.source)?.figures[0];
             let figures = vec![angle.of(own, is_opposite, least)];
@@ -294,8 +296,8 @@ impl<'s, 'a> Source<'s, 'a> {
 
     /// These entries of the estimate, with standard errors if those are `wanted`. A few of many need no square matrix.
     fn entries(&self, range: Range<usize>, wanted: bool) -> Vec<Figure> {
-        let (theta, is_few) =
-            (self.fit.estimate(), range.len() == 1 && self.names.len() > Block::MOST_IN_BRIEF);
+        let theta = self.fit.estimate();
+        let is_few = range.len() == 1 && self.names.len() > Block::MOST_IN_BRIEF;
         let all =
             || self.all.get_or_init(|| self.noted(self.fit.inference().quantities())).as_ref();
         let figure = |i: usize| match (wanted, is_few) {

@@ -142,7 +142,8 @@ impl Recipe {
     }
 
     fn fit_family<'a>(&self, family: Any, data: &impl AsRows<'a>) -> Result<Fitted<'a>> {
-        let (divergence, callback) = (self.divergence, self.callback.clone());
+        let divergence = self.divergence;
+        let callback = self.callback.clone();
         let watch = move |progress: &Progress| callback(progress);
         let tuner = Tuner::new(family.clone(), move |tuning| divergence.at(tuning))
             .on_progress(watch.clone());

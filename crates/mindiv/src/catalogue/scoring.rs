@@ -24,7 +24,8 @@ impl Scoring {
     /// If it is no regression, there are other covariates than these, or it expects nothing at them.
     pub fn predict(&self, covariates: &Data<'_>) -> Result<Data<'static>> {
         let model = self.0.model();
-        let (mut values, mut rows) = (Ok(Vec::new()), 0);
+        let mut values = Ok(Vec::new());
+        let mut rows = 0;
         covariates.for_each_row(|row, _| {
             let Ok(found) = &mut values else { return };
             match centres(model.family(), model.parameters(), row, &["mean", "probability"]) {

@@ -87,7 +87,8 @@ impl<'p> Columns<'p> {
 
     /// The sum of the rows' outer matrices. `inner` writes entry (j, l) of each row's inner one.
     pub(crate) fn matrix(&self, mut inner: impl FnMut(usize, usize, &mut [f64])) -> Symmetric {
-        let (varying, count) = (self.varying(), self.values.len() / self.rows);
+        let varying = self.varying();
+        let count = self.values.len() / self.rows;
         let mut sum = DMatrix::zeros(self.size(), self.size());
         let (mut weights, mut unused) = (vec![0.0; self.rows], vec![0.0; count]);
         let mut products = DMatrix::zeros(count, count);

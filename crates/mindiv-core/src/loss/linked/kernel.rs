@@ -16,7 +16,8 @@ impl Kernel for LinkedKernel<'_> {
     }
 
     fn scores(&self, rows: &[f64], log_densities: &mut [f64], scores: &mut [f64]) {
-        let (size, records) = (self.0.inner_size(), self.0.derivatives(&self.0.members(rows)));
+        let size = self.0.inner_size();
+        let records = self.0.derivatives(&self.0.members(rows));
         let records = records.chunks_exact(Request::Derivatives.record(size));
         log_densities.iter_mut().zip(records.clone()).for_each(|(log, record)| *log = record[0]);
         let inner = (1..=size).flat_map(|j| records.clone().map(move |record| record[j]));
@@ -24,7 +25,8 @@ impl Kernel for LinkedKernel<'_> {
     }
 
     fn hessian_sum(&self, rows: &[f64], weights: &[f64]) -> Symmetric {
-        let (size, records) = (self.0.inner_size(), self.0.derivatives(&self.0.members(rows)));
+        let size = self.0.inner_size();
+        let records = self.0.derivatives(&self.0.members(rows));
         let records = records.chunks_exact(Request::Derivatives.record(size));
         self.0.columns(rows).matrix(|j, l, out| {
             for ((out, record), &weight) in out.iter_mut().zip(records.clone()).zip(weights) {
@@ -39,7 +41,8 @@ impl Kernel for LinkedKernel<'_> {
 
     /// If it fails, the caller's own integral says why.
     fn escort(&self, a: f64, covariates: &[f64]) -> Option<Moments> {
-        let (at, size) = (&self.0, self.0.inner_size());
+        let at = &self.0;
+        let size = self.0.inner_size();
         let row = [covariates, &at.probes[covariates.len()..at.linked.plan.width()]].concat();
         let length = Request::Escorts(a).record(size);
         let record =

@@ -137,8 +137,8 @@ impl<'s> LinkedAt<'s> {
 
     /// Each member's ℓ, u and ∇u, in its predictors.
     pub(super) fn derivatives(&self, members: &Members) -> Vec<f64> {
-        let (each, length) =
-            (self.linked.each(members), Request::Derivatives.record(self.inner_size()));
+        let each = self.linked.each(members);
+        let length = Request::Derivatives.record(self.inner_size());
         let mut records = vec![0.0; each.len() * length];
         let is_answered = self.linked.ask(Request::Derivatives, members, &mut records);
         for ((free, row), record) in each.zip(records.chunks_exact_mut(length)) {
@@ -177,7 +177,8 @@ impl<'s> LinkedAt<'s> {
         }
         let mut rest = Members::default();
         for &i in &left {
-            let (size, width) = (self.inner_size(), self.linked.plan.inner_width);
+            let size = self.inner_size();
+            let width = self.linked.plan.inner_width;
             rest.free.extend(&members.free[i * size..][..size]);
             rest.rows.extend(&members.rows[i * width..][..width]);
         }
@@ -197,8 +198,8 @@ impl<'s> LinkedAt<'s> {
         length: usize,
         mut failed: impl FnMut(usize, Error) -> Result<()>,
     ) -> Result<Vec<f64>> {
-        let (each, whole) =
-            (self.linked.each(members), Request::Escorts(a).record(self.inner_size()));
+        let each = self.linked.each(members);
+        let whole = Request::Escorts(a).record(self.inner_size());
         let mut answers = vec![0.0; each.len() * whole];
         let is_answered = self.linked.ask(Request::Escorts(a), members, &mut answers);
         let mut records = Vec::with_capacity(each.len() * length);
@@ -240,7 +241,8 @@ impl<'s> LinkedAt<'s> {
         let free = self.members(self.probes).free.into_iter();
         let mut places: Vec<f64> = free.skip(predictor.entry).step_by(self.inner_size()).collect();
         places.sort_unstable_by(f64::total_cmp);
-        let (low, high) = (places[count / DECILE], places[count - 1 - count / DECILE]);
+        let low = places[count / DECILE];
+        let high = places[count - 1 - count / DECILE];
         // Rows that all share one value still need a cell around it.
         let margin = (high - low).max(f64::EPSILON.sqrt() * (1.0 + low.abs()));
         let table = Arc::new(Table::new((low - margin, high + margin)));
@@ -256,7 +258,8 @@ impl<'s> LinkedAt<'s> {
         entry: usize,
         places: &[f64],
     ) -> Option<Vec<f64>> {
-        let (probes, mut nodes) = (self.members(self.probes), Members::default());
+        let probes = self.members(self.probes);
+        let mut nodes = Members::default();
         for &place in places {
             // The response of the nearest probe shows an integral where to look.
             let distance = |free: &[f64]| (free[entry] - place).abs();

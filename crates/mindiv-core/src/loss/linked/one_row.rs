@@ -38,7 +38,8 @@ impl<'f> OneRow<'f> {
     ) -> Self {
         let mut spec = Spec::unchecked(Arc::new(linked.family));
         spec.watch = outer.watch.clone();
-        let (theta, size) = (linked.plan.values(free), free.len());
+        let theta = linked.plan.values(free);
+        let size = free.len();
         let is_exact = spec.layout.violation(&theta).is_none()
             && linked.family.score(&theta, row, &mut vec![0.0; size])
             && linked.family.hessian(&theta, row, &mut vec![0.0; size * size]);
@@ -47,7 +48,8 @@ impl<'f> OneRow<'f> {
 
     /// Writes ℓ, u and ∇u.
     pub(super) fn derivatives(&self, free: &[f64], row: &[f64], record: &mut [f64]) {
-        let (family, theta) = (self.linked.family, self.linked.plan.values(free));
+        let family = self.linked.family;
+        let theta = self.linked.plan.values(free);
         record[0] = family.log_density(&theta, row);
         if !record[0].is_finite() {
             return;
@@ -75,8 +77,10 @@ impl<'f> OneRow<'f> {
         row: &[f64],
         record: &mut [f64],
     ) -> Result<()> {
-        let (spec, theta) = (&self.spec, self.linked.plan.values(free));
-        let (covariates, size) = (&row[..spec.covariates], free.len());
+        let spec = &self.spec;
+        let theta = self.linked.plan.values(free);
+        let covariates = &row[..spec.covariates];
+        let size = free.len();
         spec.layout.check(&theta)?;
         let (power, spread) = record.split_at_mut(1 + size + size * size);
         if let Some(escort) = spec.family.escort(&theta, a, covariates) {

@@ -50,7 +50,8 @@ impl LinkedAt<'_> {
     pub(crate) fn may_stride(&self, ranges: Option<&[[f64; 2]]>, step: &[f64]) -> bool {
         let Some(ranges) = ranges else { return self.bounded().next().is_some() };
         // A move is linear in the columns: that of the lowest corner, and what each edge from there adds.
-        let (width, count) = (self.linked.plan.inner_width, self.linked.plan.columns.len());
+        let width = self.linked.plan.inner_width;
+        let count = self.linked.plan.columns.len();
         let corner = |raised: usize| {
             let columns = (0..count).map(move |j| ranges[j][usize::from(j + 1 == raised)]);
             columns.chain(std::iter::repeat_n(0.0, width))
@@ -98,7 +99,8 @@ impl LinkedAt<'_> {
         step: &[f64],
         given_up: usize,
     ) -> Error {
-        let (plan, predictor) = (self.linked.plan, &self.linked.plan.predictors[index]);
+        let plan = self.linked.plan;
+        let predictor = &self.linked.plan.predictors[index];
         let logs = data.map_blocks(|rows, out| self.linked.log_densities(&self.members(rows), out));
         let (kept, lost): (Vec<_>, Vec<_>) = data.present().partition(|&row| logs[row] > GIVEN_UP);
         let mut rows = data.pick(if kept.is_empty() { &lost } else { &kept }).to_vec();

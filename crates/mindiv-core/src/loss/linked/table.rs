@@ -99,8 +99,8 @@ impl Table {
                 records.clone().map(|record| record[1 + size + size * size + j * (size + 1)]);
             variances.fold(f64::INFINITY, f64::min).sqrt()
         };
-        let (units, Tolerances([value, first, second])) =
-            (Vec::from_iter((0..size).map(unit)), tolerances);
+        let units = Vec::from_iter((0..size).map(unit));
+        let Tolerances([value, first, second]) = tolerances;
         let square = (0..size * size).map(|at| second * units[at / size] * units[at % size]);
         let allowed = [value * (1.0 + series[0][0].abs())]
             .into_iter()
@@ -150,7 +150,8 @@ mod tests {
         let exact = |x: f64| [(3.0 * x).sin(), (x - 0.3).abs(), x.exp(), 1.0];
         let records = |places: &[f64]| Some(places.iter().flat_map(|&x| exact(x)).collect());
         let function = Function { size: 1, tolerances: Tolerances::CLOSED, records: &records };
-        let (table, mut record) = (Table::new((-4.0, 4.0)), [0.0; 4]);
+        let table = Table::new((-4.0, 4.0));
+        let mut record = [0.0; 4];
         for x in (-450..450).map(|i| (f64::from(i) + 0.5) / 100.0) {
             let is_answered = table.fill(x, function, &mut record);
             assert_eq!(is_answered, x.abs() < 4.0 && !(0.25..0.375).contains(&x), "{x}");

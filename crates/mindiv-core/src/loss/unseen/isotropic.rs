@@ -27,7 +27,8 @@ pub(super) struct Isotropic {
 impl Isotropic {
     pub(super) fn new(parts: &[Local<'_>]) -> Option<Self> {
         let width = Some(parts[0].spec.width()).filter(|&width| width >= LONG_ROW)?;
-        let (mut slopes, mut rest) = (DMatrix::zeros(width, parts.len()), Vec::new());
+        let mut slopes = DMatrix::zeros(width, parts.len());
+        let mut rest = Vec::new();
         for (part, mut slope) in parts.iter().zip(slopes.column_iter_mut()) {
             let (centre, precision) = part
                 .kernel
@@ -71,7 +72,8 @@ impl Isotropic {
         let log_weights = Vec::from_iter(unseen.weights.iter().map(|weight| weight.ln()));
         // Until the end, the vector of each holds the sums of x and of |x|².
         let mut parts = Vec::from_iter((0..count).map(|_| (0.0, Sums::zero(width + 1, 0))));
-        let (mut members, mut shares) = (vec![Members::default(); count], vec![0.0; count]);
+        let mut members = vec![Members::default(); count];
+        let mut shares = vec![0.0; count];
         let mut total = 0.0;
         data.for_each_block(range, unseen.block_rows(), |block, rows| {
             let (logs, squares) = self.log_densities(rows);
@@ -130,7 +132,8 @@ fn summed_scores(part: &Local<'_>, mass: f64, sums: &[f64]) -> DVector<f64> {
     if mass > 0.0 {
         let width = sums.len() - 1;
         let mean = DVector::from_column_slice(&sums[..width]) / mass;
-        let (least, square) = (mean.iamin(), mean.norm_squared());
+        let least = mean.iamin();
+        let square = mean.norm_squared();
         let mut across = &mean * (-mean[least] / square.max(f64::MIN_POSITIVE));
         across[least] += 1.0;
         across.set_magnitude((sums[width] / mass - square).max(0.0).sqrt());

@@ -23,7 +23,8 @@ impl Unseen<'_> {
             logs.as_mut_slice().chunks_exact_mut(self.parts.len()).zip(rows.chunks_exact(width))
         {
             shares.iter_mut().zip(&log_weights).for_each(|(log, weight)| *log += weight);
-            let (owner, log) = (found.logs.len(), normalize(shares));
+            let owner = found.logs.len();
+            let log = normalize(shares);
             found.logs.push(log);
             // A row that no component allows has no weight in any, whatever its shares.
             let shares = if log.is_finite() { shares } else { &self.weights[..] };

@@ -99,7 +99,8 @@ impl<'s> Unseen<'s> {
 
     /// The local coordinates of this part.
     fn place(&self, part: usize) -> Range<usize> {
-        let (first, size) = (self.label_size(), self.parts[0].size);
+        let first = self.label_size();
+        let size = self.parts[0].size;
         first + part * size..first + (part + 1) * size
     }
 
@@ -184,8 +185,8 @@ impl<'s> Unseen<'s> {
                 .enumerate()
                 .filter(|(_, own)| is_unsure(*own.0));
             let rows = Vec::from_iter(rows.map(|(i, (&owner, share))| (i, weights[owner] * share)));
-            let (own, places) =
-                (product(&left[j], &right[j], &rows), Vec::from_iter(self.coordinates(j)));
+            let own = product(&left[j], &right[j], &rows);
+            let places = Vec::from_iter(self.coordinates(j));
             for (at, value) in own.iter().enumerate() {
                 sum[(places[at % places.len()], places[at / places.len()])] += value;
             }
@@ -201,7 +202,8 @@ impl<'s> Unseen<'s> {
     /// For each part, the complete score of each completion.
     fn scores(&self, completed: &Completed) -> Vec<DMatrix<f64>> {
         let scores = |(j, (part, own)): (usize, (&Local<'_>, &Completions))| {
-            let (count, labels) = (own.owners.len(), self.label_size());
+            let count = own.owners.len();
+            let labels = self.label_size();
             let mut scores = DMatrix::from_fn(count, labels + part.size, |_, l| {
                 if l < labels { self.labels[(j, l)] } else { 0.0 }
             });

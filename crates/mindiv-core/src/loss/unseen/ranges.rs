@@ -31,9 +31,11 @@ static RULE: LazyLock<Vec<([f64; 2], f64)>> = LazyLock::new(|| {
 impl Unseen<'_> {
     /// Adds these rows and their completions to `found`.
     pub(super) fn add_ranges(&self, rows: &[f64], found: &mut Completed) -> Result<()> {
-        let (part, width) = (&self.parts[0], self.spec.width());
+        let part = &self.parts[0];
+        let width = self.spec.width();
         let density = |rows: &[f64], out: &mut [f64]| part.kernel.log_densities(rows, out);
-        let (mut known, mut last) = ((0.0, Vec::new()), &[][..]);
+        let mut known = (0.0, Vec::new());
+        let mut last = &[][..];
         for row in rows.chunks_exact(width) {
             // Rows that were withdrawn together follow one another.
             if row != std::mem::replace(&mut last, row) {
@@ -58,7 +60,8 @@ pub(crate) fn nodes(
     hints: &[f64],
     row: &[f64],
 ) -> Result<(f64, Vec<(f64, f64)>)> {
-    let (covariates, [low, high]) = (&row[..complete.covariates], complete.ends(row));
+    let covariates = &row[..complete.covariates];
+    let [low, high] = complete.ends(row);
     let at = |value: f64| {
         let mut log = [0.0];
         density(&[covariates, &[value]].concat(), &mut log);
@@ -87,7 +90,8 @@ pub(crate) fn nodes(
 
 /// The log probabilities below the range, above it and in it, if the family has them in closed form.
 pub(crate) fn log_chances(complete: &Spec<'_>, theta: &[f64], row: &[f64]) -> Option<[f64; 3]> {
-    let (covariates, bounds) = (&row[..complete.covariates], complete.support.bounds());
+    let covariates = &row[..complete.covariates];
+    let bounds = complete.support.bounds();
     let [low, high] = complete.ends(row).map(|end| match end {
         _ if end == bounds.0 => Some([f64::NEG_INFINITY, 0.0]),
         _ if end == bounds.1 => Some([0.0, f64::NEG_INFINITY]),

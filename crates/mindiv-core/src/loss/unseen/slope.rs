@@ -70,8 +70,9 @@ pub(in crate::loss) fn slope(
     data: &Rows<'_>,
     dense: bool,
 ) -> Result<Slope> {
-    let (a, total, complete) =
-        (objective.a, data.total_weight(), objective.of_part(unseen.parts[0].spec));
+    let a = objective.a;
+    let total = data.total_weight();
+    let complete = objective.of_part(unseen.parts[0].spec);
     let dense = dense || unseen.size() <= MOST_FOR_NEWTON;
     let methods = unseen.parts.iter().map(|part| complete.method(part, dense));
     let methods: Vec<_> = methods.collect::<Result<_>>()?;

@@ -52,7 +52,8 @@ impl Sums {
             let part = |(mass, sums)| (mass > 0.0).then_some((mass, Partial::Shared(sums)));
             return Ok(Self { log, parts: parts.into_iter().map(part).collect() });
         }
-        let (mut found, mut scratch) = (unseen.nothing(), Vec::new());
+        let mut found = unseen.nothing();
+        let mut scratch = Vec::new();
         let mut parts = Vec::from_iter(sweeps.iter().map(|_| None));
         for start in range.clone().step_by(unseen.block_rows()) {
             let end = range.end.min(start + unseen.block_rows());
@@ -66,8 +67,8 @@ impl Sums {
                     .drain(..)
                     .zip(own.shares.drain(..))
                     .map(|(owner, share)| share * data.weight(range.start + owner));
-                let (local, weights) =
-                    (&unseen.parts[j], Weights::trusted(weights.collect(), false));
+                let local = &unseen.parts[j];
+                let weights = Weights::trusted(weights.collect(), false);
                 let rows =
                     Data::from_slice(&own.rows, local.spec.width())?.reweighted(Some(weights));
                 if rows.total_weight() > 0.0 {

@@ -48,7 +48,8 @@ impl Unseen<'_> {
         among: Among,
         value: impl Fn(&crate::loss::Local<'_>, &Data<'_>) -> Result<Vec<f64>>,
     ) -> Result<Vec<f64>> {
-        let (mut means, mut rng) = (vec![0.0; data.len()], seeded(data.len() as u64));
+        let mut means = vec![0.0; data.len()];
+        let mut rng = seeded(data.len() as u64);
         let run =
             (NUMBERS_AT_ONCE / data.width() / if self.spec.is_censored() { 64 } else { 1 }).max(1);
         for (first, means) in (0..).step_by(run).zip(means.chunks_mut(run)) {
@@ -63,7 +64,8 @@ impl Unseen<'_> {
             };
             let is_thinned = among == Among::OneAtRandom || self.spec.is_censored();
             for (part, own) in self.parts.iter().zip(&completed.parts) {
-                let (width, mut kept) = (part.spec.width(), Completions::default());
+                let width = part.spec.width();
+                let mut kept = Completions::default();
                 for ((row, &owner), &share) in
                     own.rows.chunks_exact(width).zip(&own.owners).zip(&own.shares)
                 {

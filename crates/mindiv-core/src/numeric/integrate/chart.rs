@@ -99,7 +99,8 @@ impl Chart {
             Geometry::Flat => Map::onto(self.support.range(j)).variable(&point[j..]),
             Geometry::Sphere => {
                 let own = self.turn.tr_mul(&padded(point));
-                let (angle, radius) = (own.y.atan2(own.x), own.x.hypot(own.y));
+                let angle = own.y.atan2(own.x);
+                let radius = own.x.hypot(own.y);
                 match point.len() {
                     3 => [angle, (own.z / radius).asinh()][j],
                     _ => [angle, own.w.atan2(own.z), 2.0 * (radius / own.z.hypot(own.w)).ln()][j],

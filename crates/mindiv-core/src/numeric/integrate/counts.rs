@@ -18,8 +18,8 @@ const LARGEST: f64 = 9e15;
 pub(super) fn rule(task: Task<'_>, thorough: bool) -> Result<Rule, Trouble> {
     let most = task.support().bounds().1.min(LARGEST);
     let block = |index: i64| {
-        let (mut rows, counts) =
-            (Vec::new(), index * BLOCK..((index + 1) * BLOCK).min(most as i64 + 1));
+        let mut rows = Vec::new();
+        let counts = index * BLOCK..((index + 1) * BLOCK).min(most as i64 + 1);
         counts.clone().for_each(|count| task.push(&mut rows, &[count as f64]));
         task.evaluate(rows, vec![0.0; counts.count()])
     };
@@ -38,8 +38,9 @@ pub(super) fn rule(task: Task<'_>, thorough: bool) -> Result<Rule, Trouble> {
     };
     let peaks = peaks(starts, height, |count| climb(height, around, count, (1.0, most)), thorough)?;
 
-    let (mut rule, mut done, mut totals) =
-        (Rule::default(), BTreeSet::new(), [f64::NEG_INFINITY; 2]);
+    let mut rule = Rule::default();
+    let mut done = BTreeSet::new();
+    let mut totals = [f64::NEG_INFINITY; 2];
     for (peak, side) in peaks.iter().flat_map(|peak| [(peak, 1), (peak, -1)]) {
         let mut index = peak.place as i64 / BLOCK + side.min(0);
         while (0..=last).contains(&index) && done.insert(index) {

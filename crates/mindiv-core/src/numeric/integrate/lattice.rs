@@ -201,7 +201,8 @@ impl<'t> Lattice<'t> {
 
     /// Writes the point at a node, and gives the log of its weight over the volume of a central cell.
     fn node(&self, index: &Index, steps: &[f64], point: &mut [f64]) -> Option<f64> {
-        let (mut place, mut widening) = ([0.0; MOST_AXES], 1.0);
+        let mut place = [0.0; MOST_AXES];
+        let mut widening = 1.0;
         let place = &mut place[..steps.len()];
         for (j, step) in steps.iter().enumerate() {
             let line: f64 =
@@ -248,7 +249,9 @@ impl<'t> Lattice<'t> {
         let (mut largest, mut cut) = (nothing, nothing);
         let mut point = vec![0.0; support.width()];
         while !waiting.is_empty() {
-            let (mut rows, mut log_weights, first) = (Vec::new(), Vec::new(), indices.len());
+            let mut rows = Vec::new();
+            let mut log_weights = Vec::new();
+            let first = indices.len();
             for (index, neighbour) in waiting.drain(..) {
                 if let Some(log_weight) = self.node(&index, &steps, &mut point) {
                     task.push(&mut rows, &point);
@@ -310,11 +313,13 @@ fn starts(task: Task<'_>, thorough: bool) -> Vec<Vec<f64>> {
     let mut points: Vec<Vec<f64>> = task.hinted_points().map(<[f64]>::to_vec).collect();
     if thorough || points.is_empty() {
         points.push(support.some_point());
-        let (chart, mut rng) = (Chart::around(support, &support.some_point()), seeded(3));
+        let chart = Chart::around(support, &support.some_point());
+        let mut rng = seeded(3);
         points.extend((0..SCAN).filter_map(|_| chart.random_point(&mut rng)));
     }
     let height = |point: &[f64]| {
-        let (chart, mut again) = (Chart::around(support, point), point.to_vec());
+        let chart = Chart::around(support, point);
+        let mut again = point.to_vec();
         Some(chart.point(chart.place(point).as_slice(), &mut again)? + task.log_at(&again))
     };
     let mut starts: Vec<_> = points

@@ -75,7 +75,9 @@ impl Line<'_> {
     fn end_of_density(&self, peaks: &[Peak<f64>], side: f64) -> Option<f64> {
         let peak = peaks.iter().max_by(|a, b| (side * a.place).total_cmp(&(side * b.place)))?;
         let [low, high] = self.map.limits();
-        let (mut inner, mut reach, mut mass) = (peak.place, peak.width, f64::NEG_INFINITY);
+        let mut inner = peak.place;
+        let mut reach = peak.width;
+        let mut mass = f64::NEG_INFINITY;
         let outer = loop {
             let t = peak.place + side * reach;
             if self.map.is_periodic() || !(low < t && t < high) {
@@ -118,7 +120,8 @@ impl Line<'_> {
     }
 
     fn integrate(&self, peaks: Vec<Peak<f64>>) -> Result<Rule, Trouble> {
-        let (Self { task, map, .. }, main) = (self, peaks[0]);
+        let Self { task, map, .. } = self;
+        let main = peaks[0];
         let stretched = |offset: f64| (offset / main.width).clamp(-LARGEST, LARGEST).asinh();
         let offset = |t: f64| {
             if map.is_periodic() {
@@ -127,7 +130,8 @@ impl Line<'_> {
                 t - main.place
             }
         };
-        let (mut seen, mut breaks) = (vec![main], Vec::new());
+        let mut seen = vec![main];
+        let mut breaks = Vec::new();
         for peak in peaks {
             if seen.iter().all(|other| {
                 (offset(other.place) - offset(peak.place)).abs() > other.width.min(peak.width)

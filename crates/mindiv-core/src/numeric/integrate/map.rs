@@ -55,7 +55,8 @@ impl Map {
                 (x, high - x)
             }
             Self::Between(low, high) => {
-                let (odds, span) = (exp(), high - low);
+                let odds = exp();
+                let span = high - low;
                 let x = if odds < 1.0 {
                     low + span * odds / (1.0 + odds)
                 } else {

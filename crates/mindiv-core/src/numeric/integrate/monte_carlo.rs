@@ -70,7 +70,8 @@ impl Mass {
     /// With a proposal q of mass 1, it is E_q[f/(f + q)] / E_f[q/(f + q)]. Both means are of terms
     /// from 0 to 1, so their standard errors hold whatever the tails of f.
     pub(super) fn of(task: Task<'_>, rule: &Rule) -> Option<Self> {
-        let (spec, count) = (task.spec, BRIDGE_DRAWS.min(rule.logs.len() / 2));
+        let spec = task.spec;
+        let count = BRIDGE_DRAWS.min(rule.logs.len() / 2);
         let points: Vec<&[f64]> =
             rule.rows.chunks_exact(spec.width()).map(|row| &row[spec.covariates..]).collect();
         // The draws that shape the proposal take no part in the means.
@@ -125,7 +126,8 @@ impl Proposal {
         let centre = places.column_mean() * f64::from(chart.is_some());
         places.column_iter_mut().for_each(|mut place| place -= &centre);
         let root = (&places * places.transpose() / places.ncols() as f64).cholesky()?.unpack();
-        let (d, nu) = (centre.len() as f64, FREEDOM as f64);
+        let d = centre.len() as f64;
+        let nu = FREEDOM as f64;
         let standard = match chart {
             Some(_) => ln_gamma((nu + d) / 2.0) - ln_gamma(nu / 2.0) - d / 2.0 * (nu * PI).ln(),
             None => ln_gamma(d / 2.0) - 2_f64.ln() - d / 2.0 * PI.ln(),
@@ -144,7 +146,8 @@ impl Proposal {
     }
 
     fn log_density(&self, point: &[f64]) -> Option<f64> {
-        let (d, nu) = (self.centre.len() as f64, FREEDOM as f64);
+        let d = self.centre.len() as f64;
+        let nu = FREEDOM as f64;
         let square = |place: DVector<f64>| {
             Some(self.root.solve_lower_triangular(&(place - &self.centre))?.norm_squared())
         };

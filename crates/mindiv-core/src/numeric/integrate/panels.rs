@@ -57,8 +57,10 @@ impl Panels<'_> {
                 Trouble::Diverges
             });
         }
-        let (mut rule, mut unresolved) = (Rule::default(), 0.0);
-        let (mut queue, mut count) = (std::collections::VecDeque::from(pending), 0);
+        let mut rule = Rule::default();
+        let mut unresolved = 0.0;
+        let mut queue = std::collections::VecDeque::from(pending);
+        let mut count = 0;
         while let Some(whole) = queue.pop_front() {
             let middle = (whole.ends.0 + whole.ends.1) / 2.0;
             let whole_width = (whole.ends.1 - whole.ends.0).abs();
@@ -84,7 +86,9 @@ impl Panels<'_> {
     /// Lays panels from 0 towards one of the limits until the integrand has died away.
     fn walk(&self, which: usize, totals: &mut [f64; 2]) -> Result<Vec<Panel>, Trouble> {
         let limit = self.limits[which];
-        let (side, mut reached, mut panels) = (limit.signum(), 0.0_f64, Vec::new());
+        let side = limit.signum();
+        let mut reached = 0.0_f64;
+        let mut panels = Vec::new();
         let next_break = |past: f64| {
             self.breaks.iter().map(|s| s * side).filter(|&s| s > past).fold(f64::INFINITY, f64::min)
         };
@@ -111,7 +115,8 @@ impl Panels<'_> {
     }
 
     fn panel(&self, from: f64, to: f64) -> Panel {
-        let (middle, half) = ((from + to) / 2.0, (to - from).abs() / 2.0);
+        let middle = (from + to) / 2.0;
+        let half = (to - from).abs() / 2.0;
         let nodes: Vec<_> = legendre().iter().map(|(x, w)| (middle + half * x, half * w)).collect();
         let rule = (self.nodes)(&nodes);
         Panel {

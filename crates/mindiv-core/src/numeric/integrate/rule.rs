@@ -83,8 +83,10 @@ impl Rule {
 
     /// `count` rows at evenly spaced quantiles of the integrand's mass.
     pub(crate) fn representatives(&self, count: usize) -> Vec<f64> {
-        let (total, width) = (self.log_integral(1.0), self.rows.len() / self.logs.len());
-        let (mut rows, mut mass) = (Vec::new(), 0.5);
+        let total = self.log_integral(1.0);
+        let width = self.rows.len() / self.logs.len();
+        let mut rows = Vec::new();
+        let mut mass = 0.5;
         for (row, term) in self.rows.chunks_exact(width).zip(self.terms(1.0)) {
             mass += count as f64 * (term - total).exp();
             while mass >= 1.0 {
@@ -97,7 +99,8 @@ impl Rule {
 
     /// The first `count` draws of a Monte Carlo rule, with the weights that they have among all.
     pub(crate) fn first(&self, count: usize) -> Self {
-        let (count, width) = (count.min(self.logs.len()), self.rows.len() / self.logs.len());
+        let count = count.min(self.logs.len());
+        let width = self.rows.len() / self.logs.len();
         Self {
             rows: self.rows[..count * width].to_vec(),
             log_weights: self.log_weights[..count].to_vec(),

@@ -41,7 +41,8 @@ impl<'c> Central<'c> {
         let core = Vec::from_iter(
             rows.iter().copied().filter(|row| subset.rows.binary_search(row).is_ok()),
         );
-        let (count, size) = (core.len() as f64, pool.spec.size());
+        let count = core.len() as f64;
+        let size = pool.spec.size();
         if core.len() == subset.rows.len()
             || count * pool.spec.dimension() < LEAST_ROWS_PER_PARAMETER * size
         {
@@ -78,7 +79,8 @@ fn ordinary(data: &Data<'_>, covariates: usize) -> Option<Vec<usize>> {
     columns.first()?;
     let points = DMatrix::from_rows(&columns);
     let squares = |points: &DMatrix<f64>| points.component_mul(points).row_sum();
-    let (mut distances, mut order) = (squares(&points), Vec::from_iter(0..data.len()));
+    let mut distances = squares(&points);
+    let mut order = Vec::from_iter(0..data.len());
     for round in 0..=ROUNDS {
         order.sort_by(|&i, &j| distances[i].total_cmp(&distances[j]));
         let nearest = points.select_columns(&order[..(NEAREST * order.len() as f64) as usize]);

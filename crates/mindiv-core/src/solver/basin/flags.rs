@@ -71,7 +71,8 @@ pub(crate) fn flagged(
 
 /// The tail under a fitted spread that stands for `alpha`/`rows` under the true one, as t stands for the normal.
 pub(crate) fn flag_threshold(spec: &Spec<'_>, rows: f64, alpha: f64) -> f64 {
-    let (dimension, tail) = (spec.dimension(), alpha / rows);
+    let dimension = spec.dimension();
+    let tail = alpha / rows;
     // Each component has its own spread, and its own share of the rows.
     let spreads = spec.complete().map_or(1, |complete| unseen::parts(complete.1)) as f64;
     let residual = (LEAST_EFFICIENCY * (rows * dimension - spec.size()) / spreads).max(1.0);

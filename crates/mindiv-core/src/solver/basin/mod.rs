@@ -229,8 +229,8 @@ fn halves(pool: &Pool<'_>, subsets: &Subsets<'_>, plain: Option<Vec<f64>>) -> Op
     }
     starts.extend(plain);
     let distinct = starts.iter().enumerate().filter(|(i, start)| !starts[..*i].contains(start));
-    let (mut left, mut halves) =
-        (distinct.map(|(_, start)| start).peekable(), Vec::<Subset>::new());
+    let mut left = distinct.map(|(_, start)| start).peekable();
+    let mut halves = Vec::<Subset>::new();
     while left.peek().is_some() {
         let next = Vec::from_iter(left.by_ref().take(if pool.is_shared() { AT_ONCE } else { 1 }));
         for found in pool.map(next.len(), &|i| concentrated(pool, subsets, next[i], &halves)) {

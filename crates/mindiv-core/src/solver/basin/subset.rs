@@ -168,7 +168,8 @@ impl<'p> Pool<'p> {
             }
             Unfit::Undetermined
         })?;
-        let (mut region, mut first) = (newton::Region::default(), None);
+        let mut region = newton::Region::default();
+        let mut first = None;
         let mut strides = false;
         let is_hurried = effort == Effort::Passing
             && starts::is_differenced_regression(self.spec, &point.local.theta);

@@ -46,7 +46,8 @@ pub(super) struct Reference {
 
 impl Reference {
     pub(super) fn new(pool: &Pool<'_>, subset: &Subset) -> Self {
-        let (dimension, size) = (pool.spec.dimension(), pool.spec.size());
+        let dimension = pool.spec.dimension();
+        let size = pool.spec.size();
         let rows = subset.rows.len() as f64;
         // Beyond a location, a family has one parameter of spread, or enough for every coordinate.
         let pooled = dimension / (size - dimension).clamp(1.0, dimension);

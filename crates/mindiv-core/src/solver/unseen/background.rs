@@ -111,10 +111,10 @@ pub(super) struct Blend {
 
 impl Blend {
     pub(super) fn new(members: Vec<Member>, weights: Vec<f64>) -> Self {
-        let (count, log_weights) =
-            (members[0].logs.len(), Vec::from_iter(weights.iter().map(|w| w.ln())));
-        let (mut shares, mut terms) =
-            (vec![vec![0.0; count]; members.len()], vec![0.0; members.len()]);
+        let count = members[0].logs.len();
+        let log_weights = Vec::from_iter(weights.iter().map(|w| w.ln()));
+        let mut shares = vec![vec![0.0; count]; members.len()];
+        let mut terms = vec![0.0; members.len()];
         let log = |row: usize| {
             terms
                 .iter_mut()

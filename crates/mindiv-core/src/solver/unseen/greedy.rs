@@ -131,7 +131,8 @@ impl<'s> Search<'s> {
     }
 
     fn judged(&self, missing: Missing, theta: Vec<f64>) -> Judged {
-        let (rows, (weights, own)) = (&self.rows, missing.split(&theta));
+        let rows = &self.rows;
+        let (weights, own) = missing.split(&theta);
         let alone =
             Blend::new(own.map(|theta| rows.member(theta.to_vec())).collect(), weights.to_vec());
         let members = [rows.pooled.clone()].into_iter().chain(alone.members.iter().cloned());
@@ -152,7 +153,8 @@ impl<'s> Search<'s> {
     }
 
     fn with_another(&self, sequence: &Sequence, rng: &mut impl Rng) -> Option<Blend> {
-        let (data, blend) = (self.rows.data, &sequence.blend);
+        let data = self.rows.data;
+        let blend = &sequence.blend;
         let all = Vec::from_iter(0..data.len());
         let trial = |i: usize| {
             let unexplained =
@@ -186,13 +188,14 @@ impl<'s> Search<'s> {
         let mut sorted = nearness.to_vec();
         let edge =
             *sorted.select_nth_unstable_by(size.min(nearness.len()) - 1, |x, y| y.total_cmp(x)).1;
-        let (mut shares, mut found) =
-            (Vec::from_iter(nearness.iter().map(|&own| f64::from(own >= edge))), None);
+        let mut shares = Vec::from_iter(nearness.iter().map(|&own| f64::from(own >= edge)));
+        let mut found = None;
         for _ in 0..OWN_STEPS {
             let Some(member) = self.rows.component(&shares) else { break };
             // The blend keeps some weight, even if the neighbourhood is all the rows.
             let weight = self.rows.mean(&shares, |_| 1.0).min(1.0 - FIRST_BACKGROUND);
-            let (own, rest) = (weight.ln(), (1.0 - weight).ln());
+            let own = weight.ln();
+            let rest = (1.0 - weight).ln();
             let logs = Vec::from_iter(
                 member.logs.iter().zip(&blend.logs).map(|(x, y)| log_add(own + x, rest + y)),
             );
