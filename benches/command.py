@@ -14,17 +14,19 @@ from harness import ROOT, check, duration, load, table, timed
 # A child inherits its parent's peak memory, so a fresh, small interpreter starts it.
 STARTER = (
     "import resource, subprocess, sys, time; start = time.perf_counter();"
-    "out = subprocess.run(sys.argv[1:], check=True, capture_output=True).stdout;"
+    "done = subprocess.run(sys.argv[2:], capture_output=True); out = done.stdout;"
+    "assert done.returncode == int(sys.argv[1]), done.stderr;"
     "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, out.decode())"
 )
 
 
-def run(path: Path, flags: str, repeats: int = 5) -> tuple[float, float, str]:
+def run(path: Path, flags: str, repeats: int = 5, status: int = 0) -> tuple[float, float, str]:
     """The median run's seconds, its peak in megabytes, and what it printed."""
     command = [
         sys.executable,
         "-c",
         STARTER,
+        str(status),
         str(ROOT / "target/release/mindiv"),
         "fit",
         str(path),
@@ -52,15 +54,17 @@ def runs(folder: Path) -> str:
     np.savetxt(
         text, np.degrees([np.arctan2(y, x), np.arcsin(z)]).T, "%.4f", ",", header="dec,inc", comments=""
     )
-    own, (seconds, frame) = (
-        run(text, "--family mvnormal --divergence kl --json"),
-        timed(lambda: pd.read_csv(text)),
-    )
+    seconds, frame = timed(lambda: pd.read_csv(text))
+    own = run(text, "--family mvnormal --divergence kl --json")
     check("the CSV's means", json.loads(own[2])["estimate"]["mean"], frame.mean())
-    rows.append(
-        row("CSV of 10⁷ × 2, a 160 MB array: read, with a normal MLE", own, "`pandas.read_csv`", seconds)
-    )
-    rows.append(row("The same as directions, a 240 MB array, γ = 0.25", run(text, "--tuning 0.25")))
+    whole = run(text, "--tuning 0.25")
+    # The command has no way to read without fitting, but a fault in the last line ends it there.
+    with text.open("a") as file:
+        file.write("0,end\n")
+    reading = run(text, "--family mvnormal", status=1)
+    rows.append(row("Reading a CSV of 10⁷ × 2, a 160 MB array", reading, "`pandas.read_csv`", seconds))
+    rows.append(row("The same, with a normal MLE and its flags", own))
+    rows.append(row("The same as directions, a 240 MB array, γ = 0.25", whole))
 
     np.save(array, scipy.stats.vonmises_fisher(np.eye(1536)[0], 2000).rvs(300, 1).astype(np.float32))
     rows.append(row("300 × 1536, `--json`", run(array, "--json"), "Its summary", run(array, "")[0]))

@@ -41,7 +41,7 @@ pub fn marks(parts: &[Part<'_>], plan: &Plan<'_>, notes: &mut Notes) -> Vec<f64>
         part.data.for_each_row(|row, _| {
             for (sizes, x) in sizes.iter_mut().zip(row) {
                 let [most, next] = &mut sizes[usize::from(*x < 0.0)];
-                if x.abs() != *most {
+                if x.abs() > *next && x.abs() != *most {
                     (*most, *next) = (most.max(x.abs()), next.max(most.min(x.abs())));
                 }
             }
