@@ -1,7 +1,6 @@
 """Fits more rows than the workers can hold. Start it with benches/large."""
 
 import logging
-import resource
 import statistics
 import sys
 import tempfile
@@ -31,7 +30,6 @@ class Run:
     requests: list[int]
     answers: list[int]
     traffic: list[int]
-    peak: int
 
 
 class Passes(logging.Handler):
@@ -93,8 +91,7 @@ def run(path: Path, workers: int) -> Run:
         seconds = time.perf_counter() - began
         if not 0.01 < share <= 0.1:
             sys.exit(f"{share:.1%} of the rows are flagged, so the times mean nothing")
-        peak = max(client.run(lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss).values())
-    return Run(seconds, kappa, passes.requests, passes.answers, np.diff(passes.marks).tolist(), 1024 * peak)
+    return Run(seconds, kappa, passes.requests, passes.answers, np.diff(passes.marks).tolist())
 
 
 def size(count: float) -> str:
@@ -117,7 +114,6 @@ def measure(partitions: int, dimension: int, kappa: float, dtype: str) -> dict[s
         "A request: median, largest": f"{size(statistics.median(two.requests))}, {size(max(two.requests))}",
         "A merged answer: median, and the sample": f"{size(statistics.median(two.answers))}, {size(max(two.answers))}",
         "Traffic in a pass: median, largest": f"{size(statistics.median(two.traffic))}, {size(max(two.traffic))}",
-        "A worker's peak memory": size(max(one.peak, two.peak)),
         "One worker": duration(one.seconds),
         "Two workers": duration(two.seconds),
         "Speed-up": f"{one.seconds / two.seconds:.2f}×",

@@ -60,7 +60,7 @@ pub trait Cluster: Send + Sync {
 
 /// Rows in partitions, which are fitted just as [`Data`] is, and with the same result.
 ///
-/// The fit holds a sample of at most 16 MB for its starts, and sums the rest in a few passes. Rows
+/// The fit holds a sample of at most 16 MiB for its starts, and sums the rest in a few passes. Rows
 /// are numbered as if the partitions lay end to end. What needs every row in one place, such as the
 /// bootstrap, gives an error. Clones share the sample, so a second fit saves two passes.
 ///
