@@ -36,6 +36,11 @@ def test_covariates_may_be_an_array(visits):
     assert by_array.param_names == ["Intercept", "x1", "x2"]
 
 
+def test_an_intercept_alone_predicts_the_mean(visits):
+    frame = visits(40)[1:20]
+    assert_allclose(mindiv.fit(frame, "normal", "kl", formula="age ~ 1").predict(), frame.age.mean())
+
+
 def test_a_response_of_two_words_is_binary(visits):
     frame = visits(200).assign(often=lambda own: np.where(own.visits > 6, "yes", "no"))
     fits = [

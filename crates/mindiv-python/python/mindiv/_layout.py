@@ -73,7 +73,9 @@ class Layout:
         if is_apart and source.get("covariates") is None:
             source = {**source, "covariates": source["data"]}
         leading = self._leading(source, are_new)
-        return np.hstack(leading, dtype=float) if leading else matrix(source["data"], "the covariates")
+        values = np.hstack(leading, dtype=float) if leading else matrix(source["data"], "the covariates")
+        # An intercept alone has none, and the library ignores a column in their place.
+        return values if values.shape[1] else np.zeros((len(values), 1))
 
     def rows(self, source: Source, are_new: bool) -> tuple[Array, bool]:
         """The rows, which are the data's own memory if they can be, and whether each is to be scaled to unit length."""

@@ -15,7 +15,7 @@ impl Scoring {
         &self.0
     }
 
-    /// For each row of `covariates`, what a regression expects of the response, in each component in turn.
+    /// For each row of `covariates`, what a regression expects of the response, in each component in turn. One on an intercept alone ignores the columns.
     ///
     /// That is its mean or the probability of a success, where the family reports one, and otherwise as for
     /// [`Fitted::centres`](super::Fitted::centres).
@@ -28,6 +28,7 @@ impl Scoring {
         let mut rows = 0;
         covariates.for_each_row(|row, _| {
             let Ok(found) = &mut values else { return };
+            let row = if model.family().covariates() == 0 { &[] } else { row };
             match centres(model.family(), model.parameters(), row, &["mean", "probability"]) {
                 Ok(own) => found.extend(own.into_iter().flatten()),
                 Err(error) => {
