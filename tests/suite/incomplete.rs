@@ -203,6 +203,13 @@ fn early_failures_that_pull_the_pilot_root_are_still_found() {
     let rows = warning(&mild, WarningKind::Breakdown).rows().to_vec();
     assert!(rows.len() > 40 && rows.iter().filter(|&&row| row >= 50).count() <= 2, "{rows:?}");
 
+    // Here the values that were seen show no gap.
+    assert_relative_eq!(
+        tuned(weibull(), &lifetimes(500, 0.1, 35).unwrap()).estimate()[0],
+        3.0,
+        max_relative = 0.25
+    );
+
     // A test that stops at a fixed time leaves the pilot tuning no root near the bulk.
     let mut rng = rng(1);
     let mut times =

@@ -42,11 +42,26 @@ pub(super) fn pilot(spec: &Spec<'_>, sample: &Data<'_>, starts: &[Vec<f64>]) -> 
         .map(scored)
         .reduce(|best, next| better(best, next, 0.0))?;
     let margin = PLAINLY_BETTER.0 + PLAINLY_BETTER.1 / sample.len() as f64;
-    let Some(stronger) = roots_at(spec, sample, &starts[..1], STRONGER).pop() else {
-        return Some(best.1);
-    };
-    let freed = without_outliers(spec, sample, &stronger.theta, &best.1);
-    freed.or_else(|| Some(better(best, scored(stronger), margin).1))
+    let first = roots_at(spec, sample, &starts[..1], STRONGER).pop();
+    let freed = |root: &Root| without_outliers(spec, sample, &root.theta, &best.1);
+    let from_middle = || freed(&roots_at(spec, sample, &[middle(spec, sample)?], STRONGER).pop()?);
+    let freed = first.as_ref().and_then(freed).or_else(from_middle);
+    freed.or_else(|| {
+        Some(first.map(scored).into_iter().fold(best, |best, next| better(best, next, margin)).1)
+    })
+}
+
+/// The start on the middle half of the values that were seen. Their likeliest half may be that of a dense group of early ones.
+fn middle(spec: &Spec<'_>, sample: &Data<'_>) -> Option<Vec<f64>> {
+    let (complete, _) = spec.complete()?;
+    let seen = complete.stand_ins(sample, true);
+    let values = seen.map_rows(|row| row[complete.covariates]);
+    let mut order = Vec::from_iter(0..values.len());
+    order.sort_by(|&i, &j| values[i].total_cmp(&values[j]));
+    let cut = (TRIMMED * order.len() as f64) as usize;
+    let rows = seen.pick(&order[cut..order.len() - cut]);
+    starts::plain_start(complete, Some(&rows).filter(|rows| rows.len() > complete.least_rows())?)
+        .ok()
 }
 
 /// The maximum likelihood fit without the rows that the `stronger` root rejects, if the `pilot` root missed most of them.
