@@ -349,7 +349,7 @@ pub(crate) fn normalize_rows(level: Level, rows: &mut [f64], width: usize) {
 /// Whether a squared length has neither overflowed nor lost digits.
 #[inline(always)]
 fn is_in_range(squared: f64) -> bool {
-    (1e-290 <= squared) & (squared < 1e290)
+    (1e-290..1e290).contains(&squared)
 }
 
 /// It does nothing, and says so, unless all the rows are in range.
