@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use crate::helpers::*;
 
-const SEEDS: u64 = 40;
+const SEEDS: u64 = 64;
 const POISONS: [f64; 4] = [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, 1e300];
 
 /// Independent coordinates with one location and one scale, and with a fault of some kind.
