@@ -29,6 +29,8 @@ const EM_LIMIT: usize = 1000;
 const MOST_REFUSALS: usize = 100;
 /// A last step shorter than this changes no more than the twelfth digit.
 const IMPERCEPTIBLE: f64 = 1e-12;
+/// On more rows than this, a pass is worth more than digits beyond the tolerance.
+const DEAR_PASS: usize = 50_000;
 /// Within this many standard deviations, a Newton step predicts where a descent will end…
 const IN_SIGHT: f64 = 0.3;
 /// …to this share of its length.
@@ -113,9 +115,9 @@ impl<'d> Descent<'d> {
         }
     }
 
-    /// The longest last step to leave out, so that inference can use the slope that is at hand. On partitions that saves a pass.
+    /// The longest last step to leave out, so that inference can use the slope that is at hand and save a pass.
     fn negligible(&self) -> f64 {
-        let is_dear = self.objective.rows().is_some_and(|rows| rows.in_memory().is_none());
+        let is_dear = self.objective.rows().is_some_and(|rows| rows.len() > DEAR_PASS);
         self.settings.tolerance.min(if is_dear { TOLERANCE } else { IMPERCEPTIBLE })
     }
 
