@@ -16,6 +16,15 @@ pub fn count() -> usize {
 
 /// The results of so many `jobs`, in order. If the system refuses more threads, this one does them all.
 pub fn map<T: Send>(jobs: usize, job: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    map_during(|| {}, jobs, job)
+}
+
+/// As [`map`], where this thread does its `own` work before it takes any of the jobs.
+pub fn map_during<T: Send>(
+    own: impl FnOnce(),
+    jobs: usize,
+    job: impl Fn(usize) -> T + Sync,
+) -> Vec<T> {
     let next = AtomicUsize::new(0);
     let work = || {
         let indices = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
@@ -25,6 +34,7 @@ pub fn map<T: Send>(jobs: usize, job: impl Fn(usize) -> T + Sync) -> Vec<T> {
         let helpers = if jobs > 1 { count().min(jobs) - 1 } else { 0 };
         let spawn = |_| thread::Builder::new().spawn_scoped(scope, work).ok();
         let helpers = Vec::from_iter((0..helpers).filter_map(spawn));
+        own();
         let mut results = work();
         for helper in helpers {
             results.extend(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));

@@ -7,7 +7,7 @@ use crate::threads;
 /// The first bytes that are tried, so that little is wasted where runs are short…
 const LEAST_WINDOW: usize = 1 << 12;
 /// …and the most that a thread takes at once, whose numbers stay in its cache.
-const MOST_WINDOW: usize = 1 << 20;
+const MOST_WINDOW: usize = 1 << 19;
 
 /// More lines than a footer is looked for in.
 const LAST_LINES: usize = 16;
@@ -36,7 +36,9 @@ pub struct Run<'t> {
 impl Plain<'_> {
     /// Calls `visit` with each stretch of the plain lines with which `text` begins, and gives their rows and bytes.
     pub fn read<'t>(self, text: &'t str, mut visit: impl FnMut(Run<'t>)) -> (usize, usize) {
-        let (mut rows, mut bytes, mut window) = (0, 0, LEAST_WINDOW);
+        let (mut rows, mut bytes) = (0, 0);
+        let mut window = LEAST_WINDOW;
+        let mut parsed = Vec::new();
         // The last lines may be a footer, and are always left.
         let lines = text.as_bytes().iter().enumerate().rev().filter(|own| *own.1 == b'\n');
         let text = &text[..lines.map(|own| own.0 + 1).nth(LAST_LINES).unwrap_or(0)];
@@ -50,17 +52,20 @@ impl Plain<'_> {
                 Some(piece).filter(|piece| !piece.is_empty())
             };
             let pieces = Vec::from_iter(std::iter::from_fn(next).take(count));
-            let runs = threads::map(pieces.len(), |index| self.run(pieces[index]));
+            // One stretch is visited while the next is parsed.
+            let visit_parsed = || parsed.drain(..).for_each(&mut visit);
+            let runs = threads::map_during(visit_parsed, pieces.len(), |i| self.run(pieces[i]));
             let mut is_broken = pieces.is_empty();
             for (run, piece) in runs.into_iter().zip(pieces) {
                 (rows, bytes, is_broken) =
                     (rows + run.rows, bytes + run.bytes, run.bytes < piece.len());
-                visit(run);
+                parsed.push(run);
                 if is_broken {
                     break;
                 }
             }
             if is_broken {
+                parsed.into_iter().for_each(visit);
                 return (rows, bytes);
             }
             window = MOST_WINDOW.min(4 * window);
@@ -69,12 +74,19 @@ impl Plain<'_> {
 
     fn run(self, text: &str) -> Run<'_> {
         let mut run = Run::default();
-        let mut row = vec![0.0; self.places.iter().flatten().count()];
-        while let Some((end, label)) = self.line(text, run.bytes, &mut row) {
+        let width = self.places.iter().flatten().count();
+        loop {
+            let row = run.rows * width..(run.rows + 1) * width;
+            if run.numbers.len() < row.end {
+                run.numbers.resize(2 * row.end, 0.0);
+            }
+            let Some((end, label)) = self.line(text, run.bytes, &mut run.numbers[row]) else {
+                break;
+            };
             (run.rows, run.bytes) = (run.rows + 1, end);
-            run.numbers.extend(&row);
             run.labels.extend(label);
         }
+        run.numbers.truncate(run.rows * width);
         run
     }
 
