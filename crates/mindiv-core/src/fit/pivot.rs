@@ -11,9 +11,9 @@ use crate::{
 
 /// A normal deviate beyond this is near the end of the tails that an `f64` holds, and is not inverted.
 const FARTHEST: f64 = 30.0;
-/// The bracket of a root doubles from one standard error. So many doublings reach any level at one degree of freedom.
+/// The bracket of a root doubles until it holds it. So many doublings reach any level at one degree of freedom.
 const MOST_DOUBLINGS: i32 = 900;
-/// The share of its bracket to which a root is found.
+/// A root is found to this share of its size, or of one standard error.
 const PRECISION: f64 = 1e-13;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -52,23 +52,33 @@ impl Pivot {
 
     /// The normal deviate that is as rare as this error of the estimate.
     fn deviate(self, error: f64) -> f64 {
-        let tail = studentised_tail(1.0, self.freedom, error * error / self.inflation());
         let share = self.correlation.powi(2);
         let side = self.correlation.signum();
-        let location = error.signum() * normal_deviate(tail / 2.0);
-        if share == 0.0 {
-            return location;
+        let mut deviate = 0.0;
+        if share < 1.0 {
+            let tail = studentised_tail(1.0, self.freedom, error * error / self.inflation());
+            deviate += (1.0 - share) * error.signum() * normal_deviate(tail / 2.0);
         }
-        let log_ratio = side * error * (2.0 / self.nominal).sqrt() + self.inflation().ln();
-        (1.0 - share) * location + share * side * chi_squared_deviate(self.freedom, log_ratio)
+        if share != 0.0 {
+            let log_ratio = side * error * (2.0 / self.nominal).sqrt() + self.inflation().ln();
+            deviate += share * side * chi_squared_deviate(self.freedom, log_ratio);
+        }
+        deviate
     }
 
-    /// The inverse of [`Pivot::deviate`].
+    /// The inverse of [`Pivot::deviate`]. In a large sample they are nearly equal, so the search begins there.
     pub(super) fn error_at(self, deviate: f64) -> f64 {
         let gap = |error: f64| self.deviate(error) - deviate;
-        let mut reaches = (0..MOST_DOUBLINGS).map(|doublings| 2_f64.powi(doublings));
-        let reach = reaches.find(|&reach| gap(-reach) < 0.0 && gap(reach) > 0.0);
-        let root = reach.and_then(|reach| find_root(gap, -reach, reach, PRECISION * reach));
+        let first = gap(deviate);
+        if first == 0.0 {
+            return deviate;
+        }
+        let step = (2.0 * first.abs()).clamp(PRECISION, 1.0).copysign(-first);
+        let mut ends = (0..MOST_DOUBLINGS).map(|doublings| deviate + step * 2_f64.powi(doublings));
+        let root = ends.find(|&end| gap(end) * first.signum() < 0.0).and_then(|end| {
+            let tolerance = PRECISION * end.abs().max(1.0);
+            find_root(gap, deviate.min(end), deviate.max(end), tolerance)
+        });
         root.unwrap_or(deviate.signum() * f64::INFINITY)
     }
 
