@@ -10,6 +10,9 @@ use mindiv_examples::{
 use rayon::prelude::*;
 use timing::{is_wanted, share, time};
 
+/// That of NumPy's fit in single precision, which can reach no less.
+const SINGLE_TOLERANCE: f64 = 1e-5;
+
 /// Nine parts in ten from the family at `main` and the rest at `stray`, in random order.
 fn contaminated<F: Family + Clone>(
     family: &F,
@@ -30,7 +33,7 @@ fn vmf(name: &str, count: usize, p: usize, kappa: f64, tuning: f64) -> Result<()
     let family = VonMisesFisher::new(p)?;
     let rows = contaminated(&family, count, &along_first_axis(p, kappa), &vec![0.0; p])?.to_vec();
     share(name, &rows)?;
-    let data = || Directions::from_slice(&rows, p);
+    let data = || Data::from_slice(&rows, p);
     let start = if count > 100 { Start::Bulk } else { Start::MaximumLikelihood };
     let gamma = Estimator::new(family, Gamma::new(tuning)?).start(start.clone());
     let beta = Estimator::new(family, Beta::new(tuning)?).start(start);
@@ -43,8 +46,12 @@ fn vmf(name: &str, count: usize, p: usize, kappa: f64, tuning: f64) -> Result<()
     }
     if p > 3 {
         let singles = Vec::from_iter(rows.iter().map(|&x| x as f32));
+        let rough = gamma.clone().tolerance(SINGLE_TOLERANCE);
         time(&case("single"), || {
-            Ok(gamma.fit(&Directions::from_slice(&singles, p)?)?.estimate().to_vec())
+            Ok(rough.fit(&Data::from_slice(&singles, p)?)?.estimate().to_vec())
+        })?;
+        time(&case("checked"), || {
+            Ok(gamma.fit(&Directions::from_slice(&rows, p)?)?.estimate().to_vec())
         })?;
     }
     if count == 1_000_000 {

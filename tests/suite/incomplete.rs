@@ -53,7 +53,7 @@ fn clusters_are_found_and_counted_in_noise() {
         for [weight, ratio] in setting.errors(&directions, fit.estimate()).unwrap() {
             assert!(weight.abs() < 0.03 && (ratio - 1.0).abs() < 0.25, "{weight} {ratio}");
         }
-        assert!(fit.weights().is_sorted_by(|x, y| x >= y));
+        assert!(fit.component_weights().is_sorted_by(|x, y| x >= y));
         assert_abs_diff_eq!(fit.contaminated_share().unwrap(), Clusters::NOISE, epsilon = 0.06);
         if setting.dimension < 100 {
             assert_eq!(ComponentCount::choose(&family, &data, 8).unwrap().components(), 3);
@@ -92,7 +92,11 @@ fn components_that_are_far_apart_are_the_plain_fits_at_any_weights() {
             at(Normal::new(), 0.3, &data.select(&Vec::from_iter(many..many + few)).unwrap())
                 .unwrap();
         assert_each_close(&fit.estimate()[4..], alone.estimate(), 1e-7);
-        assert_abs_diff_eq!(fit.weights()[1], few as f64 / (many + few) as f64, epsilon = 0.02);
+        assert_abs_diff_eq!(
+            fit.component_weights()[1],
+            few as f64 / (many + few) as f64,
+            epsilon = 0.02
+        );
     }
 }
 

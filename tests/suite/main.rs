@@ -13,6 +13,7 @@ mod hard_directions;
 mod hard_families;
 mod incomplete;
 mod inference;
+mod long_rows;
 mod models;
 mod outliers;
 mod partitions;

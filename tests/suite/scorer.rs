@@ -19,7 +19,8 @@ fn a_scorer_loads_exactly_and_flags_what_the_fit_flags() {
     let scorer = Scorer::<Normal>::from_json(&text).unwrap();
     assert_eq!(scorer.model().parameters(), fit.estimate());
     assert_eq!(*scorer.covariance().unwrap(), fit.covariance().unwrap());
-    assert_eq!((scorer.observations(), scorer.divergence()), (66.0, Some(("gamma", 0.3))));
+    assert_eq!(scorer.observations(), 66.0);
+    assert_eq!((scorer.divergence_name(), scorer.tuning()), (Some("gamma"), Some(0.3)));
     assert_eq!(scorer.outliers(fit.data()), fit.outliers());
     assert_eq!(scorer.classify(fit.data()), fit.classify(fit.data()));
     assert_eq!(scorer.to_json().unwrap(), text);
@@ -33,7 +34,9 @@ fn a_scorer_is_small_and_holds_no_row_though_a_warning_quotes_one() {
     assert!(warning(&fit, WarningKind::Ties).message().contains("0.123456"));
     let text = fit.scorer().unwrap().to_json().unwrap();
     assert!(text.len() < 500 && !text.contains("0.123456"), "{text}");
-    assert!(Scorer::<Normal>::from_json(&text).unwrap().warnings().contains(&WarningKind::Ties));
+    assert!(
+        Scorer::<Normal>::from_json(&text).unwrap().warning_kinds().contains(&WarningKind::Ties)
+    );
 }
 
 #[test]

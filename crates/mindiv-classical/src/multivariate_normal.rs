@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 
 use mindiv_core::{
     Data, Error, Family, Parameter, Result, Support,
-    extend::{Frame, Kernel, Moments, Symmetric, unpack, upper_triangle},
+    extend::{Frame, Kernel, Moments, Symmetric, from_upper_triangle, upper_triangle},
 };
 use nalgebra::{DMatrix, DVector};
 use rand::{Rng, RngExt};
@@ -75,7 +75,7 @@ fn pack(mean: &DVector<f64>, covariance: &DMatrix<f64>) -> Vec<f64> {
 }
 
 fn mean_and_matrix(theta: &[f64], size: usize) -> (DVector<f64>, DMatrix<f64>) {
-    (DVector::from_column_slice(&theta[..size]), unpack(&theta[size..], size))
+    (DVector::from_column_slice(&theta[..size]), from_upper_triangle(&theta[size..], size))
 }
 
 impl Family for MultivariateNormal {

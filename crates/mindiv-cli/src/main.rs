@@ -38,7 +38,8 @@ fn main() -> ExitCode {
 fn fit(options: &Options) -> Result<()> {
     options.check()?;
     let destinations = Destinations::new(options)?;
-    let (bar, mut notes) = (progress::show(), Notes::default());
+    let bar = progress::show();
+    let mut notes = Notes::default();
     progress::stage("reading");
     let dataset = Dataset::open(options, &mut notes)?;
 

@@ -7,7 +7,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why something could not be computed. Each message names the cause and the way out.
 ///
-/// Fields count rows from 0, as slices do. Messages count them from 1, as people do.
+/// Fields count rows from 0, as slices do. Messages count them from 1, as people do. Its serde form carries it
+/// from a worker to a fit of the same release, and is no stored format.
 ///
 /// ```
 /// use mindiv::prelude::*;
@@ -183,7 +184,7 @@ pub enum Error {
     /// An integral of the density, or of a power of it, is infinite.
     #[error(
         "the integral of the density to the power {power} diverges, or converges too slowly to compute, at {}; \
-         lower the tuning, start elsewhere, or give the family a `log_power_integral`",
+         lower the tuning, start elsewhere or, in Rust, give the family a `log_power_integral`",
         tuple(parameters)
     )]
     #[non_exhaustive]

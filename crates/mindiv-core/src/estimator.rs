@@ -135,8 +135,10 @@ impl<F: Family, D: Divergence> Estimator<F, D> {
             return Err(Error::invalid("the tolerance", self.settings.tolerance, needed));
         }
         divergence::check(&*self.divergence)?;
-        let rows = Rows::checked(data, &spec, || Divergences::One(self.divergence.clone()))?;
-        let root = solve(&spec, &*self.divergence, &rows, self.start.as_ref(), self.settings);
+        let divergences = || Divergences::One(self.divergence.clone());
+        let (rows, root) = Rows::checked_during(data, &spec, divergences, |rows| {
+            solve(&spec, &*self.divergence, rows, self.start.as_ref(), self.settings)
+        })?;
         let mut outcome =
             Outcome::new(&spec, &spec.watch.unless_cancelled(rows.unless_lost(root))?);
         outcome.callback = self.callback.clone();

@@ -59,7 +59,7 @@ pub mod extend {
         adapters::{ExponentialFamily, Fixed, FromExponential, FromStatrs},
         conformance::{Check, Conformance},
         divergence::Term,
-        family::{Batch, Frame, Kernel, Moments, Quantity, unpack, upper_triangle},
+        family::{Batch, Frame, Kernel, Moments, Quantity, from_upper_triangle, upper_triangle},
         symmetric::Symmetric,
     };
 

@@ -69,9 +69,10 @@ impl Bessel {
         if !(gap > 0.0) {
             return f64::INFINITY;
         }
-        // The approximation of Banerjee et al. (2005), then Newton's method on log(A/(1 − A))
-        // against log κ, which is nearly a line of slope 1.
-        let mut kappa = mean * (dimension as f64 - mean * mean) / (gap * (1.0 + mean));
+        // The approximation of Banerjee et al. (2005), less its excess of 1/2 at a large κ. Then
+        // Newton's method on log(A/(1 − A)) against log κ, which is nearly a line of slope 1.
+        let mut kappa =
+            mean * (dimension as f64 - mean * mean * (1.0 + gap)) / (gap * (1.0 + mean));
         if mean < 1e-8 {
             return kappa;
         }

@@ -82,6 +82,7 @@ impl DirectionEstimate {
     ///
     /// # Errors
     /// As for [`DirectionEstimate::with_inference`].
+    #[doc(hidden)]
     pub fn of_function(
         estimate: &[f64],
         inference: &Inference<'_>,

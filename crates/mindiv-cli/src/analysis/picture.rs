@@ -150,7 +150,7 @@ impl Scene<'_> {
                     .map(|x| (x, weight * model.log_density(&row(x)).map_or(0.0, f64::exp)))
                     .collect()
             };
-            fitted.components().into_iter().flatten().map(curve).collect()
+            fitted.models().into_iter().flatten().map(curve).collect()
         })
     }
 
@@ -230,8 +230,7 @@ impl Scene<'_> {
                     .collect(),
             )
         };
-        let robust =
-            self.robust.components().ok()?.into_iter().zip(&poles).filter_map(curve).collect();
+        let robust = self.robust.models().ok()?.into_iter().zip(&poles).filter_map(curve).collect();
         let name = "degrees from the fitted direction".into();
         Some(Picture::Histogram {
             name,

@@ -68,7 +68,7 @@ fn fitted(
         object["observations"] = json!(analysis.observations);
     }
     if !group.shards.is_empty() {
-        let shards = group.shards.iter().map(|own| json!({ "file": own.name, "rows": own.rows }));
+        let shards = group.shards.iter().map(|own| json!({ "file": own.name, "n": own.rows }));
         object["shards"] = shards.collect();
     }
     if let Some(path) = &analysis.component_path {
@@ -144,5 +144,5 @@ fn angles(part: &Part) -> Value {
             json!({ "estimate": estimate, "std_error": std_error, "interval": interval }),
         )
     };
-    part.blocks().iter().filter(|block| *block.role() == Role::Angle).map(angle).collect()
+    part.blocks().iter().filter(|block| block.role() == Role::Angle).map(angle).collect()
 }

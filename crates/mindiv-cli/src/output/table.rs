@@ -52,7 +52,7 @@ pub fn is_abridged(analysis: &Analysis) -> bool {
         .parts()
         .iter()
         .flat_map(Part::blocks)
-        .any(|block| *block.role() == Role::Parameter && is_long(block))
+        .any(|block| block.role() == Role::Parameter && is_long(block))
 }
 
 fn is_long(block: &Block) -> bool {

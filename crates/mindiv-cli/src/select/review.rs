@@ -65,7 +65,8 @@ pub fn angles(parts: &[Part<'_>], plan: &Plan<'_>, marks: &[f64], notes: &mut No
     let Some(coords) = plan.coords.filter(|coords| coords.columns().is_some()) else {
         return false;
     };
-    let (mut least, mut most, mut has_fractions) = (0.0_f64, 0.0_f64, false);
+    let (mut least, mut most) = (0.0_f64, 0.0_f64);
+    let mut has_fractions = false;
     let (mut count, mut zeros, mut full_turns) = (0, 0, 0);
     for part in parts {
         part.data.for_each_row(|row, _| {

@@ -41,7 +41,7 @@ fn shards_give_the_fit_of_the_whole_array() {
         }
         assert_eq!((&parts["n"], &parts["outliers"]), (&whole["n"], &Value::from([outlier])));
         assert_eq!(
-            (&parts["shards"][1]["file"], &parts["shards"][0]["rows"]),
+            (&parts["shards"][1]["file"], &parts["shards"][0]["n"]),
             (&"c".into(), &7.into())
         );
         let summary = folder.run(&format!("a b c {flags}")).says(&["b has no rows"]).out;

@@ -1,26 +1,24 @@
 //! Rows of numbers, borrowed or owned, with optional weights.
 
+mod check;
 mod size;
 mod storage;
 mod support;
 mod thin;
 mod weights;
 
-use std::ops::Range;
+use std::{ops::Range, sync::Arc};
 
 use nalgebra::{Dim, Matrix, RawStorage};
 use num_traits::AsPrimitive;
 
-use crate::{Error, Result, parallel, simd};
+use crate::{Error, Result, parallel, simd::Stored};
 pub(crate) use size::Size;
 pub use storage::Element;
 use storage::Storage;
 pub(crate) use support::Geometry;
 pub use support::Support;
 pub(crate) use weights::Weights;
-
-/// The most numbers in a row that is copied one number at a time.
-const SHORT_ROW: usize = 4;
 
 /// The rows to fit: a row-major table of `f64` or `f32`, borrowed or owned, with optional weights.
 ///
@@ -45,6 +43,8 @@ pub struct Data<'a> {
     normalized: bool,
     /// A support that every row is known to lie in, which saves a pass.
     verified: Option<Support>,
+    /// Only while the rows are being checked as they are read.
+    findings: Option<Arc<check::Findings>>,
     weights: Option<Weights>,
 }
 
@@ -60,7 +60,7 @@ impl<'a> Data<'a> {
     }
 
     fn whole_rows(storage: Storage<'a>, width: usize) -> Self {
-        Self { storage, width, normalized: false, verified: None, weights: None }
+        Self { storage, width, normalized: false, verified: None, findings: None, weights: None }
     }
 
     /// Borrows one number for each row.
@@ -204,16 +204,19 @@ impl<'a> Data<'a> {
     /// The same without a copy, if the numbers are owned and shared with nothing.
     pub fn into_vec(self) -> Vec<f64> {
         match self.storage {
-            Storage::Owned(values) if !self.normalized => std::sync::Arc::unwrap_or_clone(values),
+            Storage::Owned(values) if !self.normalized => Arc::unwrap_or_clone(values),
             _ => self.to_vec(),
         }
     }
 
     /// Calls `visit` with each row and its weight, in order. Rows of weight 0 are included.
+    #[inline]
     pub fn for_each_row(&self, mut visit: impl FnMut(&[f64], f64)) {
         self.for_each_block(0..self.len(), self.block_rows(), |range, rows| {
-            for (index, row) in range.zip(rows.chunks_exact(self.width)) {
-                visit(row, self.weight(index));
+            let rows = rows.chunks_exact(self.width);
+            match self.weights() {
+                Some(weights) => rows.zip(&weights[range]).for_each(|(row, &w)| visit(row, w)),
+                None => rows.for_each(|row| visit(row, 1.0)),
             }
         });
     }
@@ -285,8 +288,8 @@ impl<'a> Data<'a> {
 
     /// The same rows, no longer borrowed.
     pub fn into_owned(self) -> Data<'static> {
-        let Self { storage, width, normalized, verified, weights } = self;
-        Data { storage: storage.into_owned(), width, normalized, verified, weights }
+        let Self { storage, width, normalized, verified, findings, weights } = self;
+        Data { storage: storage.into_owned(), width, normalized, verified, findings, weights }
     }
 }
 
@@ -296,36 +299,31 @@ impl Data<'_> {
         Data::whole_rows(Storage::Owned(values.into()), width)
     }
 
-    /// Whether every row has unit length but for rounding, so that no pass need scale it.
-    fn has_exact_units(&self) -> bool {
-        let are_exact = |range| {
-            let mut all = true;
-            self.for_each_block(range, self.block_rows(), |_, rows| {
-                all = all && simd::all_unit(simd::level(), rows, self.width, 4.0 * f64::EPSILON);
-            });
-            all
-        };
-        are_exact(0..self.len().min(self.block_rows()))
-            && parallel::reduce(0..self.len(), self.chunk_rows(), &are_exact, &|x, y| x && y)
-    }
-
     /// [`Data::select`] for indices that are known to be in range.
     pub(crate) fn pick(&self, indices: &[usize]) -> Data<'static> {
-        let mut values = Vec::with_capacity(indices.len() * self.width);
-        let mut scratch = Vec::new();
-        match self.storage.doubles().filter(|_| !self.normalized) {
-            // A call to copy so few numbers would cost more than they do.
-            Some(all) if self.width <= SHORT_ROW => {
-                values.resize(indices.len() * self.width, 0.0);
-                for j in 0..self.width {
-                    let column = values.iter_mut().skip(j).step_by(self.width);
-                    column.zip(indices).for_each(|(x, index)| *x = all[index * self.width + j]);
-                }
-            }
-            _ => indices
-                .iter()
-                .for_each(|&i| values.extend_from_slice(self.read(i..i + 1, &mut scratch))),
+        /// A call to copy so few numbers would cost more than they do.
+        fn short<const WIDTH: usize>(all: &[f64], indices: &[usize]) -> Vec<f64> {
+            let rows = all.as_chunks::<WIDTH>().0;
+            Vec::from_iter(indices.iter().map(|&index| rows[index])).into_flattened()
         }
+        let values = match (self.storage.stored(0..self.storage.len()), self.normalized, self.width)
+        {
+            (Stored::Double(all), false, 1) => short::<1>(all, indices),
+            (Stored::Double(all), false, 2) => short::<2>(all, indices),
+            (Stored::Double(all), false, 3) => short::<3>(all, indices),
+            (Stored::Double(all), false, 4) => short::<4>(all, indices),
+            _ => {
+                let mut values = vec![0.0; indices.len() * self.width];
+                parallel::fill(&mut values, self.chunk_rows() * self.width, &|first, chunk| {
+                    let mut scratch = Vec::new();
+                    let rows = chunk.chunks_exact_mut(self.width);
+                    for (row, &index) in rows.zip(&indices[first / self.width..]) {
+                        row.copy_from_slice(self.read(index..index + 1, &mut scratch));
+                    }
+                });
+                values
+            }
+        };
         let weights = self.weights.as_ref().map(|weights| weights.pick(indices));
         Data { verified: self.verified, weights, ..Data::owned(values, self.width) }
     }
@@ -398,6 +396,14 @@ impl Data<'_> {
 
     /// The rows in `range` as `f64`: borrowed where they can be, else converted into `scratch`.
     pub(crate) fn read<'s>(&'s self, range: Range<usize>, scratch: &'s mut Vec<f64>) -> &'s [f64] {
+        if self.findings.is_some() && self.hides_fault(&range, scratch) {
+            *scratch = Support::Sphere(self.width).some_point().repeat(range.len());
+            return scratch;
+        }
+        self.read_unchecked(range, scratch)
+    }
+
+    fn read_unchecked<'s>(&'s self, range: Range<usize>, scratch: &'s mut Vec<f64>) -> &'s [f64] {
         let range = range.start * self.width..range.end * self.width;
         self.storage.read(range, self.normalized.then_some(self.width), scratch)
     }
@@ -413,6 +419,7 @@ impl Data<'_> {
         32 * self.block_rows()
     }
 
+    #[inline]
     pub(crate) fn for_each_block(
         &self,
         range: Range<usize>,
@@ -420,40 +427,17 @@ impl Data<'_> {
         mut visit: impl FnMut(Range<usize>, &[f64]),
     ) {
         let mut scratch = Vec::new();
-        for start in range.clone().step_by(rows) {
-            let block = start..range.end.min(start + rows);
+        for block in blocks(range, rows) {
             visit(block.clone(), self.read(block, &mut scratch));
         }
     }
+}
 
-    /// Checks that each row is `covariates` finite numbers and then a point of `support`.
-    pub(crate) fn check(&self, support: Support, covariates: usize) -> Result<()> {
-        support.validate()?;
-        let expected = covariates.saturating_add(support.width());
-        if self.width != expected {
-            return Err(Error::invalid(
-                "the number of columns",
-                self.width,
-                format_args!("{expected} for this family"),
-            ));
-        }
-        if covariates == 0 && self.verified == Some(support) {
-            return Ok(());
-        }
-        let first_fault = |range| {
-            let mut fault = None;
-            self.for_each_block(range, self.block_rows(), |block, rows| {
-                if fault.is_none() {
-                    fault = support
-                        .first_fault(rows, covariates)
-                        .map(|(i, why)| Error::bad_row(block.start + i, why));
-                }
-            });
-            fault
-        };
-        parallel::reduce(0..self.len(), self.chunk_rows(), &first_fault, &Option::or)
-            .map_or(Ok(()), Err)
-    }
+/// `range` in runs of so many `rows`.
+#[inline]
+fn blocks(range: Range<usize>, rows: usize) -> impl Iterator<Item = Range<usize>> {
+    let from = move |start: usize| (start < range.end).then(|| start..range.end.min(start + rows));
+    std::iter::successors(from(range.start), move |block| from(block.end))
 }
 
 /// One number for each row.

@@ -15,6 +15,9 @@ const MOST_POOLED_NUMBERS: usize = 1 << 21;
 /// …unless that would leave fewer rows than a search needs.
 const LEAST_LONG_ROWS: usize = 128;
 
+/// On more rows than this, a pass takes most of a fit's time.
+const MANY_ROWS: usize = 50_000;
+
 #[derive(Clone, Copy, Debug, Default)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Size {
@@ -29,6 +32,11 @@ pub(crate) struct Size {
 impl Size {
     pub(crate) fn observations(self) -> f64 {
         if self.are_frequencies { self.weight } else { self.present as f64 }
+    }
+
+    /// Whether a pass is worth more than digits that nobody asked for.
+    pub(crate) fn has_dear_passes(self) -> bool {
+        self.len > MANY_ROWS
     }
 
     /// The draws that stand for the rows in a sample of about `count`, unless all of them will do.

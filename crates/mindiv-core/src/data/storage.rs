@@ -4,7 +4,7 @@ use std::{fmt, ops::Range, sync::Arc};
 
 use num_traits::AsPrimitive;
 
-use crate::simd;
+use crate::simd::{self, Stored};
 
 /// A number type that [`Data`](super::Data) can borrow: `f64` or `f32`.
 pub trait Element: AsPrimitive<f64> + sealed::Sealed {}
@@ -52,12 +52,11 @@ impl Storage<'_> {
         }
     }
 
-    /// All the numbers, if they are `f64` already.
-    pub(super) fn doubles(&self) -> Option<&[f64]> {
+    pub(super) fn stored(&self, range: Range<usize>) -> Stored<'_> {
         match self {
-            Self::Double(values) => Some(values),
-            Self::Owned(values) => Some(values),
-            Self::Single(_) => None,
+            Self::Double(values) => Stored::Double(&values[range]),
+            Self::Owned(values) => Stored::Double(&values[range]),
+            Self::Single(values) => Stored::Single(&values[range]),
         }
     }
 
@@ -68,19 +67,13 @@ impl Storage<'_> {
         unit_rows: Option<usize>,
         scratch: &'s mut Vec<f64>,
     ) -> &'s [f64] {
-        let doubles = match self {
-            Self::Double(values) => Some(&values[range]),
-            Self::Owned(values) => Some(&values[range]),
-            Self::Single(values) => {
-                scratch.resize(range.len(), 0.0);
-                simd::widen(simd::level(), &values[range], scratch);
-                None
+        match (self.stored(range), unit_rows) {
+            (Stored::Double(values), None) => return values,
+            (Stored::Double(values), Some(_)) => values.clone_into(scratch),
+            (Stored::Single(values), _) => {
+                scratch.resize(values.len(), 0.0);
+                simd::widen(simd::level(), values, scratch);
             }
-        };
-        match (doubles, unit_rows) {
-            (Some(doubles), None) => return doubles,
-            (Some(doubles), Some(_)) => doubles.clone_into(scratch),
-            (None, _) => {}
         }
         if let Some(width) = unit_rows {
             simd::normalize_rows(simd::level(), scratch, width);

@@ -5,7 +5,7 @@ use std::fmt;
 use crate::{Error, Result, error::tuple, simd};
 
 /// How far from 1 the length of a direction may be: enough for `f32` rounding in thousands of dimensions.
-const LENGTH_TOLERANCE: f64 = 1e-5;
+pub(super) const LENGTH_TOLERANCE: f64 = 1e-5;
 /// How far from 1 the sum of a row's shares may be: enough for shares written to six decimals.
 const SUM_TOLERANCE: f64 = 1e-5;
 
@@ -51,6 +51,7 @@ pub enum Support {
     CountsUpToCovariate(usize),
     /// The two ends of a range that meets the numbers from the first bound to the second, or one of
     /// those numbers twice. An end may be infinite. Only a [`Censored`](crate::Censored) family has this support.
+    #[non_exhaustive]
     Ranges(f64, f64),
 }
 

@@ -66,13 +66,22 @@ impl Data<'_> {
     /// Puts these rows in the order of their values, column by column.
     pub(crate) fn sort_by_values(&self, indices: &mut [usize]) {
         let firsts = self.map_rows(|row| row[0]);
+        let mut keyed = Vec::from_iter(indices.iter().map(|&index| (rank(firsts[index]), index)));
+        keyed.sort_unstable_by_key(|own| own.0);
         let (mut left, mut right) = (Vec::new(), Vec::new());
-        indices.sort_unstable_by(|&i, &j| {
-            firsts[i].total_cmp(&firsts[j]).then_with(|| {
+        for tied in keyed.chunk_by_mut(|x, y| x.0 == y.0) {
+            tied.sort_unstable_by(|&(_, i), &(_, j)| {
                 self.read(i..i + 1, &mut left)
                     .partial_cmp(self.read(j..j + 1, &mut right))
                     .unwrap_or(std::cmp::Ordering::Equal)
-            })
-        });
+            });
+        }
+        indices.iter_mut().zip(keyed).for_each(|(index, own)| *index = own.1);
     }
+}
+
+/// An integer that is ordered as `f64::total_cmp` orders `key`, and is quicker to compare.
+fn rank(key: f64) -> i64 {
+    let bits = key.to_bits().cast_signed();
+    bits ^ ((bits >> 63).cast_unsigned() >> 1).cast_signed()
 }

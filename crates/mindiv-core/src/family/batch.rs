@@ -99,10 +99,8 @@ impl Batch<'_> {
     /// It writes ∇h, ∇²h and the covariance of the score under the escort, and gives h, or infinity
     /// if the integral diverges.
     pub fn escorts(&mut self, mut each: impl FnMut(&[f64], f64, &[f64], [&mut [f64]; 3]) -> f64) {
-        let (Request::Escorts(a), size, covariates) = (self.request, self.size, self.covariates)
-        else {
-            return;
-        };
+        let Request::Escorts(a) = self.request else { return };
+        let Self { size, covariates, .. } = *self;
         self.fill(|free, row, rest| {
             let (gradient, rest) = rest.split_at_mut(size);
             let (hessian, covariance) = rest.split_at_mut(size * size);

@@ -25,7 +25,7 @@ pub(crate) use linked::{Linked, Members, Plan, Predictor};
 pub use moments::Moments;
 pub(crate) use moments::Power;
 pub(crate) use parameter::Surface;
-pub use parameter::{Parameter, unpack, upper_triangle};
+pub use parameter::{Parameter, from_upper_triangle, upper_triangle};
 pub use quantity::Quantity;
 pub(crate) use quantity::Scale;
 

@@ -332,7 +332,7 @@ impl Parameter {
             });
         }
         if let Form::Matrix(size) = self.form()
-            && unpack(values, size).cholesky().is_none()
+            && from_upper_triangle(values, size).cholesky().is_none()
         {
             return Some("positive definite".into());
         }
@@ -348,7 +348,8 @@ impl Parameter {
     pub(super) fn advance(&self, values: &mut [f64], change: &[f64]) {
         if let Form::Matrix(size) = self.form() {
             // Σ + Δ + ΔΣ⁻¹Δ/2 is half of Σ plus half of (Σ + Δ)Σ⁻¹(Σ + Δ), so it is positive definite.
-            let (matrix, change) = (unpack(values, size), unpack(change, size));
+            let (matrix, change) =
+                (from_upper_triangle(values, size), from_upper_triangle(change, size));
             if let Some(cholesky) = matrix.clone().cholesky() {
                 let moved = matrix + &change + &change * cholesky.solve(&change) * 0.5;
                 values
@@ -399,8 +400,8 @@ pub fn upper_triangle(size: usize) -> impl Iterator<Item = (usize, usize)> {
     (0..size).flat_map(move |i| (i..size).map(move |j| (i, j)))
 }
 
-/// The symmetric matrix whose [`upper_triangle`] is the first of `values`.
-pub fn unpack(values: &[f64], size: usize) -> DMatrix<f64> {
+/// The symmetric matrix whose [`upper_triangle`] is the first of `values`. Entries that those do not reach are 0.
+pub fn from_upper_triangle(values: &[f64], size: usize) -> DMatrix<f64> {
     let mut matrix = DMatrix::zeros(size, size);
     upper_triangle(size).zip(values).for_each(|(at, &value)| matrix[at] = value);
     matrix.fill_lower_triangle_with_upper_triangle();

@@ -134,6 +134,7 @@ impl fmt::Display for Estimate {
 ///
 /// Get one from [`Inference::joint`](crate::Inference::joint). For r quantities, the squared distance
 /// of the values from the truth in the metric of the covariance is about r times an F variable.
+#[doc(hidden)]
 #[derive(Clone, Debug, PartialEq)]
 pub struct JointEstimate {
     pub(super) values: Vec<f64>,
@@ -220,6 +221,7 @@ impl WaldTest {
     ///
     /// # Errors
     /// As for [`WaldTest::new`], or if `freedom` is not positive.
+    #[doc(hidden)]
     pub fn corrected(
         values: &[f64],
         sandwich: &DMatrix<f64>,

@@ -1,6 +1,6 @@
 //! Covariances, and the standard errors and tests that rest on them.
 
-use std::sync::OnceLock;
+use std::{cell::LazyCell, ops::Deref, sync::OnceLock};
 
 use nalgebra::DMatrix;
 
@@ -107,7 +107,9 @@ impl<'f> Inference<'f> {
     /// # Errors
     /// As for [`Inference::covariance`].
     pub fn std_errors(&self) -> Result<Vec<f64>> {
-        let variances = self.with_entries(|_, _, variances| variances)?;
+        let variances = self.solution.with_psi(|psi| {
+            self.entry_variances(psi, &LazyCell::new(|| curvature::entry_gradients(psi.local)))
+        })?;
         Ok(variances.iter().map(|variance| variance.max(0.0).sqrt()).collect())
     }
 
@@ -116,8 +118,10 @@ impl<'f> Inference<'f> {
     /// # Errors
     /// As for [`Inference::covariance`].
     pub fn quantities(&self) -> Result<Vec<Estimate>> {
-        let entries = self.with_entries(|psi, gradients, variances| {
-            self.correction(psi).estimates(entries(self.solution), gradients, &variances)
+        let entries = self.solution.with_psi(|psi| {
+            let gradients = LazyCell::new(|| curvature::entry_gradients(psi.local));
+            let variances = self.entry_variances(psi, &gradients)?;
+            Ok(self.correction(psi).estimates(entries(self.solution), &gradients, &variances))
         })?;
         Ok([entries, self.derived()?].concat())
     }
@@ -162,6 +166,7 @@ impl<'f> Inference<'f> {
     ///
     /// # Errors
     /// As for [`Inference::delta`].
+    #[doc(hidden)]
     pub fn joint(&self, functions: impl Fn(&[f64]) -> Vec<f64>) -> Result<JointEstimate> {
         self.linearised(&functions, |psi, values, gradients, covariance| {
             Ok(self.correction(psi).joint(values, gradients, covariance))
@@ -287,29 +292,26 @@ impl<'f> Inference<'f> {
         })
     }
 
-    /// Calls `work` with each entry's local gradient and variance. A wide problem finds only that diagonal.
-    fn with_entries<T>(
+    /// The variance of each entry. A wide problem finds only that diagonal, from the entries' local `gradients`.
+    fn entry_variances(
         &self,
-        work: impl FnOnce(Psi<'_>, &DMatrix<f64>, Vec<f64>) -> T,
-    ) -> Result<T> {
+        psi: Psi<'_>,
+        gradients: &impl Deref<Target = DMatrix<f64>>,
+    ) -> Result<Vec<f64>> {
         self.solution.check_square()?;
-        self.solution.with_psi(|psi| {
-            let gradients = curvature::entry_gradients(psi.local);
-            if !psi.slope.wide {
-                return Ok(work(psi, &gradients, self.covariance()?.diagonal().data.into()));
+        if !psi.slope.wide {
+            return Ok(self.covariance()?.diagonal().data.into());
+        }
+        let variances = match self.local_covariance(psi)? {
+            Sandwich::Root(root) => {
+                psi.local.columns_to_parameters(root).map(|x| x * x).column_sum().data.into()
             }
-            let variances = match self.local_covariance(psi)? {
-                Sandwich::Root(root) => {
-                    psi.local.columns_to_parameters(root).map(|x| x * x).column_sum().data.into()
-                }
-                sandwich => sandwich.variances(&gradients),
-            };
-            let Slope { metric, .. } = psi.slope;
-            let one_row =
-                metric.factor().map(|own| Sandwich::new(own, metric).variances(&gradients));
-            self.check(&variances, &variances, |i| one_row.as_ref().map(|own| own[i]))?;
-            Ok(work(psi, &gradients, variances))
-        })
+            sandwich => sandwich.variances(gradients),
+        };
+        let Slope { metric, .. } = psi.slope;
+        let one_row = metric.factor().map(|own| Sandwich::new(own, metric).variances(gradients));
+        self.check(&variances, &variances, |i| one_row.as_ref().map(|own| own[i]))?;
+        Ok(variances)
     }
 
     fn local_covariance(&self, psi: Psi<'_>) -> Result<&Sandwich> {

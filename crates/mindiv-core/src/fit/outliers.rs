@@ -68,14 +68,11 @@ impl<F, D> Fit<'_, F, D> {
         let spec = self.spec();
         let rows = self.rows();
         let theta = self.estimate();
-        let suspects = |threshold: f64| {
-            let Some(data) = rows.in_memory() else {
-                return suspects(spec, rows, theta, threshold);
-            };
-            match Suspects(threshold).by_density(spec, theta, data) {
-                Some(found) => Ok(found),
-                None => Ok(Suspects(threshold).by_tails(data, self.tail_probabilities()?)),
+        let suspects = |threshold| match rows.in_memory() {
+            Some(data) => {
+                Suspects(threshold).among_with(spec, theta, data, || self.tail_probabilities())
             }
+            None => suspects(spec, rows, theta, threshold),
         };
         rows.unless_lost(flagged(spec, rows, theta, alpha, suspects))
     }

@@ -158,7 +158,7 @@ impl<'a> Solution<'a> {
         let size = self.outcome.estimate.len();
         if size > MOST_JOINED && self.spec.complete().is_some() {
             let reason = format!(
-                "there are {size} parameters, and the limit for a mixture is {MOST_JOINED}; take each `component` as a fit of its own"
+                "there are {size} parameters, and the limit for a mixture is {MOST_JOINED}; fit fewer components or columns or, in Rust, take each `component` as a fit of its own"
             );
             return Err(Error::unavailable("the covariance", reason));
         }

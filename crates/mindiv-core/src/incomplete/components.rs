@@ -11,7 +11,7 @@ use crate::{
 
 impl<'a, F: Family, D> Fit<'a, Mixture<F>, D> {
     /// The components' weights, the greatest first.
-    pub fn weights(&self) -> &[f64] {
+    pub fn component_weights(&self) -> &[f64] {
         self.family().split(self.estimate()).0
     }
 

@@ -211,7 +211,7 @@ impl Local<'_> {
         } else {
             (
                 BIASED,
-                "the density jumps at a border that moves with the parameters; add `log_power_integral`",
+                "the density jumps at a border that moves with the parameters; hold that border fixed or, in Rust, add `log_power_integral`",
             )
         };
         if is_biased(&scored.spread(1.0), allowed) {

@@ -4,6 +4,7 @@ pub(crate) mod at_model;
 mod chain;
 pub(crate) mod curvatures;
 mod escort;
+mod isotropic;
 mod kept;
 pub(crate) mod linked;
 mod local;
@@ -270,7 +271,7 @@ impl<'s> Objective<'s> {
         });
         if is_redundant {
             return Err(Error::degenerate(
-                "some change of them leaves the density as it is; hold one fixed, or constrain them as `Parameter::weights` and `Parameter::shape_matrix` do",
+                "some change of them leaves the density as it is; hold one fixed or, in Rust, constrain them as `Parameter::weights` and `Parameter::shape_matrix` do",
             ));
         }
         Ok(())

@@ -4,7 +4,10 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::Local;
+use super::{
+    Local,
+    isotropic::{Isotropic, into_scores},
+};
 use crate::{
     Data, Result, Symmetric,
     family::Moments,
@@ -99,7 +102,8 @@ impl Sums {
             // Sums from a block of distant outliers may have overflowed, and must not leave NaN.
             let rescale =
                 |x: &mut f64| *x = if exponent < simd::LEAST_EXPONENT { 0.0 } else { *x * factor };
-            self.first.iter_mut().chain(self.second.iter_mut()).for_each(rescale);
+            self.first.as_mut_slice().iter_mut().for_each(rescale);
+            self.second.as_mut_slice().iter_mut().for_each(rescale);
             self.hessian = self
                 .hessian
                 .take()
@@ -193,7 +197,8 @@ fn sweep(
     };
     let square = if matches!(order, Order::Second) { size } else { 0 };
     let mut sums = Sums::zero(size, square);
-    let mut buffer = vec![0.0; block_rows.min(range.len()) * (2 + columns)];
+    let mut buffer = Vec::new();
+    let buffer = simd::aligned(&mut buffer, block_rows.min(range.len()) * (2 + columns));
     data.for_each_block(range, block_rows, |block, rows| {
         let (logs, rest) = buffer[..block.len() * (2 + columns)].split_at_mut(block.len());
         let (weights, scores) = rest.split_at_mut(block.len());
@@ -239,6 +244,15 @@ fn sweep(
 
 /// The sums over the rows, each weighted by its density to the power `a`.
 pub(super) fn sums(local: &Local<'_>, data: &Data<'_>, a: f64, order: Order<'_>) -> Sums {
+    let merged = |left: Sums, right| left.merged(right, a);
+    if matches!(order, Order::First)
+        && let Some(kernel) = Isotropic::new(local)
+    {
+        let part = |range| kernel.sweep(data, range, a);
+        let mut sums = parallel::reduce(0..data.len(), data.chunk_rows(), &part, &merged);
+        into_scores(local, kernel.centre, &mut sums);
+        return sums;
+    }
     let needs_hessian = matches!(order, Order::Second) && local.kernel.constant_hessian().is_none();
     let part = |range| sweep(local, data, range, a, order, needs_hessian);
     let chunk = match order {
@@ -248,7 +262,7 @@ pub(super) fn sums(local: &Local<'_>, data: &Data<'_>, a: f64, order: Order<'_>)
         Order::Second => dense_chunk_rows(data, local.size),
         Order::First | Order::Product { .. } => data.chunk_rows(),
     };
-    parallel::reduce(0..data.len(), chunk, &part, &|left, right| left.merged(right, a))
+    parallel::reduce(0..data.len(), chunk, &part, &merged)
 }
 
 impl Sums {

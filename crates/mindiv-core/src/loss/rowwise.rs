@@ -130,23 +130,26 @@ impl Suspects {
         theta: &[f64],
         data: &Data<'_>,
     ) -> Result<Vec<usize>> {
-        match self.by_density(spec, theta, data) {
-            Some(rows) => Ok(rows),
-            None => Ok(self.by_tails(data, &tails(spec, theta, data, Among::All)?)),
-        }
+        self.among_with(spec, theta, data, || tails(spec, theta, data, Among::All))
     }
 
-    pub(crate) fn by_tails(&self, data: &Data<'_>, tails: &[f64]) -> Vec<usize> {
-        data.present().filter(|&row| tails[row] < self.0).collect()
-    }
-
-    /// Where all rows have one density, the tail rises with it. A few closed tails then find the level of the threshold.
-    pub(crate) fn by_density(
+    /// The same, where `tails` gives every row's tail probability if those are needed.
+    pub(crate) fn among_with<T: AsRef<[f64]>>(
         &self,
         spec: &Spec<'_>,
         theta: &[f64],
         data: &Data<'_>,
-    ) -> Option<Vec<usize>> {
+        tails: impl FnOnce() -> Result<T>,
+    ) -> Result<Vec<usize>> {
+        if let Some(rows) = self.by_density(spec, theta, data) {
+            return Ok(rows);
+        }
+        let tails = tails()?;
+        Ok(data.present().filter(|&row| tails.as_ref()[row] < self.0).collect())
+    }
+
+    /// Where all rows have one density, the tail rises with it. A few closed tails then find the level of the threshold.
+    fn by_density(&self, spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Option<Vec<usize>> {
         if spec.covariates > 0 || spec.complete().is_some() || data.len() < 4 * TRIED_AT_ONCE {
             return None;
         }

@@ -157,6 +157,7 @@ impl<F: Family> Regression<F> {
     /// For each predictor, in the order of the coefficients: the parameter that it drives, and its covariates.
     ///
     /// A vector has one for each of its entries.
+    #[doc(hidden)]
     pub fn predictors(&self) -> Vec<(&str, Vec<&str>)> {
         let names = |own: &Predictor| own.columns.iter().map(|&j| &*self.plan.columns[j]).collect();
         self.plan.predictors.iter().map(|own| (&*own.parameter, names(own))).collect()

@@ -33,11 +33,13 @@ use survey::Survey;
 /// It cannot be implemented in another crate. Implement `AsRef<Data>`, [`Partitions`] or [`Cluster`] instead.
 pub trait AsRows<'a>: sealed::Sealed<'a> {
     /// The rows, if they are all in one place.
+    #[doc(hidden)]
     fn as_data(&self) -> Option<&Data<'a>> {
         self.given().ok()
     }
 
     /// The number of columns.
+    #[doc(hidden)]
     fn row_width(&self) -> usize {
         self.given().map_or_else(Partitioned::width, Data::width)
     }
@@ -107,6 +109,23 @@ impl<'a> Rows<'a> {
             Ok(data) => spec.check_rows(data).map(|()| data.into())?,
             Err(parts) => Self::Apart(Survey::new(parts, spec.family.clone(), divergences())?),
         })
+    }
+
+    /// As [`Rows::checked`], with the result of some `work` on them whose first pass may share the check.
+    pub(crate) fn checked_during<'g: 'a, T>(
+        given: &impl AsRows<'g>,
+        spec: &Spec<'a>,
+        divergences: impl FnOnce() -> Divergences<'a>,
+        work: impl FnOnce(&Rows<'_>) -> T,
+    ) -> Result<(Self, T)> {
+        if let Some(data) = given.as_data().filter(|data| !data.is_empty()) {
+            let result =
+                data.while_checking(spec.support, spec.covariates, |own| work(&own.into()));
+            return Ok((data.into(), result?));
+        }
+        let rows = Self::checked(given, spec, divergences)?;
+        let result = work(&rows);
+        Ok((rows, result))
     }
 
     /// The same rows for other work, which may outlive any that they borrowed.

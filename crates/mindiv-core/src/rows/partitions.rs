@@ -147,7 +147,8 @@ impl Partitioned {
             answer(index, &partitions.read(index).map_err(|error| error.in_partition(index))?)
         };
         // A thread that waits for another takes up more work, so all at once could hold any number of partitions.
-        let (mut merged, at_once) = (Answer::default(), parallel::threads());
+        let mut merged = Answer::default();
+        let at_once = parallel::threads();
         for first in (0..partitions.count()).step_by(at_once) {
             let count = at_once.min(partitions.count() - first);
             for answer in parallel::map(count, &|i| one(first + i)) {

@@ -174,11 +174,13 @@ impl Request {
     }
 
     /// The [name](Family::name) of the family that is being fitted.
+    #[doc(hidden)]
     pub fn family(&self) -> &str {
         &self.family
     }
 
     /// The number of entries in that family's parameters.
+    #[doc(hidden)]
     pub fn parameters(&self) -> usize {
         self.parameters
     }

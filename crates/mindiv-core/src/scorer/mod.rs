@@ -101,9 +101,14 @@ impl<F: Family> Scorer<F> {
         self.observations
     }
 
-    /// The name and the tuning of the divergence, if it came from a fit.
-    pub fn divergence(&self) -> Option<(&str, f64)> {
-        self.divergence.as_ref().map(|(name, tuning)| (&**name, *tuning))
+    /// The name of the divergence, if it came from a fit.
+    pub fn divergence_name(&self) -> Option<&str> {
+        self.divergence.as_ref().map(|(name, _)| &**name)
+    }
+
+    /// The tuning of that divergence.
+    pub fn tuning(&self) -> Option<f64> {
+        self.divergence.as_ref().map(|&(_, tuning)| tuning)
     }
 
     /// [`Fit::covariance`].
@@ -115,12 +120,12 @@ impl<F: Family> Scorer<F> {
     }
 
     /// The kind of each of [`Fit::warnings`].
-    pub fn warnings(&self) -> &[WarningKind] {
+    pub fn warning_kinds(&self) -> &[WarningKind] {
         &self.warnings
     }
 
     /// The tail probability below which a row is flagged. As many clean rows as were fitted have about a 5% chance of any flag.
-    pub fn threshold(&self) -> f64 {
+    pub fn flag_threshold(&self) -> f64 {
         self.threshold
     }
 

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use super::Scorer;
 use crate::{
     Error, Family, Model, Result, WarningKind,
-    family::{unpack, upper_triangle},
+    family::{from_upper_triangle, upper_triangle},
     fit::saved::{Named, check_version, damaged},
 };
 
@@ -102,7 +102,7 @@ impl<F: Family> Saved<F> {
         let covariance = match self.covariance {
             Covariance::Unavailable(reason) => Err(reason),
             Covariance::UpperTriangle(own) if 2 * own.len() == size * (size + 1) => {
-                Ok(unpack(&own, size))
+                Ok(from_upper_triangle(&own, size))
             }
             Covariance::UpperTriangle(own) => {
                 let needed = size * (size + 1) / 2;

@@ -2,6 +2,8 @@
 //!
 //! Sums run in eight lanes on every processor, so that the order of additions is always the same.
 
+mod long;
+mod select;
 #[cfg(test)]
 mod tests;
 
@@ -9,7 +11,13 @@ use std::sync::LazyLock;
 
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
+pub(crate) use long::{Stored, add_offsets, squared_lengths, squared_offsets};
+pub(crate) use select::highest;
+
 const LANES: usize = 8;
+
+/// From this many numbers in a row, a loop along it is quicker than one across rows.
+pub(crate) const LONG_ROW: usize = 2 * LANES;
 
 /// Weights below e^−300 become exactly 0. The square of any other weight is then a normal number.
 pub(crate) const LEAST_EXPONENT: f64 = -300.0;
@@ -18,6 +26,13 @@ pub(crate) const LEAST_EXPONENT: f64 = -300.0;
 pub(crate) fn level() -> Level {
     static LEVEL: LazyLock<Level> = LazyLock::new(Level::new);
     *LEVEL
+}
+
+/// So many zeros inside `buffer`, from the start of a line of the cache. A vector that straddles two costs double.
+pub(crate) fn aligned(buffer: &mut Vec<f64>, len: usize) -> &mut [f64] {
+    buffer.resize(len + LANES, 0.0);
+    let start = buffer.as_ptr().align_offset(size_of::<[f64; LANES]>()).min(LANES);
+    &mut buffer[start..start + len]
 }
 
 /// Runs `$body` for each run of eight indices below `$len`, with `$load(slice, padding)` bound to
@@ -85,10 +100,15 @@ fn exp<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
     let rounded = x.mul_add(std::f64::consts::LOG2_E, ROUNDER);
     let n = rounded - ROUNDER;
     let r = n.mul_add(-LN_2_LOW, n.mul_add(-LN_2_HIGH, x));
-    let mut series = f64x8::splat(simd, TAYLOR[12]);
-    for &term in TAYLOR[..12].iter().rev() {
-        series = series.mul_add(r, term);
+    // The odd and the even terms are summed apart, which halves the chain of operations that wait for each other.
+    let square = r * r;
+    let mut odd = f64x8::splat(simd, TAYLOR[11]);
+    let mut even = square.mul_add(TAYLOR[12], TAYLOR[10]);
+    for j in [8, 6, 4, 2] {
+        odd = odd.mul_add(square, TAYLOR[j + 1]);
+        even = even.mul_add(square, TAYLOR[j]);
     }
+    let series = odd.mul_add(r, even).mul_add(square, r) + 1.0;
     let two_to_n = f64x8::from_bits((rounded.to_bits() + 1023_u64) << 52_u32);
     x.simd_lt(LEAST_EXPONENT).select(f64x8::splat(simd, 0.0), series * two_to_n)
 }
@@ -116,11 +136,23 @@ pub(crate) fn max(level: Level, values: &[f64]) -> f64 {
 }
 
 #[inline(always)]
+fn greater<S: Simd>(next: f64x8<S>, most: f64x8<S>) -> f64x8<S> {
+    next.simd_gt(most).select(next, most)
+}
+
+#[inline(always)]
 fn max_in<S: Simd>(simd: S, values: &[f64]) -> f64 {
-    let mut most = f64x8::splat(simd, f64::NEG_INFINITY);
-    for_lanes!(simd, values.len(), |start, load| {
-        let next = load(values, f64::NEG_INFINITY);
-        most = next.simd_gt(most).select(next, most);
+    // Four at once, so that no comparison waits for the one before it.
+    let (runs, rest) = values.as_chunks::<{ 4 * LANES }>();
+    let mut most = [f64x8::splat(simd, f64::NEG_INFINITY); 4];
+    for run in runs {
+        for (most, next) in most.iter_mut().zip(run.as_chunks::<LANES>().0) {
+            *most = greater(f64x8::load_array_ref(simd, next), *most);
+        }
+    }
+    let mut most = greater(greater(most[0], most[1]), greater(most[2], most[3]));
+    for_lanes!(simd, rest.len(), |start, load| {
+        most = greater(load(rest, f64::NEG_INFINITY), most);
     });
     most.reduce_max()
 }
@@ -291,11 +323,15 @@ fn squared_length<S: Simd>(simd: S, row: &[f64]) -> f64 {
     dot_in(simd, row, row)
 }
 
+/// Whether the length that has this square is within `tolerance` of 1.
+#[inline(always)]
+pub(crate) fn is_unit(squared: f64, tolerance: f64) -> bool {
+    ((1.0 - tolerance).powi(2) <= squared) & (squared <= (1.0 + tolerance).powi(2))
+}
+
 /// Whether every row's length is within `tolerance` of 1.
 pub(crate) fn all_unit(level: Level, rows: &[f64], width: usize, tolerance: f64) -> bool {
-    let low = (1.0 - tolerance).powi(2);
-    let high = (1.0 + tolerance).powi(2);
-    let unit = move |squared: f64| (low <= squared) & (squared <= high);
+    let unit = move |squared: f64| is_unit(squared, tolerance);
     dispatch!(level, simd => match width {
         2 => all_short_rows::<2>(rows, unit),
         3 => all_short_rows::<3>(rows, unit),
@@ -348,7 +384,7 @@ pub(crate) fn normalize_rows(level: Level, rows: &mut [f64], width: usize) {
 
 /// Whether a squared length has neither overflowed nor lost digits.
 #[inline(always)]
-fn is_in_range(squared: f64) -> bool {
+pub(crate) fn is_in_range(squared: f64) -> bool {
     (1e-290..1e290).contains(&squared)
 }
 

@@ -146,3 +146,48 @@ fn products_match_scalar_code_for_any_number_of_rows() {
         }
     }
 }
+
+#[test]
+fn long_rows_of_either_type_match_scalar_code() {
+    for (level, width) in cases().filter(|case| case.1 > 0) {
+        let n = 1 + width % 9;
+        let singles = Vec::from_iter(wave(n * width, 0.2).into_iter().map(|x| x as f32));
+        let doubles = Vec::from_iter(singles.iter().map(|&x| f64::from(x)));
+        let [scales, weights] = [0.6, 2.1].map(|phase| wave(n, phase));
+        let centre = wave(width, 1.1);
+        let offset = |i: usize, j: usize| scales[i] * doubles[i * width + j] - centre[j];
+        for rows in [Stored::Double(&doubles), Stored::Single(&singles)] {
+            let [mut lengths, mut squares] = [(); 2].map(|()| vec![f64::NAN; n]);
+            let mut sum = vec![1.0; width];
+            squared_lengths(level, rows, &mut lengths);
+            squared_offsets(level, rows, &scales, &centre, &mut squares);
+            add_offsets(level, rows, &scales, &centre, &weights, &mut sum);
+            for (i, row) in doubles.chunks(width).enumerate() {
+                assert_relative_eq!(lengths[i], row.iter().map(|x| x * x).sum(), epsilon = 1e-13);
+                let expected = (0..width).map(|j| offset(i, j).powi(2)).sum();
+                assert_relative_eq!(squares[i], expected, epsilon = 1e-13);
+            }
+            for (j, sum) in sum.into_iter().enumerate() {
+                let added: f64 = (0..n).map(|i| weights[i] * offset(i, j)).sum();
+                assert_relative_eq!(sum, 1.0 + added, epsilon = 1e-13);
+            }
+        }
+    }
+}
+
+#[test]
+fn the_highest_keys_are_those_of_a_sort() {
+    let tied = Vec::from_iter(wave(70, 0.3).iter().map(|x| (2.0 * x).round()));
+    let infinite = Vec::from_iter(tied.iter().map(|&x| if x.abs() > 1.0 { x / 0.0 } else { x }));
+    let sorted = Vec::from_iter((0..70).map(f64::from));
+    for (level, keys) in levels().into_iter().flat_map(|level| {
+        [wave(70, 0.3), tied.clone(), infinite.clone(), sorted.clone()].map(|keys| (level, keys))
+    }) {
+        let mut order = keys.clone();
+        order.sort_by(|x, y| y.total_cmp(x));
+        for (place, &edge) in order.iter().enumerate() {
+            let expected = Vec::from_iter((0..keys.len()).filter(|&i| keys[i] >= edge));
+            assert_eq!(highest(level, &keys, place + 1), (expected, edge));
+        }
+    }
+}

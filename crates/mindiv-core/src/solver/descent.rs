@@ -29,8 +29,6 @@ const EM_LIMIT: usize = 1000;
 const MOST_REFUSALS: usize = 100;
 /// A last step shorter than this changes no more than the twelfth digit.
 const IMPERCEPTIBLE: f64 = 1e-12;
-/// On more rows than this, a pass is worth more than digits beyond the tolerance.
-const DEAR_PASS: usize = 50_000;
 /// Within this many standard deviations, a Newton step predicts where a descent will end…
 const IN_SIGHT: f64 = 0.3;
 /// …to this share of its length.
@@ -75,7 +73,8 @@ impl<'d> Descent<'d> {
         } else {
             NEWTON_LIMIT
         });
-        let (mut region, mut progress) = (Region::default(), Progress::default());
+        let mut region = Region::default();
+        let mut progress = Progress::default();
         let mut runaway = 0;
         loop {
             let step = newton::step(self.objective, &self.point, progress.is_slow())
@@ -117,7 +116,7 @@ impl<'d> Descent<'d> {
 
     /// The longest last step to leave out, so that inference can use the slope that is at hand and save a pass.
     fn negligible(&self) -> f64 {
-        let is_dear = self.objective.rows().is_some_and(|rows| rows.len() > DEAR_PASS);
+        let is_dear = self.objective.rows().is_some_and(|rows| rows.size().has_dear_passes());
         self.settings.tolerance.min(if is_dear { TOLERANCE } else { IMPERCEPTIBLE })
     }
 
@@ -161,9 +160,11 @@ impl<'d> Descent<'d> {
         };
         let change = local.raised(&step.vector);
         let change = change.as_slice();
-        let ask = |()| self.objective.ask(&self.point.local, Strides(change.into()));
-        let striding = linked.may_stride(rows.known_ranges(), change).then_some(()).map(ask);
-        let Some(striding) = striding.transpose()?.flatten() else {
+        let striding = match linked.may_stride(rows.known_ranges(), change) {
+            true => self.objective.ask(&self.point.local, Strides(change.into()))?,
+            false => None,
+        };
+        let Some(striding) = striding else {
             *count = 0;
             return Ok(false);
         };

@@ -4,7 +4,7 @@ use rand::seq::index;
 
 use super::scoring;
 use crate::{
-    Data, Error, Result, data::Geometry, family::Scale, numeric::seeded, parallel, spec::Spec,
+    Data, Error, Result, data::Geometry, family::Scale, numeric::seeded, parallel, simd, spec::Spec,
 };
 
 /// The rows that are searched: enough to tell the basins apart, and no fewer even when rows are long.
@@ -132,7 +132,7 @@ pub(super) fn usable(
 /// ℓ for each row, with −∞ in place of NaN so that the rows can be ranked.
 pub(super) fn log_densities(spec: &Spec<'_>, data: &Data<'_>, theta: &[f64]) -> Vec<f64> {
     let mut logs = data.map_blocks(&*spec.density(theta));
-    logs.iter_mut().filter(|log| log.is_nan()).for_each(|log| *log = f64::NEG_INFINITY);
+    logs.iter_mut().for_each(|log| *log = log.max(f64::NEG_INFINITY));
     logs
 }
 
@@ -227,20 +227,12 @@ impl<'s> Subsets<'s> {
         if count >= keys.len() {
             return (0..keys.len()).collect();
         }
-        let mut ranks = Vec::from_iter(keys.iter().map(|&key| rank(key)));
-        let edge = *ranks.select_nth_unstable(keys.len() - count.max(1)).1;
-        let mut rows = vec![0; keys.len()];
-        let mut taken = 0;
-        for (row, &key) in keys.iter().enumerate() {
-            rows[taken] = row;
-            taken += usize::from(rank(key) >= edge);
-        }
-        rows.truncate(taken);
-        if taken > count {
+        let (mut rows, edge) = simd::highest(simd::level(), keys, count.max(1));
+        if rows.len() > count {
             // Of the rows that are tied at the edge, those that come last by their values are left out.
-            let tied = self.order.iter().rev().filter(|&&row| rank(keys[row]) == edge);
+            let tied = self.order.iter().rev().filter(|&&row| keys[row] == edge);
             let mut is_spare = vec![false; keys.len()];
-            tied.take(taken - count).for_each(|&row| is_spare[row] = true);
+            tied.take(rows.len() - count).for_each(|&row| is_spare[row] = true);
             rows.retain(|&row| !is_spare[row]);
         }
         rows
@@ -264,7 +256,7 @@ impl<'s> Subsets<'s> {
         let share = if sample.len() >= QUARTERS_FROM * self.few { HALF / 2.0 } else { HALF };
         // Each anchor lies outside the neighbourhoods so far, so that no large cluster is left out.
         let mut uncovered = self.order.clone();
-        let mut starts = Vec::new();
+        let mut starts = Vec::with_capacity(MOST_ANCHORS);
         for _ in 0..MOST_ANCHORS {
             let Some(centre) = uncovered
                 .get(uncovered.len() / 2)
@@ -304,12 +296,6 @@ impl<'s> Subsets<'s> {
     }
 }
 
-/// An integer that is ordered as `f64::total_cmp` orders `key`, and is quicker to compare.
-fn rank(key: f64) -> i64 {
-    let bits = key.to_bits().cast_signed();
-    bits ^ ((bits >> 63).cast_unsigned() >> 1).cast_signed()
-}
-
 /// `share`, and then with a half and with three quarters of the rest.
 fn wider_and_wider(share: f64) -> impl Iterator<Item = f64> {
     std::iter::successors(Some(share), |share| Some((1.0 + share) / 2.0)).take(3)
@@ -327,10 +313,19 @@ pub(super) fn column_scales(spec: &Spec<'_>, sample: &Data<'_>) -> Vec<f64> {
     (0..sample.width()).map(|j| if isotropic { 1.0 } else { spread(j).recip() }).collect()
 }
 
-/// Minus the squared distance of each row from `centre`.
+/// Minus the squared distance of each row from `centre`, with −∞ in place of NaN.
 pub(super) fn nearness(sample: &Data<'_>, centre: &[f64], scales: &[f64]) -> Vec<f64> {
-    sample.map_rows(|row| {
-        let offsets = row.iter().zip(centre).zip(scales);
-        -offsets.map(|((x, centre), scale)| ((x - centre) * scale).powi(2)).sum::<f64>()
+    let is_plain = sample.width() >= simd::LONG_ROW && scales.iter().all(|&scale| scale == 1.0);
+    sample.map_blocks(|rows, out| {
+        if is_plain {
+            let ones = vec![1.0; out.len()];
+            simd::squared_offsets(simd::level(), simd::Stored::Double(rows), &ones, centre, out);
+        } else {
+            for (out, row) in out.iter_mut().zip(rows.chunks_exact(centre.len())) {
+                let offsets = row.iter().zip(centre).zip(scales);
+                *out = offsets.map(|((x, centre), scale)| ((x - centre) * scale).powi(2)).sum();
+            }
+        }
+        out.iter_mut().for_each(|squared| *squared = (-*squared).max(f64::NEG_INFINITY));
     })
 }

@@ -18,10 +18,8 @@ const USUAL_TUNING: f64 = 0.5;
 const MOST_HALVINGS: i32 = 8;
 /// A candidate is found to this many standard deviations of a row, which is far inside any criterion's noise.
 const PATH_TOLERANCE: f64 = 1e-7;
-/// On more rows than this, a candidate stops one Newton step short of that, at a fraction of a standard error.
-const MANY_ROWS: usize = 50_000;
-/// The square of the last step, which is about the error that is left, is then under half of a standard error. One
-/// step from the root on a second sample is nearly always so short.
+/// Where passes are dear, a candidate stops one Newton step short of that. The square of this step, which is about the
+/// error that is left, is under half of a standard error. One step from the root on a second sample is nearly always so short.
 const LAST_STEP: f64 = 0.7;
 /// The share of itself to which the tuning that has an efficiency is found.
 const TUNING_TOLERANCE: f64 = 1e-9;
@@ -61,9 +59,10 @@ impl Search<'_> {
     }
 
     fn rough(&self) -> Settings {
-        let rows = self.data.len();
-        let tolerance =
-            if rows > MANY_ROWS { LAST_STEP * (rows as f64).powf(-0.25) } else { PATH_TOLERANCE };
+        let tolerance = match self.data.size().has_dear_passes() {
+            true => LAST_STEP * (self.data.len() as f64).powf(-0.25),
+            false => PATH_TOLERANCE,
+        };
         Settings { tolerance, ..Settings::default() }
     }
 

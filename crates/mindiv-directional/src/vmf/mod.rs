@@ -108,7 +108,8 @@ impl Family for VonMisesFisher {
     fn start(&self, data: &Data<'_>) -> Result<Vec<f64>> {
         // 1 − R̄² is the mean squared distance from the mean, which is measured from a row to keep its digits.
         let first = (0..data.len()).find(|&row| data.weights().is_none_or(|own| own[row] > 0.0));
-        let origin = first.and_then(|row| data.row(row)).unwrap_or(vec![0.0; self.dimension]);
+        let origin = first.and_then(|row| data.row(row));
+        let origin = origin.unwrap_or_else(|| vec![0.0; self.dimension]);
         let (mut offset, squares, total) = match origin[..] {
             [x, y] => offsets(data, [x, y], [0.0; 2]),
             [x, y, z] => offsets(data, [x, y, z], [0.0; 3]),
@@ -119,8 +120,7 @@ impl Family for VonMisesFisher {
         if !(spread > 1e-30) {
             return Err(Error::unbounded("kappa", "all rows are equal"));
         }
-        let mean: Vec<f64> =
-            origin.iter().zip(&offset).map(|(origin, offset)| origin + offset).collect();
+        let mean = Vec::from_iter(offset.into_iter().zip(origin).map(|(offset, x)| x + offset));
         let resultant = length(&mean);
         let scale = if resultant < 1e-15 {
             0.0

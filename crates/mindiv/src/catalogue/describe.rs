@@ -184,7 +184,7 @@ impl<'f, 'a> Describe<'f, 'a> {
         }
         let block = |(name, role, shape): (String, Role, Vec<usize>)| {
             let whole = shape.iter().product();
-            let places: Vec<Vec<usize>> = match (&role, &shape[..]) {
+            let places: Vec<Vec<usize>> = match (role, &shape[..]) {
                 (Role::Parameter, &[size, _]) => {
                     upper_triangle(size).map(|(i, j)| vec![i * size + j, j * size + i]).collect()
                 }

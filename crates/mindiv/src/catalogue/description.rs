@@ -69,6 +69,7 @@ impl Part {
     }
 
     /// This many points around the ellipse that holds 95% of the first two coordinates, if it has a mean vector and a covariance.
+    #[doc(hidden)]
     pub fn ellipse(&self, points: usize) -> Option<Vec<[f64; 2]>> {
         let [mean, covariance] = &self.blocks[..] else { return None };
         let &[size @ (2..), _] = covariance.shape() else { return None };
@@ -84,7 +85,7 @@ impl Part {
 }
 
 /// What a [`Block`] is.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Role {
     /// A parameter. A vector has an entry for each coordinate of the response, and a matrix is symmetric.
@@ -110,6 +111,7 @@ pub struct Block {
 
 impl Block {
     /// In a brief description, a parameter with more distinct entries than this has no standard errors.
+    #[doc(hidden)]
     pub const MOST_IN_BRIEF: usize = 24;
 
     /// Its name.
@@ -118,8 +120,8 @@ impl Block {
     }
 
     /// What it is.
-    pub fn role(&self) -> &Role {
-        &self.role
+    pub fn role(&self) -> Role {
+        self.role
     }
 
     /// Its length in each of its dimensions: none for a number, one for a vector, and two for a matrix.

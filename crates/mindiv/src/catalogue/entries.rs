@@ -168,6 +168,7 @@ impl Entry {
     }
 
     /// The names of those that pass a test, for a message.
+    #[doc(hidden)]
     pub fn names(test: impl Fn(&Self) -> bool) -> String {
         Vec::from_iter(ENTRIES.iter().filter(|entry| test(entry)).map(Self::name)).join(", ")
     }

@@ -77,7 +77,7 @@ impl<'a> Fitted<'a> {
     ///
     /// # Errors
     /// As for [`Model::new`].
-    pub fn components(&self) -> Result<Vec<(f64, Model<impl Family + use<>>)>> {
+    pub fn models(&self) -> Result<Vec<(f64, Model<impl Family + use<>>)>> {
         let (weights, own) = self.split(self.fit.estimate());
         let model = |theta: &[f64]| Model::new(complete(self.fit.family()).clone(), theta);
         weights.iter().zip(own).map(|(&weight, theta)| Ok((weight, model(theta)?))).collect()

@@ -120,6 +120,10 @@ impl Recipe {
 
     /// Fits these rows.
     ///
+    /// On partitions, or with a covariate that is far from 0 beside its range, `linear` is fitted as a
+    /// [`Regression`] of `normal`, which centres its covariates. The fit's own parameter names are then that
+    /// model's; those of [`Fitted::describe`] stay the same.
+    ///
     /// # Errors
     /// If the family cannot have what the recipe gives it, the rows are of another width, or the fit fails.
     pub fn fit<'a>(&self, data: &impl AsRows<'a>) -> Result<Fitted<'a>> {
@@ -187,6 +191,7 @@ impl Recipe {
     ///
     /// # Errors
     /// If it cannot have given it.
+    #[doc(hidden)]
     pub fn scoring(&self, width: usize, estimate: &[f64], observations: f64) -> Result<Scoring> {
         let mut family = self.component(width)?;
         if self.components.is_some() {

@@ -90,7 +90,8 @@ impl<'p> Columns<'p> {
         let varying = self.varying();
         let count = self.values.len() / self.rows;
         let mut sum = DMatrix::zeros(self.size(), self.size());
-        let (mut weights, mut unused) = (vec![0.0; self.rows], vec![0.0; count]);
+        let mut weights = vec![0.0; self.rows];
+        let mut unused = vec![0.0; count];
         let mut products = DMatrix::zeros(count, count);
         let of = |inner| self.places.iter().enumerate().filter(move |(_, own)| own.inner == inner);
         for (j, l) in (0..varying.len()).flat_map(|j| (0..=j).map(move |l| (j, l))) {

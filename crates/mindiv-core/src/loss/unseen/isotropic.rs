@@ -2,17 +2,15 @@
 
 use std::ops::Range;
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 
 use super::{Unseen, normalize};
 use crate::{
     Data,
-    loss::{Local, pass::Sums},
+    loss::{Local, isotropic, pass::Sums},
     simd,
 };
 
-/// With this many numbers in a row, one product of matrices is quicker than a sweep for each component.
-const LONG_ROW: usize = 16;
 /// A greater precision would leave that product fewer than nine digits of a log density.
 const GREATEST_PRECISION: f64 = 1e6;
 
@@ -26,22 +24,17 @@ pub(super) struct Isotropic {
 
 impl Isotropic {
     pub(super) fn new(parts: &[Local<'_>]) -> Option<Self> {
-        let width = Some(parts[0].spec.width()).filter(|&width| width >= LONG_ROW)?;
-        let mut slopes = DMatrix::zeros(width, parts.len());
-        let mut rest = Vec::new();
-        for (part, mut slope) in parts.iter().zip(slopes.column_iter_mut()) {
-            let (centre, precision) = part
-                .kernel
-                .isotropic()
-                .filter(|own| own.0.len() == width && own.1 < GREATEST_PRECISION)?;
-            let mut peak = [0.0];
-            part.kernel.log_densities(centre, &mut peak);
-            slope.iter_mut().zip(centre).for_each(|(slope, x)| *slope = precision * x);
-            rest.push([
-                precision,
-                peak[0] - precision * simd::dot(simd::level(), centre, centre) / 2.0,
-            ]);
-        }
+        let kernels = parts.iter().map(|part| {
+            isotropic::Isotropic::new(part).filter(|own| own.precision < GREATEST_PRECISION)
+        });
+        let kernels: Vec<_> = kernels.collect::<Option<_>>()?;
+        let slopes = DMatrix::from_fn(parts[0].spec.width(), parts.len(), |j, part| {
+            kernels[part].precision * kernels[part].centre[j]
+        });
+        let rest = Vec::from_iter(kernels.iter().map(|own| {
+            let square = simd::dot(simd::level(), own.centre, own.centre);
+            [own.precision, own.peak - own.precision * square / 2.0]
+        }));
         Some(Self { slopes, rest })
     }
 
@@ -109,8 +102,9 @@ impl Isotropic {
                 members.logs.clear();
             }
         });
+        let origin = vec![0.0; width];
         for ((_, sums), part) in parts.iter_mut().zip(&unseen.parts) {
-            sums.first = summed_scores(part, sums.mass[0], sums.first.as_slice());
+            isotropic::into_scores(part, &origin, sums);
         }
         (total, parts)
     }
@@ -122,23 +116,4 @@ struct Members {
     rows: Vec<usize>,
     logs: Vec<f64>,
     weights: Vec<f64>,
-}
-
-/// The sum of the scores of rows that have this `mass`, and these `sums` of x and of |x|².
-///
-/// The score is linear in those, so two rows with the same sums give it. If the rows lie on a sphere, so do these two.
-fn summed_scores(part: &Local<'_>, mass: f64, sums: &[f64]) -> DVector<f64> {
-    let mut scores = DVector::zeros(part.size);
-    if mass > 0.0 {
-        let width = sums.len() - 1;
-        let mean = DVector::from_column_slice(&sums[..width]) / mass;
-        let least = mean.iamin();
-        let square = mean.norm_squared();
-        let mut across = &mean * (-mean[least] / square.max(f64::MIN_POSITIVE));
-        across[least] += 1.0;
-        across.set_magnitude((sums[width] / mass - square).max(0.0).sqrt());
-        let rows = [(&mean + &across).as_slice(), (&mean - &across).as_slice()].concat();
-        part.kernel.add_scores(&rows, &[mass / 2.0; 2], scores.as_mut_slice());
-    }
-    scores
 }

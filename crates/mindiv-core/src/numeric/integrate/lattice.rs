@@ -230,10 +230,13 @@ impl<'t> Lattice<'t> {
     /// The nodes that are joined to a seed by terms above a share of the largest, and their
     /// neighbours. The share may depend on the number of nodes so far.
     fn spread(&self, cutoff: &dyn Fn(usize) -> f64) -> Result<(Rule, Vec<Index>), Trouble> {
-        let (task, support) = (self.task, self.chart.support);
+        let task = self.task;
+        let support = self.chart.support;
         let steps: Vec<f64> = (0..support.dimension()).map(|j| self.step(j)).collect();
         let log_cell = self.summit.log_volume() + steps.iter().map(|step| step.ln()).sum::<f64>();
-        let (mut rule, mut indices, mut seen) = (Rule::default(), Vec::new(), HashSet::new());
+        let mut rule = Rule::default();
+        let mut indices = Vec::new();
+        let mut seen = HashSet::new();
         // Hashing takes most of the time, so an index is packed, with at least 21 bits for each axis.
         let bits = (u128::BITS / steps.len() as u32).min(i64::BITS);
         let key = |index: &Index| {
@@ -294,7 +297,8 @@ impl<'t> Lattice<'t> {
     fn imbalance(&self, rule: &Rule, indices: &[Index], power: f64) -> f64 {
         let axes: Vec<usize> =
             (0..self.summit.centre.len()).filter(|&j| !self.takes_every_count(j)).collect();
-        let (mut shares, total) = (vec![0.0; 1 << axes.len()], rule.log_integral(power));
+        let mut shares = vec![0.0; 1 << axes.len()];
+        let total = rule.log_integral(power);
         for (index, term) in indices.iter().zip(rule.terms(power)) {
             let class = axes.iter().fold(0, |class, &j| 2 * class + (index[j] & 1) as usize);
             shares[class] += (term - total).exp();

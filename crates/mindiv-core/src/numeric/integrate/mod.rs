@@ -167,10 +167,10 @@ impl<'t> Task<'t> {
                 Error::DivergentIntegral { power: self.power, parameters: self.theta.to_vec() }
             }
             Trouble::NoMass => self.unavailable(
-                "the density is 0 wherever it was tried; compute it in logarithms, or add `sample`",
+                "the density is 0 wherever it was tried; compute it in logarithms or, in Rust, add `sample`",
             ),
             Trouble::Rough => self.unavailable(
-                "the density is too rough or too narrow for quadrature; add `log_power_integral` or, for a vector, `sample`",
+                "the density is too rough or too narrow for quadrature; rescale the data or, in Rust, add `log_power_integral` or, for a vector, `sample`",
             ),
         })
     }

@@ -30,7 +30,7 @@ impl Task<'_> {
     pub(crate) fn sample_of_density(self) -> Result<Rule> {
         let rows = self.draw(self.draws).ok_or_else(|| {
             self.unavailable(
-                "there are too many dimensions for quadrature; add `sample` to the family",
+                "there are too many dimensions for quadrature; in Rust, add `sample` to the family",
             )
         })?;
         let logs = self.in_blocks(&*self.spec.density(self.theta), &rows);

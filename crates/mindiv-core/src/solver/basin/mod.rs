@@ -8,28 +8,24 @@
 mod central;
 mod ends;
 mod flags;
+mod halves;
 mod screen;
 mod subset;
 mod surprise;
 
 use super::{
-    starts::{self, MOST_DEAR_STARTS, Subsets},
+    starts::{self, Subsets},
     unseen,
 };
 use crate::{Data, loss::Local, rows::Rows, spec::Spec, special::rough_chi_squared_quantile};
 use central::Central;
 use ends::Ends;
 pub(crate) use flags::{FLAG_LEVEL, flag_threshold, flagged, suspects};
-use subset::{Effort, Pool, Subset, Unfit};
+use halves::halves;
+use subset::{Effort, Pool, Subset};
 
-/// Concentration ends when a step raises the mean log density by less than this.
-const CONCENTRATED: f64 = 0.01;
 /// Concentration and growth each take about five steps. This many means that they are creeping.
 const MOST_STEPS: usize = 30;
-/// Without covariates, halves that share this much of their rows grow alike. With them, one row can decide.
-const SAME_HALF: f64 = 0.85;
-/// The starts that are concentrated at once where threads share the work. Later ones stop at a known half.
-const AT_ONCE: usize = 4;
 /// A fit has left a bulk if it is outside the bulk's 95% confidence region, which is this normal deviate…
 const OUTSIDE: f64 = 1.645;
 /// …by this much log density for each row. It is the cost of a scale that is a quarter too large.
@@ -219,75 +215,6 @@ fn led_by_central_rows(
     let widened =
         own.iter().filter_map(|(subset, trimmed)| Some((central.widened(subset)?, *trimmed)));
     Some(Vec::from_iter(widened)).filter(|ends| !ends.is_empty()).unwrap_or(found)
-}
-
-/// The distinct halves that the robust starts lead to, the likeliest first, or `None` if one is fitted exactly.
-fn halves(pool: &Pool<'_>, subsets: &Subsets<'_>, plain: Option<Vec<f64>>) -> Option<Vec<Subset>> {
-    let mut starts = subsets.starts();
-    if starts.first().is_some_and(|theta| starts::is_differenced_regression(pool.spec, theta)) {
-        starts = subsets.best(starts, MOST_DEAR_STARTS);
-    }
-    starts.extend(plain);
-    let distinct = starts.iter().enumerate().filter(|(i, start)| !starts[..*i].contains(start));
-    let mut left = distinct.map(|(_, start)| start).peekable();
-    let mut halves = Vec::<Subset>::new();
-    while left.peek().is_some() {
-        let next = Vec::from_iter(left.by_ref().take(if pool.is_shared() { AT_ONCE } else { 1 }));
-        for found in pool.map(next.len(), &|i| concentrated(pool, subsets, next[i], &halves)) {
-            match found {
-                Ok(Some(half)) if halves.iter().all(|known| known.rows != half.rows) => {
-                    halves.push(half)
-                }
-                Err(Unfit::Exact) => return None,
-                Ok(_) | Err(Unfit::Undetermined) => {}
-            }
-        }
-    }
-    halves.sort_by(|a, b| b.mean_log.total_cmp(&a.mean_log));
-    Some(halves)
-}
-
-/// The concentration steps of Rousseeuw and Van Driessen (1999), unless they come to a `known` half.
-fn concentrated(
-    pool: &Pool<'_>,
-    subsets: &Subsets<'_>,
-    start: &[f64],
-    known: &[Subset],
-) -> Result<Option<Subset>, Unfit> {
-    // Fewer rows than this leave too few degrees of freedom to judge the others by.
-    let least = (2.0 * pool.spec.size() / pool.spec.dimension()).ceil() as usize;
-    let alike = if pool.spec.covariates == 0 { SAME_HALF } else { 1.0 };
-    let best_half = |theta: &[f64], logs: &[f64]| {
-        let mut fits = subsets.halves_and_more(logs, least).map(|rows| {
-            let is_known = known
-                .iter()
-                .any(|half| shared(&rows, &half.rows) as f64 >= alike * rows.len() as f64);
-            if is_known { Ok(None) } else { pool.fit(rows, theta, Effort::Passing).map(Some) }
-        });
-        fits.find(|fit| !matches!(fit, Err(Unfit::Undetermined)))
-            .unwrap_or(Err(Unfit::Undetermined))
-    };
-    let Some(mut half) = best_half(start, &starts::log_densities(pool.spec, pool.data, start))?
-    else {
-        return Ok(None);
-    };
-    for _ in 0..MOST_STEPS {
-        let Some(next) = best_half(&half.theta, &half.logs)? else { return Ok(None) };
-        if std::mem::replace(&mut half, next).mean_log + CONCENTRATED > half.mean_log {
-            break;
-        }
-    }
-    Ok(Some(half))
-}
-
-/// How many rows are in both of two increasing lists.
-fn shared(mut left: &[usize], mut right: &[usize]) -> usize {
-    let mut count = 0;
-    while let ([x, ..], [y, ..]) = (left, right) {
-        count += usize::from(x == y);
-        (left, right) = (&left[usize::from(x <= y)..], &right[usize::from(y <= x)..]);
-    }
-    count
 }
 
 /// The bulks in order of their halves, without those that stop short of another's gap.

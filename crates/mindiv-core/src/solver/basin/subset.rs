@@ -62,7 +62,9 @@ impl Subset {
     /// The other rows of the pool.
     pub(super) fn outside(&self) -> Vec<usize> {
         let mut inside = self.rows.iter().peekable();
-        (0..self.logs.len()).filter(|row| inside.next_if_eq(&row).is_none()).collect()
+        let mut rows = Vec::with_capacity(self.logs.len() - self.rows.len());
+        rows.extend((0..self.logs.len()).filter(|row| inside.next_if_eq(&row).is_none()));
+        rows
     }
 
     /// Its rows and some more, in increasing order.
@@ -105,15 +107,21 @@ impl<'p> Pool<'p> {
             return Err(Unfit::Undetermined);
         }
         let picked = self.data.pick(&rows);
-        let own = self.own_start(&picked, near)?.map(|theta| self.at(rows.clone(), theta));
-        let own = own.filter(|own| own.mean_log.is_finite());
-        let (from, is_own) = match own {
-            Some(own) if self.start_is_exact() => return Ok(own),
-            own => {
-                let near = self.at(rows, near.to_vec());
-                own.filter(|own| !(own.mean_log < near.mean_log))
-                    .map_or((near, false), |own| (own, true))
+        let (from, is_own) = match self.own_start(&picked, near)? {
+            Some(theta) => {
+                let own = self.at(rows, theta);
+                let is_finite = own.mean_log.is_finite();
+                if is_finite && self.start_is_exact() {
+                    return Ok(own);
+                }
+                let near = self.at(own.rows.clone(), near.to_vec());
+                if is_finite && !(own.mean_log < near.mean_log) {
+                    (own, true)
+                } else {
+                    (near, false)
+                }
             }
+            None => (self.at(rows, near.to_vec()), false),
         };
         // A linked family's start has just taken such steps.
         if effort == Effort::Passing && is_own && self.spec.family.linked().is_some() {
@@ -148,9 +156,12 @@ impl<'p> Pool<'p> {
     /// The subset at these parameters, with no fit.
     pub(super) fn at(&self, rows: Vec<usize>, theta: Vec<f64>) -> Subset {
         let logs = starts::log_densities(self.spec, self.data, &theta);
-        let (sum, total) = rows.iter().fold((0.0, 0.0), |(sum, total), &row| {
-            (sum + self.data.weight(row) * logs[row], total + self.data.weight(row))
-        });
+        let (sum, total) = match self.data.weights() {
+            None => (rows.iter().map(|&row| logs[row]).sum(), rows.len() as f64),
+            Some(weights) => rows.iter().fold((0.0, 0.0), |(sum, total), &row| {
+                (sum + weights[row] * logs[row], total + weights[row])
+            }),
+        };
         Subset { rows, theta, logs, mean_log: sum / total }
     }
 

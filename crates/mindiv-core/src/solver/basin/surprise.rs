@@ -87,7 +87,8 @@ pub(super) fn log_chances(pool: &Pool<'_>, subset: &Subset, cut: f64) -> Vec<(us
     });
     let plain = tails(pool.spec, &subset.theta, &others).ok();
 
-    let (mut far_refits, mut farthest) = (0, 0.0_f64);
+    let mut far_refits = 0;
+    let mut farthest = 0.0_f64;
     let log_chance = |(place, &row): (usize, &usize)| {
         let raw = deviance(pool, subset, subset.logs[row]);
         if raw <= reference.dimension {

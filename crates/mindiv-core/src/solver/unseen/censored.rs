@@ -1,5 +1,7 @@
 //! The starts for censored rows, and the judge of their roots.
 
+use std::{cell::LazyCell, ops::Deref};
+
 use super::{pilot_roots, rejected, roots_at, rough};
 use crate::{
     Data, KullbackLeibler, Result,
@@ -43,7 +45,8 @@ pub(super) fn pilot(spec: &Spec<'_>, sample: &Data<'_>, starts: &[Vec<f64>]) -> 
         .reduce(|best, next| better(best, next, 0.0))?;
     let margin = PLAINLY_BETTER.0 + PLAINLY_BETTER.1 / sample.len() as f64;
     let first = roots_at(spec, sample, &starts[..1], STRONGER).pop();
-    let freed = |root: &Root| without_outliers(spec, sample, &root.theta, &best.1);
+    let known = LazyCell::new(|| rejected(spec, sample, &best.1).len());
+    let freed = |root: &Root| without_outliers(spec, sample, &root.theta, &known);
     let from_middle = || freed(&roots_at(spec, sample, &[middle(spec, sample)?], STRONGER).pop()?);
     let freed = first.as_ref().and_then(freed).or_else(from_middle);
     freed.or_else(|| {
@@ -64,25 +67,25 @@ fn middle(spec: &Spec<'_>, sample: &Data<'_>) -> Option<Vec<f64>> {
         .ok()
 }
 
-/// The maximum likelihood fit without the rows that the `stronger` root rejects, if the `pilot` root missed most of them.
+/// The maximum likelihood fit without the rows that the `stronger` root rejects, if the pilot root, which rejects so many `known` rows, missed most of them.
 ///
 /// That fit must reject most of them too. Where the stronger root is tight by chance, it widens and takes them in.
 fn without_outliers(
     spec: &Spec<'_>,
     sample: &Data<'_>,
     stronger: &[f64],
-    pilot: &[f64],
+    known: &impl Deref<Target = usize>,
 ) -> Option<Vec<f64>> {
     let outliers = rejected(spec, sample, stronger);
-    let rejects_most = |theta: &[f64]| 2 * rejected(spec, sample, theta).len() > outliers.len();
-    if outliers.len() < LEAST_GROUP || 2 * outliers.len() > sample.len() || rejects_most(pilot) {
+    let is_most = |count: usize| 2 * count > outliers.len();
+    if outliers.len() < LEAST_GROUP || 2 * outliers.len() > sample.len() || is_most(**known) {
         return None;
     }
     let others = (0..sample.len()).filter(|row| outliers.binary_search(row).is_err());
     let others = sample.pick(&Vec::from_iter(others));
     let likelihood = Objective::new(spec, &KullbackLeibler, &others);
     let root = descend(&likelihood, stronger.to_vec(), rough()).ok()?;
-    Some(root.theta).filter(|theta| rejects_most(theta))
+    Some(root.theta).filter(|theta| is_most(rejected(spec, sample, theta).len()))
 }
 
 /// Each row's log likelihood at a root, and the root.

@@ -1,0 +1,169 @@
+//! Whether the rows lie in a support: found at once, or as a fit first reads them.
+
+use std::{
+    ops::Range,
+    sync::{
+        Arc, OnceLock,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+};
+
+use super::{Data, Support, blocks, support::LENGTH_TOLERANCE};
+use crate::{
+    Error, Result, parallel,
+    simd::{self, LONG_ROW, Stored},
+};
+
+/// So many numbers outgrow a cache, so that a check by itself would cost as much as a pass.
+const UNCACHED: usize = 1 << 22;
+
+/// What the reads so far have shown of rows that are to be unit vectors.
+#[derive(Debug)]
+pub(super) struct Findings {
+    /// For each row, whether it has been found to be one.
+    passed: Vec<AtomicBool>,
+    /// The first fault that was met, which need not be that of the first bad row.
+    fault: OnceLock<Error>,
+}
+
+impl Data<'_> {
+    /// Checks that each row is `covariates` finite numbers and then a point of `support`.
+    pub(crate) fn check(&self, support: Support, covariates: usize) -> Result<()> {
+        support.validate()?;
+        let expected = covariates.saturating_add(support.width());
+        if self.width != expected {
+            return Err(Error::invalid(
+                "the number of columns",
+                self.width,
+                format_args!("{expected} for this family"),
+            ));
+        }
+        if covariates == 0 && self.verified == Some(support) {
+            return Ok(());
+        }
+        let is_long_sphere = self.is_long_sphere(support);
+        let first_fault = |range| {
+            let mut scratch = Vec::new();
+            blocks(range, self.block_rows()).find_map(|block| {
+                if is_long_sphere
+                    && (self.has_passed(&block) || self.are_units(&block, &mut scratch))
+                {
+                    return None;
+                }
+                self.first_fault(&block, support, covariates, &mut scratch)
+            })
+        };
+        parallel::reduce(0..self.len(), self.chunk_rows(), &first_fault, &Option::or)
+            .map_or(Ok(()), Err)
+    }
+
+    /// The result of `work` on the rows, unless they fail the [check](Self::check).
+    ///
+    /// Many long unit vectors are checked as `work` first reads them, which saves a read of the memory.
+    /// It is given valid rows in the place of a block with a fault, and its result is then dropped.
+    pub(crate) fn while_checking<T>(
+        &self,
+        support: Support,
+        covariates: usize,
+        work: impl FnOnce(&Self) -> T,
+    ) -> Result<T> {
+        let can_wait = self.storage.len() >= UNCACHED
+            && covariates == 0
+            && self.verified.is_none()
+            && self.is_long_sphere(support)
+            // The commonest fault is that of every row.
+            && self.are_units(&(0..self.len().min(self.block_rows())), &mut Vec::new());
+        if !can_wait {
+            return self.check(support, covariates).map(|()| work(self));
+        }
+        let passed = (0..self.len()).map(|_| AtomicBool::new(false)).collect();
+        let findings = Arc::new(Findings { passed, fault: OnceLock::new() });
+        let unchecked = Self { findings: Some(findings.clone()), ..self.clone() };
+        let result = work(&unchecked);
+        unchecked.check(support, covariates)?;
+        findings.fault.get().cloned().map_or(Ok(result), Err)
+    }
+
+    /// Calls `visit` with each block as it is stored, and with the factor by which each of its rows is to be scaled.
+    pub(crate) fn for_each_stored_block(
+        &self,
+        range: Range<usize>,
+        mut visit: impl FnMut(Range<usize>, Stored<'_>, &[f64]),
+    ) {
+        let ones = vec![1.0; self.block_rows()];
+        let mut scratch = Vec::new();
+        for block in blocks(range, self.block_rows()) {
+            let is_plain = !self.normalized && (self.findings.is_none() || self.has_passed(&block));
+            if !(is_plain || self.are_units(&block, &mut scratch)) {
+                visit(block.clone(), Stored::Double(self.read(block, &mut scratch)), &ones);
+            } else if self.normalized {
+                scratch.iter_mut().for_each(|squared| *squared = squared.sqrt().recip());
+                visit(block.clone(), self.stored(&block), &scratch);
+            } else {
+                visit(block.clone(), self.stored(&block), &ones);
+            }
+        }
+    }
+
+    /// Whether any of these rows has a fault that the check has yet to report.
+    pub(super) fn hides_fault(&self, range: &Range<usize>, scratch: &mut Vec<f64>) -> bool {
+        let Some(findings) = &self.findings else { return false };
+        if self.has_passed(range) || self.are_units(range, scratch) {
+            return false;
+        }
+        let fault = self.first_fault(range, Support::Sphere(self.width), 0, scratch);
+        fault.map(|fault| findings.fault.get_or_init(|| fault)).is_some()
+    }
+
+    fn first_fault(
+        &self,
+        rows: &Range<usize>,
+        support: Support,
+        covariates: usize,
+        scratch: &mut Vec<f64>,
+    ) -> Option<Error> {
+        let (row, why) =
+            support.first_fault(self.read_unchecked(rows.clone(), scratch), covariates)?;
+        Some(Error::bad_row(rows.start + row, why))
+    }
+
+    /// Whether every row has unit length but for rounding, so that no pass need scale it.
+    pub(super) fn has_exact_units(&self) -> bool {
+        let are_exact = |range| {
+            let mut scratch = Vec::new();
+            blocks(range, self.block_rows()).all(|block| {
+                let rows = self.read(block, &mut scratch);
+                simd::all_unit(simd::level(), rows, self.width, 4.0 * f64::EPSILON)
+            })
+        };
+        are_exact(0..self.len().min(self.block_rows()))
+            && parallel::reduce(0..self.len(), self.chunk_rows(), &are_exact, &|x, y| x && y)
+    }
+
+    fn is_long_sphere(&self, support: Support) -> bool {
+        support == Support::Sphere(self.width) && self.width >= LONG_ROW
+    }
+
+    fn stored(&self, rows: &Range<usize>) -> Stored<'_> {
+        self.storage.stored(rows.start * self.width..rows.end * self.width)
+    }
+
+    fn has_passed(&self, rows: &Range<usize>) -> bool {
+        let flags = self.findings.as_ref().map(|own| &own.passed[rows.clone()]);
+        flags.is_some_and(|flags| flags.iter().all(|own| own.load(Relaxed)))
+    }
+
+    /// Whether these rows are plainly read as unit vectors, which is then noted. It writes their squared lengths as stored.
+    fn are_units(&self, rows: &Range<usize>, squares: &mut Vec<f64>) -> bool {
+        squares.resize(rows.len(), 0.0);
+        simd::squared_lengths(simd::level(), self.stored(rows), squares);
+        let are_units = squares.iter().all(|&squared| match self.normalized {
+            true => simd::is_in_range(squared),
+            false => simd::is_unit(squared, LENGTH_TOLERANCE),
+        });
+        if let Some(findings) = self.findings.as_ref().filter(|_| are_units) {
+            findings.passed[rows.clone()].iter().for_each(|own| own.store(true, Relaxed));
+        }
+        are_units
+    }
+}

@@ -1,0 +1,112 @@
+//! From the robust starts to the halves of the rows that they fit best.
+
+use super::{
+    MOST_STEPS,
+    subset::{Effort, Pool, Subset, Unfit},
+};
+use crate::solver::starts::{self, MOST_DEAR_STARTS, Subsets};
+
+/// Concentration ends when a step raises the mean log density by less than this.
+const CONCENTRATED: f64 = 0.01;
+/// Without covariates, halves that share this much of their rows grow alike. With them, one row can decide.
+const SAME_HALF: f64 = 0.85;
+/// The starts that are concentrated at once where threads share the work. Later ones stop at a known half.
+const AT_ONCE: usize = 4;
+
+/// The distinct halves that the robust starts lead to, the likeliest first, or `None` if one is fitted exactly.
+pub(super) fn halves(
+    pool: &Pool<'_>,
+    subsets: &Subsets<'_>,
+    plain: Option<Vec<f64>>,
+) -> Option<Vec<Subset>> {
+    let mut starts = subsets.starts();
+    if starts.first().is_some_and(|theta| starts::is_differenced_regression(pool.spec, theta)) {
+        starts = subsets.best(starts, MOST_DEAR_STARTS);
+    }
+    starts.extend(plain);
+    let distinct = starts.iter().enumerate().filter(|(i, start)| !starts[..*i].contains(start));
+    let mut left = distinct.map(|(_, start)| start).peekable();
+    let mut halves = Vec::<Subset>::new();
+    let mut known = Vec::new();
+    while left.peek().is_some() {
+        let next = Vec::from_iter(left.by_ref().take(if pool.is_shared() { AT_ONCE } else { 1 }));
+        for found in pool.map(next.len(), &|i| concentrated(pool, subsets, next[i], &known)) {
+            match found {
+                Ok(Way { passed, end }) => {
+                    known.extend(passed);
+                    let is_new = |half: &Subset| halves.iter().all(|own| own.rows != half.rows);
+                    halves.extend(end.filter(is_new));
+                }
+                Err(Unfit::Exact) => return None,
+                Err(Unfit::Undetermined) => {}
+            }
+        }
+    }
+    halves.sort_by(|a, b| b.mean_log.total_cmp(&a.mean_log));
+    Some(halves)
+}
+
+/// The halves that one start passed through, and the last of them unless it came to a known one.
+#[derive(Default)]
+struct Way {
+    passed: Vec<Members>,
+    end: Option<Subset>,
+}
+
+/// The concentration steps of Rousseeuw and Van Driessen (1999), until they join a `known` way.
+fn concentrated(
+    pool: &Pool<'_>,
+    subsets: &Subsets<'_>,
+    start: &[f64],
+    known: &[Members],
+) -> Result<Way, Unfit> {
+    // Fewer rows than this leave too few degrees of freedom to judge the others by.
+    let least = (2.0 * pool.spec.size() / pool.spec.dimension()).ceil() as usize;
+    let alike = if pool.spec.covariates == 0 { SAME_HALF } else { 1.0 };
+    let best_half = |theta: &[f64], logs: &[f64]| {
+        let mut fits = subsets.halves_and_more(logs, least).map(|rows| {
+            let members = Members::new(&rows, logs.len());
+            if known.iter().any(|own| own.shared(&members) as f64 >= alike * rows.len() as f64) {
+                return Ok(None);
+            }
+            pool.fit(rows, theta, Effort::Passing).map(|half| Some((half, members)))
+        });
+        fits.find(|fit| !matches!(fit, Err(Unfit::Undetermined)))
+            .unwrap_or(Err(Unfit::Undetermined))
+    };
+    let mut way = Way::default();
+    for _ in 0..=MOST_STEPS {
+        let before = way.end.take();
+        let next = match &before {
+            Some(half) => best_half(&half.theta, &half.logs),
+            None => best_half(start, &starts::log_densities(pool.spec, pool.data, start)),
+        };
+        let Some((half, members)) = next? else { break };
+        let has_settled = before.is_some_and(|own| own.mean_log + CONCENTRATED > half.mean_log);
+        way.passed.push(members);
+        way.end = Some(half);
+        if has_settled {
+            break;
+        }
+    }
+    Ok(way)
+}
+
+/// Some of the rows of a pool, with a bit for each.
+struct Members(Vec<u64>);
+
+impl Members {
+    fn new(rows: &[usize], total: usize) -> Self {
+        let mut rest = rows;
+        let word = |index: usize| {
+            let own;
+            (own, rest) = rest.split_at(rest.partition_point(|row| row / 64 <= index));
+            own.iter().fold(0, |word, row| word | 1 << (row % 64))
+        };
+        Self((0..total.div_ceil(64)).map(word).collect())
+    }
+
+    fn shared(&self, other: &Self) -> u32 {
+        self.0.iter().zip(&other.0).map(|(x, y)| (x & y).count_ones()).sum()
+    }
+}
