@@ -113,19 +113,13 @@ pub struct Records<'t> {
     rest: &'t str,
     line: usize,
     delimiter: Delimiter,
-    quoted: Reader,
+    /// It is slow to build, and most tables have no quotes.
+    quoted: Option<Reader>,
 }
 
 impl<'t> Records<'t> {
     pub fn new(text: &'t str, delimiter: Delimiter) -> Self {
-        // With one column, a delimiter that text never holds still lets the quotes come off.
-        let byte = if let Delimiter::Character(byte) = delimiter { byte } else { 0xff };
-        Self {
-            rest: text,
-            line: 1,
-            delimiter,
-            quoted: ReaderBuilder::new().delimiter(byte).build(),
-        }
+        Self { rest: text, line: 1, delimiter, quoted: None }
     }
 
     /// The records after this many lines.
@@ -205,10 +199,14 @@ impl<'t> Records<'t> {
         let mut bytes = vec![0; first_line + 2];
         let mut ends = vec![0; 16];
         let (mut read, mut written, mut count) = (0, 0, 0);
-        self.quoted.reset();
+        // With one column, a delimiter that text never holds still lets the quotes come off.
+        let byte = if let Delimiter::Character(byte) = self.delimiter { byte } else { 0xff };
+        let reader =
+            self.quoted.get_or_insert_with(|| ReaderBuilder::new().delimiter(byte).build());
+        reader.reset();
         loop {
             let (state, consumed, produced, cells) =
-                self.quoted.read_record(&window[read..], &mut bytes[written..], &mut ends[count..]);
+                reader.read_record(&window[read..], &mut bytes[written..], &mut ends[count..]);
             (read, written, count) = (read + consumed, written + produced, count + cells);
             match state {
                 ReadRecordResult::OutputFull => bytes.resize(2 * bytes.len(), 0),

@@ -16,6 +16,8 @@ use crate::{
 
 /// So many numbers outgrow a cache, so that a check by itself would cost as much as a pass.
 const UNCACHED: usize = 1 << 22;
+/// So many rows are checked before any work, so that a fault in more than a few in a hundred ends it at once.
+const GLANCED_ROWS: usize = 128;
 
 /// What the reads so far have shown of rows that are to be unit vectors.
 #[derive(Debug)]
@@ -71,17 +73,23 @@ impl Data<'_> {
             && covariates == 0
             && self.verified.is_none()
             && self.is_long_sphere(support)
-            // The commonest fault is that of every row.
-            && self.are_units(&(0..self.len().min(self.block_rows())), &mut Vec::new());
+            && (0..self.len())
+                .step_by(self.len().div_ceil(GLANCED_ROWS))
+                .all(|row| self.are_units(&(row..row + 1), &mut Vec::new()));
         if !can_wait {
             return self.check(support, covariates).map(|()| work(self));
         }
         let passed = (0..self.len()).map(|_| AtomicBool::new(false)).collect();
-        let findings = Arc::new(Findings { passed, fault: OnceLock::new() });
-        let unchecked = Self { findings: Some(findings.clone()), ..self.clone() };
+        let findings = Some(Arc::new(Findings { passed, fault: OnceLock::new() }));
+        let unchecked = Self { findings, ..self.clone() };
         let result = work(&unchecked);
         unchecked.check(support, covariates)?;
-        findings.fault.get().cloned().map_or(Ok(result), Err)
+        unchecked.unless_faulty().map(|()| result)
+    }
+
+    /// Fails once a read has met a fault, since more work would be wasted.
+    pub(crate) fn unless_faulty(&self) -> Result<()> {
+        self.findings.as_ref().and_then(|own| own.fault.get()).cloned().map_or(Ok(()), Err)
     }
 
     /// Calls `visit` with each block as it is stored, and with the factor by which each of its rows is to be scaled.

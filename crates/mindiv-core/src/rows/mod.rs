@@ -255,7 +255,10 @@ impl<'a> Rows<'a> {
         question: Q,
     ) -> Result<Q::Sum> {
         match self {
-            Self::Here(data) => question.answer(At { objective, local, partition: 0 }, data),
+            Self::Here(data) => {
+                data.unless_faulty()?;
+                question.answer(At { objective, local, partition: 0 }, data)
+            }
             Self::Apart(survey) => survey.ask(objective, local, question),
         }
     }

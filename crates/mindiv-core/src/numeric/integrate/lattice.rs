@@ -236,8 +236,8 @@ impl<'t> Lattice<'t> {
         let log_cell = self.summit.log_volume() + steps.iter().map(|step| step.ln()).sum::<f64>();
         let mut rule = Rule::default();
         let mut indices = Vec::new();
-        let mut seen = HashSet::new();
-        // Hashing takes most of the time, so an index is packed, with at least 21 bits for each axis.
+        let mut seen = HashSet::with_hasher(foldhash::fast::FixedState::default());
+        // An index is packed, to be quick to hash, with at least 21 bits for each axis.
         let bits = (u128::BITS / steps.len() as u32).min(i64::BITS);
         let key = |index: &Index| {
             index[..steps.len()]
