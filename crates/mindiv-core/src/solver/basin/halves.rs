@@ -32,13 +32,12 @@ pub(super) fn halves(
         let next = Vec::from_iter(left.by_ref().take(if pool.is_shared() { AT_ONCE } else { 1 }));
         for found in pool.map(next.len(), &|i| concentrated(pool, subsets, next[i], &known)) {
             match found {
-                Ok(Way { passed, end }) => {
-                    known.extend(passed);
-                    let is_new = |half: &Subset| halves.iter().all(|own| own.rows != half.rows);
-                    halves.extend(end.filter(is_new));
+                Ok(Some((half, members))) if halves.iter().all(|own| own.rows != half.rows) => {
+                    halves.push(half);
+                    known.push(members);
                 }
                 Err(Unfit::Exact) => return None,
-                Err(Unfit::Undetermined) => {}
+                Ok(_) | Err(Unfit::Undetermined) => {}
             }
         }
     }
@@ -46,20 +45,15 @@ pub(super) fn halves(
     Some(halves)
 }
 
-/// The halves that one start passed through, and the last of them unless it came to a known one.
-#[derive(Default)]
-struct Way {
-    passed: Vec<Members>,
-    end: Option<Subset>,
-}
-
-/// The concentration steps of Rousseeuw and Van Driessen (1999), until they join a `known` way.
+/// The concentration steps of Rousseeuw and Van Driessen (1999), unless they come to a `known` half.
+///
+/// A half that an earlier start only passed through does not count: from halves so alike, the ways can still part.
 fn concentrated(
     pool: &Pool<'_>,
     subsets: &Subsets<'_>,
     start: &[f64],
     known: &[Members],
-) -> Result<Way, Unfit> {
+) -> Result<Option<(Subset, Members)>, Unfit> {
     // Fewer rows than this leave too few degrees of freedom to judge the others by.
     let least = (2.0 * pool.spec.size() / pool.spec.dimension()).ceil() as usize;
     let alike = if pool.spec.covariates == 0 { SAME_HALF } else { 1.0 };
@@ -74,22 +68,15 @@ fn concentrated(
         fits.find(|fit| !matches!(fit, Err(Unfit::Undetermined)))
             .unwrap_or(Err(Unfit::Undetermined))
     };
-    let mut way = Way::default();
-    for _ in 0..=MOST_STEPS {
-        let before = way.end.take();
-        let next = match &before {
-            Some(half) => best_half(&half.theta, &half.logs),
-            None => best_half(start, &starts::log_densities(pool.spec, pool.data, start)),
-        };
-        let Some((half, members)) = next? else { break };
-        let has_settled = before.is_some_and(|own| own.mean_log + CONCENTRATED > half.mean_log);
-        way.passed.push(members);
-        way.end = Some(half);
-        if has_settled {
+    let mut found = best_half(start, &starts::log_densities(pool.spec, pool.data, start))?;
+    for _ in 0..MOST_STEPS {
+        let Some((half, _)) = found else { break };
+        found = best_half(&half.theta, &half.logs)?;
+        if found.as_ref().is_some_and(|(next, _)| half.mean_log + CONCENTRATED > next.mean_log) {
             break;
         }
     }
-    Ok(way)
+    Ok(found)
 }
 
 /// Some of the rows of a pool, with a bit for each.
