@@ -8,6 +8,8 @@ use statrs::function::gamma::ln_gamma;
 
 /// From this √(ν² + κ²) upwards, the terms of Debye's expansion fall below 1e-17.
 const LARGE: f64 = 40.0;
+/// From this κ upwards, coth κ differs from 1 by less than the rounding of 1/κ.
+const SATURATED: f64 = 21.0;
 const DEBYE_TERMS: usize = 15;
 
 /// Debye's polynomials: u_k(t) = Σⱼ `DEBYE[k][j]` t^(k+2j), by the recurrence of DLMF 10.41.9.
@@ -68,6 +70,9 @@ impl Bessel {
     pub(crate) fn invert(dimension: usize, mean: f64, gap: f64) -> f64 {
         if !(gap > 0.0) {
             return f64::INFINITY;
+        }
+        if dimension == 3 && gap * SATURATED < 1.0 {
+            return gap.recip();
         }
         // The approximation of Banerjee et al. (2005), less its excess of 1/2 at a large κ. Then
         // Newton's method on log(A/(1 − A)) against log κ, which is nearly a line of slope 1.

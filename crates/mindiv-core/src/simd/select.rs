@@ -10,14 +10,23 @@ pub(crate) fn highest(level: Level, keys: &[f64], count: usize) -> (Vec<usize>, 
     let edge = dispatch!(level, _ => by_counting(keys, count)).unwrap_or_else(|| {
         *keys.to_vec().select_nth_unstable_by(keys.len() - count, f64::total_cmp).1
     });
-    let mut indices = Vec::from_iter(0..keys.len());
-    let mut taken = 0;
-    for (index, &key) in keys.iter().enumerate() {
-        indices[taken] = index;
-        taken += usize::from(key >= edge);
+    (dispatch!(level, _ => at_least(keys, edge, count)), edge)
+}
+
+/// A word of comparisons at a time, with no branch for a key.
+#[inline(always)]
+fn at_least(keys: &[f64], edge: f64, expected: usize) -> Vec<usize> {
+    let mut indices = Vec::with_capacity(expected);
+    for (run, keys) in keys.chunks(64).enumerate() {
+        let bits = keys.iter().enumerate().map(|(bit, &key)| u64::from(key >= edge) << bit);
+        let mut word = bits.fold(0, |word, bit| word | bit);
+        indices.extend((0..word.count_ones()).map(|_| {
+            let bit = word.trailing_zeros() as usize;
+            word &= word - 1;
+            64 * run + bit
+        }));
     }
-    indices.truncate(taken);
-    (indices, edge)
+    indices
 }
 
 /// Narrows the range in which the edge lies, by the rank of each key that is still inside it.

@@ -2,7 +2,7 @@
 
 use super::{
     Failure, Root, Settings, collapse, descend, descent, is_decisive_collapse,
-    starts::{self, MOST_DEAR_STARTS, Subsets},
+    starts::{self, MOST_DEAR_STARTS, Sought, Subsets},
     unseen,
 };
 use crate::{
@@ -195,7 +195,7 @@ impl Round {
         let mut starts = Vec::from_iter(plain.clone());
         if robust {
             let subsets = Subsets::new(spec, &present, plain.as_deref().ok());
-            let others = subsets.starts();
+            let others = subsets.starts(Sought::AnyCluster);
             let is_dear = spec.family.power_integral_varies()
                 || (spec.support.is_costly()
                     && others.first().is_some_and(|theta| spec.family.kernel(theta).is_none()));

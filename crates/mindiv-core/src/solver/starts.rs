@@ -143,6 +143,13 @@ fn canonical_order(sample: &Data<'_>) -> Vec<usize> {
     order
 }
 
+/// What the starts are to lead to.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Sought {
+    Half,
+    AnyCluster,
+}
+
 /// Subsets of a sample whose rows all have positive weight.
 pub(super) struct Subsets<'s> {
     spec: &'s Spec<'s>,
@@ -160,7 +167,7 @@ impl<'s> Subsets<'s> {
     }
 
     /// The robust starts.
-    pub(super) fn starts(&self) -> Vec<Vec<f64>> {
+    pub(super) fn starts(&self, sought: Sought) -> Vec<Vec<f64>> {
         let extra = self.spec.family.extra_starts(self.sample).into_iter();
         let mut starts: Vec<_> =
             extra.filter_map(|theta| usable(self.spec, theta, self.plain).ok()).collect();
@@ -175,7 +182,7 @@ impl<'s> Subsets<'s> {
                 [logs, reversed].into_iter().filter_map(|keys| self.fit_highest(&keys, HALF));
             starts.extend(halves.filter_map(|theta| self.concentrated(&theta, HALF)));
         }
-        starts.extend(self.neighbourhoods());
+        starts.extend(self.neighbourhoods(sought));
         starts.extend(self.elemental());
         starts
     }
@@ -250,10 +257,12 @@ impl<'s> Subsets<'s> {
     }
 
     /// Starts on the rows nearest to each of a few rows, which find clusters in any dimension.
-    fn neighbourhoods(&self) -> Vec<Vec<f64>> {
+    fn neighbourhoods(&self, sought: Sought) -> Vec<Vec<f64>> {
         let sample = self.sample;
         let scales = column_scales(self.spec, sample);
         let share = if sample.len() >= QUARTERS_FROM * self.few { HALF / 2.0 } else { HALF };
+        // A quarter's own concentration leads to a small cluster. Without covariates it is no help to a half.
+        let is_final = sought == Sought::Half && share < HALF && self.spec.covariates == 0;
         // Each anchor lies outside the neighbourhoods so far, so that no large cluster is left out.
         let mut uncovered = self.order.clone();
         let mut starts = Vec::with_capacity(MOST_ANCHORS);
@@ -272,7 +281,8 @@ impl<'s> Subsets<'s> {
             let start = self
                 .fit(&members, None)
                 .or_else(|| self.fit_highest(&nearness, (1.0 + share) / 2.0));
-            starts.extend(start.and_then(|theta| self.concentrated(&theta, share)));
+            let concentrated = |theta: Vec<f64>| self.concentrated(&theta, share);
+            starts.extend(if is_final { start } else { start.and_then(concentrated) });
         }
         starts
     }

@@ -4,7 +4,7 @@ use super::{
     MOST_STEPS,
     subset::{Effort, Pool, Subset, Unfit},
 };
-use crate::solver::starts::{self, MOST_DEAR_STARTS, Subsets};
+use crate::solver::starts::{self, MOST_DEAR_STARTS, Sought, Subsets};
 
 /// Concentration ends when a step raises the mean log density by less than this.
 const CONCENTRATED: f64 = 0.01;
@@ -19,17 +19,19 @@ pub(super) fn halves(
     subsets: &Subsets<'_>,
     plain: Option<Vec<f64>>,
 ) -> Option<Vec<Subset>> {
-    let mut starts = subsets.starts();
+    let mut starts = subsets.starts(Sought::Half);
     if starts.first().is_some_and(|theta| starts::is_differenced_regression(pool.spec, theta)) {
         starts = subsets.best(starts, MOST_DEAR_STARTS);
     }
     starts.extend(plain);
     let distinct = starts.iter().enumerate().filter(|(i, start)| !starts[..*i].contains(start));
-    let mut left = distinct.map(|(_, start)| start).peekable();
+    let distinct = Vec::from_iter(distinct.map(|(_, start)| start));
+    let mut left = &distinct[..];
     let mut halves = Vec::<Subset>::new();
     let mut known = Vec::new();
-    while left.peek().is_some() {
-        let next = Vec::from_iter(left.by_ref().take(if pool.is_shared() { AT_ONCE } else { 1 }));
+    while !left.is_empty() {
+        let next;
+        (next, left) = left.split_at(if pool.is_shared() { AT_ONCE.min(left.len()) } else { 1 });
         for found in pool.map(next.len(), &|i| concentrated(pool, subsets, next[i], &known)) {
             match found {
                 Ok(Some((half, members))) if halves.iter().all(|own| own.rows != half.rows) => {
