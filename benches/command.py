@@ -1,6 +1,7 @@
 """Whole runs of `mindiv fit`, with the file already in the page cache."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -35,6 +36,17 @@ def run(path: Path, flags: str, repeats: int = 5, status: int = 0) -> tuple[floa
     found = [subprocess.check_output(command, text=True).split(" ", 2) for _ in range(repeats)]
     seconds, peak, printed = sorted(found, key=lambda own: float(own[0]))[repeats // 2]
     return float(seconds), float(peak) / (1e6 if sys.platform == "darwin" else 1e3), printed
+
+
+def on_one_core(path: Path, flags: str) -> float | None:
+    if not hasattr(os, "sched_setaffinity"):
+        return None
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        return run(path, flags, 3)[0]
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def row(work: str, own: tuple[float, float, str], peer: str = "", seconds: float | None = None) -> list[str]:
@@ -76,6 +88,11 @@ def runs(folder: Path) -> str:
             run(array, "--tuning 0.01")[0],
         )
     )
+
+    sites = pd.DataFrame({"dec": np.degrees(np.arctan2(y, x)), "inc": np.degrees(np.arcsin(z))})[:300_000]
+    sites.assign(site=np.arange(len(sites)) // 30).to_csv(text, index=False, float_format="%.2f")
+    flags = "--group site --tuning 0.25"
+    rows.append(row("10,000 groups of 30 directions", run(text, flags), "One core", on_one_core(text, flags)))
 
     np.save(array, np.tile(load(folder, "wide", 768).astype(np.float32), (10, 1)))
     rows.append(row("10⁶ × 768 `.npy` of `f32`, 3,072 MB mapped, γ = 0.02", run(array, "--tuning 0.02", 3)))

@@ -5,12 +5,15 @@ import sys
 import tempfile
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import command
 import models
 import numpy as np
 import peers
 from harness import ROOT, Array, Results, check, duration, load, machine, run_mindiv, table, timed
+
+TURNS = 5
 
 
 def against_peers(folder: Path, ours: Results) -> str:
@@ -27,8 +30,16 @@ def against_peers(folder: Path, ours: Results) -> str:
     check("delicatessen's covariance", ours["million/sandwich"]["result"], covariance, 1e-5)
 
     def numpy_row(work: str, case: str, rows: Array, gamma: float, tolerance: float = 1e-10) -> list[str]:
-        seconds, xi = timed(lambda: peers.gamma_fixed_point(rows, gamma, tolerance))
-        check(case, ours[case]["result"], xi, 100 * tolerance)
+        """The two take turns, since a shared machine's speed drifts, and the turn with the median ratio stands."""
+
+        def turn() -> tuple[dict[str, Any], float]:
+            own = run_mindiv(folder, "fits", case)[case]
+            seconds, xi = timed(lambda: peers.gamma_fixed_point(rows, gamma, tolerance))
+            check(case, own["result"], xi, 100 * tolerance)
+            return own, seconds
+
+        turns = sorted((turn() for _ in range(TURNS)), key=lambda own: own[1] / own[0]["seconds"])
+        ours[case], seconds = turns[TURNS // 2]
         return row(work, case, "NumPy", seconds)
 
     def r_row(work: str, case: str, peer: str, width: int, call: str) -> list[str]:
@@ -45,7 +56,8 @@ def against_peers(folder: Path, ours: Results) -> str:
         row("The same robust fit", "million/gamma", "SciPy's MLE", scipy_seconds),
         row("With the sandwich", "million/sandwich", "delicatessen", sandwich_seconds),
         numpy_row("n = 10⁵, p = 768, γ = 0.02", "wide/gamma", wide, 0.02),
-        numpy_row("The same in `f32`", "wide/single", wide.astype(np.float32), 0.02, 1e-5),
+        numpy_row("The same, checked first as `Directions`", "wide/checked", wide, 0.02),
+        numpy_row("The same in `f32`, both to 10⁻⁵", "wide/single", wide.astype(np.float32), 0.02, 1e-5),
         numpy_row("n = 100, p = 3, from the MLE", "small/gamma", small, 0.25),
         numpy_row("The same with the default starts", "small/default", small, 0.25),
         r_row(

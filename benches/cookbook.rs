@@ -7,7 +7,7 @@ use std::{hint::black_box, time::Instant};
 use mindiv::prelude::*;
 use mindiv_examples::{cookbook::cases, markdown};
 
-const RUNS: usize = 3;
+const RUNS: usize = 7;
 
 /// The median time of `work` in seconds.
 fn time<T>(work: impl Fn() -> Result<T>) -> Result<String> {

@@ -56,8 +56,8 @@ def machine() -> str:
     return f"Measured on {os.cpu_count()} cores of an {name}{vectors}"
 
 
-def run_mindiv(folder: Path, bench: str) -> Results:
-    command = ["cargo", "bench", "--quiet", "--package", "mindiv-benches", "--bench", bench]
+def run_mindiv(folder: Path, bench: str, wanted: str = "") -> Results:
+    command = ["cargo", "bench", "--quiet", "--package", "mindiv-benches", "--bench", bench, "--", wanted]
     environment = {**os.environ, "MINDIV_BENCH_DATA": str(folder)}
     lines = subprocess.check_output(command, cwd=ROOT, env=environment, text=True).splitlines()
     return {result["name"]: result for result in map(json.loads, lines)}
