@@ -9,7 +9,17 @@ use rand_distr::StandardNormal;
 use crate::polar::Angle;
 
 pub(crate) fn dot(x: &[f64], y: &[f64]) -> f64 {
-    x.iter().zip(y).map(|(x, y)| x * y).sum()
+    let plain = |x: &[f64], y: &[f64]| x.iter().zip(y).map(|(x, y)| x * y).sum::<f64>();
+    // Eight sums of a long vector do not wait for each other.
+    let whole = x.len().min(y.len()) / 8 * 8;
+    if whole == 0 {
+        return plain(x, y);
+    }
+    let mut sums = [0.0; 8];
+    for (x, y) in x.as_chunks::<8>().0.iter().zip(y.as_chunks::<8>().0) {
+        sums = std::array::from_fn(|i| sums[i] + x[i] * y[i]);
+    }
+    sums.iter().sum::<f64>() + plain(&x[whole..], &y[whole..])
 }
 
 /// The length of a vector, even if its square would overflow or underflow.

@@ -13,8 +13,12 @@ use crate::{
 const FARTHEST: f64 = 30.0;
 /// The bracket of a root doubles until it holds it. So many doublings reach any level at one degree of freedom.
 const MOST_DOUBLINGS: i32 = 900;
-/// A root is found to this share of its size, or of one standard error.
+/// A root is found to this share of its size, or of one standard error…
 const PRECISION: f64 = 1e-13;
+/// …but Student's tail has this much noise for each degree of freedom, inside which a search could only halve its bracket…
+const TAIL_NOISE: f64 = 4.0 * f64::EPSILON;
+/// …up to this, where the tail is taken as normal.
+const ROUGHEST: f64 = 1e-8;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Pivot {
@@ -76,7 +80,8 @@ impl Pivot {
         let step = (2.0 * first.abs()).clamp(PRECISION, 1.0).copysign(-first);
         let mut ends = (0..MOST_DOUBLINGS).map(|doublings| deviate + step * 2_f64.powi(doublings));
         let root = ends.find(|&end| gap(end) * first.signum() < 0.0).and_then(|end| {
-            let tolerance = PRECISION * end.abs().max(1.0);
+            let precision = (TAIL_NOISE * self.freedom).clamp(PRECISION, ROUGHEST);
+            let tolerance = precision * end.abs().max(1.0);
             find_root(gap, deviate.min(end), deviate.max(end), tolerance)
         });
         root.unwrap_or(deviate.signum() * f64::INFINITY)
