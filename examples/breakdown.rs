@@ -7,7 +7,8 @@ const SAMPLES: u64 = 200;
 const FIRST_SEED: u64 = 5_000_000;
 
 fn main() -> Outcome {
-    let titles = ["Model", "Outliers", "Automatic, %", "At 95% efficiency, %", "Or warned of, %"];
+    let titles =
+        ["Model", "Outliers", "Automatic, %", "At 95% efficiency, %", "That or a warning, %"];
     let mut table = vec![titles.map(String::from).into()];
     let regressions = [1, 5, 10].map(Masked::leverage);
     let shifts = [2, 5, 10, 20].map(|dimension| Masked::shift(dimension, 15.0));

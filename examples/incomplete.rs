@@ -86,9 +86,13 @@ fn coverage(name: &str, rates: &[f64]) -> Vec<String> {
 }
 
 fn overlap(pair: &Overlap) -> Result<Vec<String>> {
-    let rates = means(1000, |seed| {
-        let fit = tuned(pair.family.clone(), &pair.sample(seed)?)?;
-        covered(&fit, &pair.truth(fit.estimate()))
+    let rates = means(1000, |seed| match tuned(pair.family.clone(), &pair.sample(seed)?) {
+        Ok(fit) => covered(&fit, &pair.truth(fit.estimate())),
+        Err(Error::EmptyComponent { .. }) => {
+            let entries = pair.family.parameters().iter().map(Parameter::entries).sum();
+            Ok([vec![f64::NAN; entries], vec![1.0]].concat())
+        }
+        Err(error) => Err(error),
     })?;
     Ok(coverage(pair.name, &rates))
 }
@@ -128,12 +132,12 @@ fn main() -> Outcome {
         "All found, %",
         "Bias of a weight",
         "κ̂/κ",
-        "k = 3, %",
-        "k = 1 of one, %",
+        "Chose 3, %",
+        "Alone, chose 1, %",
     ];
     show("mixtures.md", &titles, Clusters::settings().iter().map(clusters))?;
 
-    let titles = ["Model", "Least coverage, %", "Greatest, %", "Any warning, %"];
+    let titles = ["Model", "Least coverage, %", "Greatest, %", "Warned or refused, %"];
     show("overlap-coverage.md", &titles, Overlap::all()?.iter().map(overlap))?;
     show("censored-coverage.md", &titles, std::iter::once_with(censored_coverage))?;
 
@@ -144,7 +148,7 @@ fn main() -> Outcome {
         "Mean shape",
         "Broken, %",
         "Unwarned, %",
-        "More: mean shape",
+        "With 18%: mean shape",
         "Broken, %",
         "Unwarned, %",
     ];

@@ -105,6 +105,7 @@ pub struct Overlap {
     /// The mixture.
     pub family: Mixture<Arc<dyn Family>>,
     truth: Vec<f64>,
+    rows: usize,
 }
 
 impl std::fmt::Debug for Overlap {
@@ -115,9 +116,14 @@ impl std::fmt::Debug for Overlap {
 
 impl Overlap {
     /// Some pairs of normal, von Mises and Poisson components.
-    pub fn all() -> Result<[Self; 4]> {
+    pub fn all() -> Result<[Self; 5]> {
         let new = |name, family: Arc<dyn Family>, truth: &[f64]| {
-            Ok::<_, Error>(Self { name, family: Mixture::new(family, 2)?, truth: truth.into() })
+            Ok::<_, Error>(Self {
+                name,
+                family: Mixture::new(family, 2)?,
+                truth: truth.into(),
+                rows: 500,
+            })
         };
         Ok([
             new("Normals 3 sd apart", Arc::new(Normal::new()), &[0.6, 0.4, 0.0, 1.0, 3.0, 1.0])?,
@@ -132,12 +138,20 @@ impl Overlap {
                 &[0.6, 0.4, 5.0, 0.0, 0.0, 5.0],
             )?,
             new("Poisson, means 3 and 8", Arc::new(Poisson::new()), &[0.6, 0.4, 3.0, 8.0])?,
+            Self {
+                rows: 80,
+                ..new(
+                    "Normals 4 sd apart, 80 rows",
+                    Arc::new(Normal::new()),
+                    &[0.65, 0.35, 0.0, 1.0, 4.0, 1.0],
+                )?
+            },
         ])
     }
 
-    /// A sample of 500 rows.
+    /// A sample of 500 rows, unless the name says otherwise.
     pub fn sample(&self, seed: u64) -> Result<Data<'static>> {
-        Model::new(self.family.clone(), self.truth.clone())?.sample(500, &mut rng(seed))
+        Model::new(self.family.clone(), self.truth.clone())?.sample(self.rows, &mut rng(seed))
     }
 
     /// The true parameters, with the components in the order of those in `estimate`.

@@ -11,7 +11,7 @@ use std::{
 use super::{Data, Support, blocks, support::LENGTH_TOLERANCE};
 use crate::{
     Error, Result, parallel,
-    simd::{self, LONG_ROW, Stored},
+    simd::{self, LONG_ROW},
 };
 
 /// So many numbers outgrow a cache, so that a check by itself would cost as much as a pass.
@@ -92,27 +92,6 @@ impl Data<'_> {
         self.findings.as_ref().and_then(|own| own.fault.get()).cloned().map_or(Ok(()), Err)
     }
 
-    /// Calls `visit` with each block as it is stored, and with the factor by which each of its rows is to be scaled.
-    pub(crate) fn for_each_stored_block(
-        &self,
-        range: Range<usize>,
-        mut visit: impl FnMut(Range<usize>, Stored<'_>, &[f64]),
-    ) {
-        let ones = vec![1.0; self.block_rows()];
-        let mut scratch = Vec::new();
-        for block in blocks(range, self.block_rows()) {
-            let is_plain = !self.normalized && (self.findings.is_none() || self.has_passed(&block));
-            if !(is_plain || self.are_units(&block, &mut scratch)) {
-                visit(block.clone(), Stored::Double(self.read(block, &mut scratch)), &ones);
-            } else if self.normalized {
-                scratch.iter_mut().for_each(|squared| *squared = squared.sqrt().recip());
-                visit(block.clone(), self.stored(&block), &scratch);
-            } else {
-                visit(block.clone(), self.stored(&block), &ones);
-            }
-        }
-    }
-
     /// Whether any of these rows has a fault that the check has yet to report.
     pub(super) fn hides_fault(&self, range: &Range<usize>, scratch: &mut Vec<f64>) -> bool {
         let Some(findings) = &self.findings else { return false };
@@ -152,17 +131,13 @@ impl Data<'_> {
         support == Support::Sphere(self.width) && self.width >= LONG_ROW
     }
 
-    fn stored(&self, rows: &Range<usize>) -> Stored<'_> {
-        self.storage.stored(rows.start * self.width..rows.end * self.width)
-    }
-
-    fn has_passed(&self, rows: &Range<usize>) -> bool {
+    pub(super) fn has_passed(&self, rows: &Range<usize>) -> bool {
         let flags = self.findings.as_ref().map(|own| &own.passed[rows.clone()]);
         flags.is_some_and(|flags| flags.iter().all(|own| own.load(Relaxed)))
     }
 
     /// Whether these rows are plainly read as unit vectors, which is then noted. It writes their squared lengths as stored.
-    fn are_units(&self, rows: &Range<usize>, squares: &mut Vec<f64>) -> bool {
+    pub(super) fn are_units(&self, rows: &Range<usize>, squares: &mut Vec<f64>) -> bool {
         squares.resize(rows.len(), 0.0);
         simd::squared_lengths(simd::level(), self.stored(rows), squares);
         let are_units = squares.iter().all(|&squared| match self.normalized {

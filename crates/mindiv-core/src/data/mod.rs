@@ -3,6 +3,7 @@
 mod check;
 mod size;
 mod storage;
+mod stored;
 mod support;
 mod thin;
 mod weights;
@@ -306,8 +307,7 @@ impl Data<'_> {
             let rows = all.as_chunks::<WIDTH>().0;
             Vec::from_iter(indices.iter().map(|&index| rows[index])).into_flattened()
         }
-        let values = match (self.storage.stored(0..self.storage.len()), self.normalized, self.width)
-        {
+        let values = match (self.stored(&(0..self.len())), self.normalized, self.width) {
             (Stored::Double(all), false, 1) => short::<1>(all, indices),
             (Stored::Double(all), false, 2) => short::<2>(all, indices),
             (Stored::Double(all), false, 3) => short::<3>(all, indices),

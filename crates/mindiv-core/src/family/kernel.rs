@@ -77,8 +77,8 @@ pub trait Kernel: Send + Sync {
 
     /// A centre c and a precision κ, if at every θ, ℓ is a constant less κ|x − c|²/2.
     ///
-    /// A [`Mixture`](crate::Mixture) of such kernels finds all their densities by one product of matrices,
-    /// and their scores from the sums of x and of |x|².
+    /// A pass over long rows then needs only the sums of x and of |x|², and copies nothing. A
+    /// [`Mixture`](crate::Mixture) of such kernels finds all their densities by one product of matrices.
     fn isotropic(&self) -> Option<(&[f64], f64)> {
         None
     }
