@@ -52,7 +52,9 @@ impl Recipe {
     }
 
     fn fit(&self, py: Python<'_>, table: &Table) -> PyResult<Fitted> {
-        let (recipe, table, stop) = (self.recipe.clone(), table.clone(), self.stop.clone());
+        let recipe = self.recipe.clone();
+        let table = table.clone();
+        let stop = self.stop.clone();
         self.stop.run(py, move || {
             Fitted::new(Some(table), stop, |table| match table {
                 Some(table) => recipe.fit(&table.data()?),
@@ -63,7 +65,8 @@ impl Recipe {
 
     /// `ask` takes the bytes of a request, and gives those of the merged answer.
     fn fit_cluster(&self, py: Python<'_>, width: usize, ask: Py<PyAny>) -> PyResult<Fitted> {
-        let (recipe, stop) = (self.recipe.clone(), self.stop.clone());
+        let recipe = self.recipe.clone();
+        let stop = self.stop.clone();
         let rows = Partitioned::on_cluster(Asked { width, ask, stop: stop.clone() });
         self.stop.run(py, move || Fitted::new(None, stop, |_| recipe.fit(&rows)))
     }
@@ -75,7 +78,8 @@ impl Recipe {
         partition: usize,
         table: &Table,
     ) -> PyResult<Vec<u8>> {
-        let (recipe, table) = (self.recipe.clone(), table.clone());
+        let recipe = self.recipe.clone();
+        let table = table.clone();
         let request = Request::from_bytes(request).map_err(raised)?;
         self.stop.run(py, move || recipe.answer(&request, partition, &table.data()?)?.to_bytes())
     }

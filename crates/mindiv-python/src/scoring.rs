@@ -22,7 +22,8 @@ impl Scoring {
         table: &Table,
         work: fn(&catalogue::Scoring, &Data<'_>) -> Result<T>,
     ) -> PyResult<T> {
-        let (scoring, table) = (self.scoring.clone(), table.clone());
+        let scoring = self.scoring.clone();
+        let table = table.clone();
         self.stop.run(py, move || work(&scoring, &table.data()?))
     }
 }

@@ -6,6 +6,7 @@ import mindiv
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.stats
 from numpy.testing import assert_allclose, assert_array_equal
 
 
@@ -86,6 +87,26 @@ def test_a_pickle_of_format_1_opens(root):
     fresh = mindiv.fit(np.loadtxt(root / "examples/data/newcomb.csv", skiprows=1), "normal", tuning=0.3)
     assert_allclose(result.conf_int(), fresh.conf_int(), rtol=1e-6)
     assert_array_equal(result.outliers, fresh.outliers)
+
+
+def shifted_rayleigh(x, loc, scale):
+    """A stored pickle names this function."""
+    return np.log((x - loc) / scale**2) - ((x - loc) / scale) ** 2 / 2
+
+
+def test_pickled_scorers_of_format_1_open(root):
+    wind, speeds = pickle.loads((root / "tests/data/python-format-1/scorers.pickle").read_bytes())
+    assert wind.outliers(pd.DataFrame({"other": [0, 0], "angle": [5.0, 180.0]})).tolist() == [False, True]
+    # It is the MLE on 1, 2 and 3, with `loc` held at 0.
+    assert_allclose(speeds.params, [0, np.sqrt(14 / 6)], rtol=1e-6)
+    assert speeds.outliers([2.0, 1e3]).tolist() == [False, True]
+
+
+def test_a_scorer_has_the_held_parameters_too():
+    x = scipy.stats.weibull_min.rvs(3, scale=100, size=100, random_state=1)
+    result = mindiv.fit(x, scipy.stats.weibull_min, "kl", fixed={"loc": 0})
+    expected = scipy.stats.weibull_min.fit(x, floc=0)
+    assert_allclose(pickle.loads(pickle.dumps(result.scorer())).params, expected, rtol=1e-4)
 
 
 def test_a_scorer_holds_no_rows_and_scores_new_ones(directions, visits, root):

@@ -79,6 +79,14 @@ class Callbacks:
         support = family.support
         self.support = (support, 0.0, 0.0) if isinstance(support, str) else ("interval", *support)
 
+    def filled(self, estimate: Sequence[float]) -> Array | None:
+        """All the parameters, with the fixed ones. It is None for the estimate of a mixture."""
+        if len(estimate) != len(self.parameters):
+            return None
+        values = self.values.copy()
+        values[self.free] = estimate
+        return values
+
     def _rows(self, rows: bytes) -> Array:
         values = np.frombuffer(rows).copy()
         return values if self.width == 1 else values.reshape(-1, self.width)

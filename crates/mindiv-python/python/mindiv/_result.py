@@ -104,9 +104,7 @@ class Result:
     def _parameters(self) -> tuple[list[str], Array, Array]:
         """The name of each, whether it was estimated, and its value."""
         family, names = self._engine.problem.family, self._found["names"]
-        if isinstance(family, Callbacks) and len(names) == len(family.parameters):
-            values = family.values.copy()
-            values[family.free] = self._found["estimate"]
+        if isinstance(family, Callbacks) and (values := family.filled(self._found["estimate"])) is not None:
             return list(family.family.parameters), family.free, values
         count = len(self._engine.problem.settings.covariates or [])
         if self._engine.problem.family == "linear" and self._arguments["components"] is None:

@@ -8,9 +8,13 @@ import numpy as np
 
 from . import _native
 from ._arrays import Array, mask, read, square
+from ._families import Callbacks
 from ._layout import Layout, Source, labelled, table
 from ._problem import Problem, gather, is_lazy
 from .errors import InvalidInputError
+
+# The version of what a pickle holds: the model, and the fields of `Layout` and of all that a `Problem` has.
+_FORMAT_VERSION = 1
 
 
 class Scorer:
@@ -22,6 +26,14 @@ class Scorer:
 
     def __init__(self, model: str | tuple[Problem, list[float], float], layout: Layout) -> None:
         self._model, self._layout = model, layout
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format_version": _FORMAT_VERSION, "model": self._model, "layout": vars(self._layout)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format_version"] > _FORMAT_VERSION:
+            raise InvalidInputError("the scorer was pickled by a later release; upgrade mindiv")
+        self._model, self._layout = state["model"], Layout(**state["layout"])
 
     @classmethod
     def from_json(cls, text: str) -> "Scorer":
@@ -38,8 +50,11 @@ class Scorer:
 
     @property
     def params(self) -> Array:
-        """The parameters that were estimated."""
-        return np.array(self._scoring().estimate())
+        """The estimate, as in `Result.params`."""
+        estimate = self._scoring().estimate()
+        family = None if isinstance(self._model, str) else self._model[0].family
+        filled = family.filled(estimate) if isinstance(family, Callbacks) else None
+        return np.array(estimate) if filled is None else filled
 
     def cov_params(self) -> Array:
         """Their sandwich covariance."""
