@@ -69,7 +69,7 @@ pub(crate) fn lowest_root(
     }
     if objective.a == 0.0
         && let Ok(start) = starts::plain_start(spec, &data.at_hand())
-        && spec.family.kernel(&start).is_some_and(|kernel| kernel.constant_hessian().is_some())
+        && starts::has_one_maximum(spec, &start)
     {
         return descend(&objective, start, settings).map_err(|error| explain(spec, data, error));
     }

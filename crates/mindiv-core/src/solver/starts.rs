@@ -49,6 +49,11 @@ pub(super) fn is_differenced_regression(spec: &Spec<'_>, theta: &[f64]) -> bool 
     family.power_integral_varies() && family.linked().is_none() && family.kernel(theta).is_none()
 }
 
+/// Whether the likelihood of any rows has a single maximum, as the kernel at `theta` shows.
+pub(super) fn has_one_maximum(spec: &Spec<'_>, theta: &[f64]) -> bool {
+    spec.family.kernel(theta).is_some_and(|kernel| kernel.constant_hessian().is_some())
+}
+
 /// How many rows to search.
 pub(super) fn search_size(spec: &Spec<'_>) -> usize {
     (SEARCHED_NUMBERS / spec.width())
@@ -261,8 +266,12 @@ impl<'s> Subsets<'s> {
         let sample = self.sample;
         let scales = column_scales(self.spec, sample);
         let share = if sample.len() >= QUARTERS_FROM * self.few { HALF / 2.0 } else { HALF };
-        // A quarter's own concentration leads to a small cluster. Without covariates it is no help to a half.
-        let is_final = sought == Sought::Half && share < HALF && self.spec.covariates == 0;
+        // A quarter's own concentration leads to a small cluster. It helps a half only in a family
+        // that can bend to fit a part of one, as an exponential family cannot.
+        let is_final = sought == Sought::Half
+            && share < HALF
+            && self.spec.covariates == 0
+            && self.plain.is_some_and(|theta| has_one_maximum(self.spec, theta));
         // Each anchor lies outside the neighbourhoods so far, so that no large cluster is left out.
         let mut uncovered = self.order.clone();
         let mut starts = Vec::with_capacity(MOST_ANCHORS);
