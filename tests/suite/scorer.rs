@@ -123,3 +123,10 @@ fn a_scorer_predicts_the_mean_of_a_regression() {
     assert_each_close(&scoring.predict(&Data::column(&years)).unwrap().to_vec(), &expected, 1e-12);
     assert_refused(scoring.predict(&Data::column(&[55.0, f64::NAN])), &["row 2", "no prediction"]);
 }
+
+#[test]
+fn a_scorer_from_three_rows_still_flags_an_absurd_one() {
+    let fit = Estimator::new(Normal::new(), KullbackLeibler).fit(&Data::column(&[1.0, 2.0, 3.0]));
+    let scorer = fit.unwrap().scorer().unwrap();
+    assert_eq!(scorer.outliers(&Data::column(&[10.0, 1e12])).unwrap(), [1]);
+}

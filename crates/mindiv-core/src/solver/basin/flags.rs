@@ -70,6 +70,8 @@ pub(crate) fn flagged(
 }
 
 /// The tail under a fitted spread that stands for `alpha`/`rows` under the true one, as t stands for the normal.
+///
+/// From three or four rows it would underflow to 0, which not even an impossible row is below.
 pub(crate) fn flag_threshold(spec: &Spec<'_>, rows: f64, alpha: f64) -> f64 {
     let dimension = spec.dimension();
     let tail = alpha / rows;
@@ -80,7 +82,7 @@ pub(crate) fn flag_threshold(spec: &Spec<'_>, rows: f64, alpha: f64) -> f64 {
         |log: f64| (studentised_tail(dimension, residual, log.exp()).max(LEAST_TAIL) / tail).ln();
     let (low, high, accuracy) = LOG_DEVIANCES;
     find_root(gap, low, high, accuracy)
-        .map_or(tail, |log| chi_squared_tail(dimension, log.exp()).min(tail))
+        .map_or(tail, |log| chi_squared_tail(dimension, log.exp()).max(f64::MIN_POSITIVE).min(tail))
 }
 
 /// Rows of a sample as the distinct rows of the data that they came from.
