@@ -8,63 +8,57 @@
 #![allow(clippy::neg_cmp_op_on_partial_ord)]
 
 mod adapters;
+mod combinators;
 mod conformance;
 mod data;
+mod differences;
 mod divergence;
 mod error;
-mod estimator;
+mod exec;
 mod family;
 mod fit;
-mod incomplete;
+mod integrate;
 mod loss;
+mod math;
 mod model;
-mod numeric;
-mod parallel;
+mod objective;
+mod optimize;
 mod population;
 mod progress;
-mod regression;
-mod rows;
-mod sandwich;
 mod scorer;
-mod simd;
-mod solver;
-mod spec;
-mod special;
-mod symmetric;
+mod search;
 mod tuning;
 mod warning;
 
+pub use combinators::{Censored, Mixture, Regression};
 pub use data::{Data, Element, Support};
 pub use divergence::{Beta, Divergence, Gamma, KullbackLeibler};
 pub use error::{Error, Result};
-pub use estimator::{Estimator, Start};
+pub use exec::{Answer, AsRows, Cluster, Partitioned, Partitions, Request};
 pub use family::{Family, Parameter, link};
-pub use fit::{Bootstrap, Estimate, Fit, Inference, JointEstimate, QqPoint, WaldTest};
-pub use incomplete::{Censored, ComponentCount, Mixture};
-pub use model::Model;
+pub use fit::{
+    Bootstrap, Estimate, Estimator, Fit, Inference, JointEstimate, Model, QqPoint, Start, WaldTest,
+};
+pub use optimize::{Algorithm, Stop};
 pub use population::{Limit, Population};
 pub use progress::Progress;
-pub use regression::Regression;
-pub use rows::{Answer, AsRows, Cluster, Partitioned, Partitions, Request};
 pub use scorer::{Membership, Scorer};
-pub use solver::{Algorithm, Stop};
-pub use tuning::{CrossValidation, PathPoint, Tuned, Tuner};
+pub use tuning::{ComponentCount, CrossValidation, PathPoint, Tuned, Tuner};
 pub use warning::{Warning, WarningKind};
-
-use symmetric::Symmetric;
 
 /// What the author of a family or a divergence needs beyond the two traits.
 pub mod extend {
     pub use crate::{
-        adapters::{ExponentialFamily, Fixed, FromExponential, FromStatrs},
+        adapters::{ExponentialFamily, FromExponential, FromStatrs},
+        combinators::Fixed,
         conformance::{Check, Conformance},
         divergence::Term,
         family::{Batch, Frame, Kernel, Moments, Quantity, from_upper_triangle, upper_triangle},
-        symmetric::Symmetric,
+        math::Symmetric,
     };
 
     #[doc(hidden)]
-    pub use crate::simd::prefetch;
+    pub use crate::math::simd::prefetch;
 }
 
 /// A type's name without its path or its arguments.

@@ -6,8 +6,8 @@ use super::{Conformance, Subject};
 use crate::{
     Data, Result,
     family::{Batch, Power, Request},
-    loss::{Local, STEP, linked::change_coordinate},
-    numeric::tails::numerical_tails,
+    integrate::tails::numerical_tails,
+    model::{Local, STEP, predictors::change_coordinate},
 };
 
 /// What second differences of the log density can be trusted to.

@@ -4,9 +4,10 @@ use nalgebra::{DMatrix, DVector};
 
 use super::{Conformance, Subject};
 use crate::{
-    Error, Result, Symmetric,
-    loss::STEP,
-    numeric::{axis, differences::Stencil, spectral::pseudo_inverse, tangent::Tangent},
+    Error, Result,
+    differences::Stencil,
+    math::{Symmetric, axis, spectral::pseudo_inverse},
+    model::{STEP, tangent::Tangent},
 };
 
 const MATCHES: &str = "matches `log_density`";

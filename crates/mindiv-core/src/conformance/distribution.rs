@@ -1,7 +1,7 @@
 //! Whether a family's tails and quantiles are those of its density.
 
 use super::{Conformance, Subject};
-use crate::{Result, numeric::integrate::Task};
+use crate::{Result, integrate::Task};
 
 /// The rows, of those at even quantiles, at which they are checked.
 const PLACES: [usize; 5] = [0, 7, 20, 33, 46];

@@ -4,10 +4,13 @@ use nalgebra::DVector;
 
 use super::{Conformance, Subject};
 use crate::{
-    Beta, Data, Divergence, Gamma, KullbackLeibler, Result, Symmetric,
+    Beta, Data, Divergence, Gamma, KullbackLeibler, Result,
     family::Moments,
-    loss::{Chain, Local, Objective, STEP},
-    numeric::{integrate::Task, tails::numerical_tails},
+    integrate::{Task, tails::numerical_tails},
+    loss::Chain,
+    math::Symmetric,
+    model::{Local, STEP},
+    objective::Objective,
 };
 
 const MATCHES: &str = "matches numerical integration";
@@ -152,7 +155,7 @@ pub(super) fn check_consistency(subject: &Subject<'_>, report: &mut Conformance)
     ];
     for (divergence, claim) in divergences {
         let objective = Objective::new(spec, divergence, &rows);
-        let power = objective.power(local, task.covariates)?;
+        let power = objective.here(local).power(task.covariates)?;
         let (level, mean) = match objective.a {
             0.0 => (0.0, &plain.mean),
             a => (escort.log_mass / a, &escort.mean),

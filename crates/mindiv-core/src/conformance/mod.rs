@@ -11,9 +11,9 @@ use std::{fmt, sync::Arc};
 
 use crate::{
     Error, Family, Result,
-    loss::Local,
-    numeric::integrate::{Method, Rule, Task},
-    spec::Spec,
+    family::Spec,
+    integrate::{Method, Rule, Task},
+    model::Local,
 };
 
 /// The number of trials at which to check counts that a covariate bounds.

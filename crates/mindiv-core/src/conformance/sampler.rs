@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::{Conformance, Subject};
-use crate::{Data, Result, data::Geometry, numeric::integrate::Task};
+use crate::{Data, Result, data::Geometry, integrate::Task};
 
 const COUNT: usize = 20_000;
 /// In standard errors. With a hundred comparisons, a right sampler fails about once in 100,000 checks.

@@ -10,8 +10,11 @@ use std::{
 
 use super::{Data, Support, blocks, support::LENGTH_TOLERANCE};
 use crate::{
-    Error, Result, parallel,
-    simd::{self, LONG_ROW},
+    Error, Result,
+    math::{
+        parallel,
+        simd::{self, LONG_ROW},
+    },
 };
 
 /// So many numbers outgrow a cache, so that a check by itself would cost as much as a pass.

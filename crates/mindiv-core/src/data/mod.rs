@@ -13,7 +13,10 @@ use std::{ops::Range, sync::Arc};
 use nalgebra::{Dim, Matrix, RawStorage};
 use num_traits::AsPrimitive;
 
-use crate::{Error, Result, parallel, simd::Stored};
+use crate::{
+    Error, Result,
+    math::{parallel, simd::Stored},
+};
 pub(crate) use size::Size;
 pub use storage::Element;
 use storage::Storage;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rand::RngExt;
 
-use crate::numeric::seeded;
+use crate::math::seeded;
 
 /// A pool has one row in this many, so that a descent on it costs a fraction of one pass over all of them…
 const POOL_SHARE: usize = 32;

@@ -4,7 +4,7 @@ use std::{fmt, ops::Range, sync::Arc};
 
 use num_traits::AsPrimitive;
 
-use crate::simd::{self, Stored};
+use crate::math::simd::{self, Stored};
 
 /// A number type that [`Data`](super::Data) can borrow: `f64` or `f32`.
 pub trait Element: AsPrimitive<f64> + sealed::Sealed {}

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Data, blocks};
-use crate::simd::Stored;
+use crate::math::simd::Stored;
 
 impl Data<'_> {
     /// Calls `visit` with each block as it is stored, and with the factor by which each of its rows is to be scaled.

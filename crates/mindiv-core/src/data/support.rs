@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::{Error, Result, error::tuple, simd};
+use crate::{Error, Result, error::tuple, math::simd};
 
 /// How far from 1 the length of a direction may be: enough for `f32` rounding in thousands of dimensions.
 pub(super) const LENGTH_TOLERANCE: f64 = 1e-5;

@@ -1,6 +1,7 @@
 //! The interface for blocks of rows, through which the estimator sees every family.
 
-use crate::{Symmetric, family::Moments};
+use super::Moments;
+use crate::math::Symmetric;
 
 /// A density at fixed parameters that processes blocks of rows.
 ///

@@ -5,7 +5,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 use statrs::function::erf::erfc;
 
 use super::free::{Free, compose};
-use crate::special::normal_deviate;
+use crate::math::special::normal_deviate;
 
 /// Beyond this normal deviate the tail is about to underflow, and its series is right to twelve digits.
 const FAR_DEVIATE: f64 = 30.0;

@@ -1,33 +1,36 @@
 //! What the author of a family implements.
 
 mod batch;
+mod design;
 mod forward;
 mod free;
+mod imputed;
 mod incomplete;
 mod kernel;
 mod layout;
 pub mod link;
-mod linked;
 mod moments;
 mod parameter;
 mod quantity;
+mod spec;
 
 use rand::Rng;
 
 use crate::{Data, Result, Support, Warning};
 pub use batch::Batch;
 pub(crate) use batch::Request;
+pub(crate) use design::{Design, Linked, Members, Predictor};
 pub(crate) use free::Free;
 pub(crate) use incomplete::{Incomplete, Missing, Within};
 pub use kernel::{Frame, Kernel};
 pub(crate) use layout::Layout;
-pub(crate) use linked::{Linked, Members, Plan, Predictor};
 pub use moments::Moments;
 pub(crate) use moments::Power;
 pub(crate) use parameter::Surface;
 pub use parameter::{Parameter, from_upper_triangle, upper_triangle};
 pub use quantity::Quantity;
 pub(crate) use quantity::Scale;
+pub(crate) use spec::{LogIntegrand, Spec, closed_power_integral};
 
 /// A parametric family of densities f(x; θ).
 ///

@@ -2,7 +2,7 @@
 
 use nalgebra::DVector;
 
-use crate::{Error, Result, Symmetric};
+use crate::{Error, Result, math::Symmetric};
 
 /// The mass of a measure, and the moments of the score u once that measure is normalised.
 ///
@@ -55,7 +55,7 @@ impl Moments {
 
     /// The moments of the sum of two measures.
     pub(crate) fn merged(self, other: Self) -> Self {
-        let log_mass = crate::numeric::log_add(self.log_mass, other.log_mass);
+        let log_mass = crate::math::log_add(self.log_mass, other.log_mass);
         let (mine, theirs) = ((self.log_mass - log_mass).exp(), (other.log_mass - log_mass).exp());
         let (mut covariance, mut hessian) =
             (self.covariance.scaled(mine), self.hessian.scaled(mine));

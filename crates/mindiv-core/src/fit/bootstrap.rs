@@ -8,10 +8,9 @@ use crate::{
     Data, Error, Result,
     data::Weights,
     error::check_probability,
-    loss::Objective,
-    numeric::seeded,
-    parallel,
-    solver::{Settings, descend},
+    math::{parallel, seeded},
+    objective::Objective,
+    optimize::{Settings, descend},
 };
 
 /// The estimates on resampled rows.

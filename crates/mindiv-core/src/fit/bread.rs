@@ -2,7 +2,10 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::{Symmetric, loss::Slope, sandwich::Sandwich, symmetric::Factor};
+use crate::{
+    loss::Slope,
+    math::{Factor, Symmetric, sandwich::Sandwich},
+};
 
 /// J⁻¹ = S⁻¹T for a symmetric S. The equation Tψ = 0 has the same root, and S as its Jacobian.
 #[derive(Clone, Debug)]

@@ -8,13 +8,13 @@ use super::{
     inference::Meat,
     pivot::Pivot,
     small_sample::Spread,
-    solution::{Solution, kept},
+    solution::{Solution, cached},
 };
 use crate::{
-    Result, Symmetric,
+    Result,
     family::{Missing, Quantity},
-    loss::Psi,
-    sandwich::Sandwich,
+    math::{Symmetric, sandwich::Sandwich},
+    objective::Psi,
 };
 
 /// Each method takes linear functions of the parameters, as columns of local gradients, and their sandwich.
@@ -168,6 +168,6 @@ impl Correction<'_> {
     /// The covariance at the model, if it has any say and is finite.
     fn modelled(&self, says: &[f64]) -> Option<&Sandwich> {
         let spread = self.spread().filter(|_| says.iter().any(|&say| say > 0.0))?;
-        kept(&self.solution.modelled, || spread.covariance(self.psi, self.solution)).ok()
+        cached(&self.solution.modelled, || spread.covariance(self.psi, self.solution)).ok()
     }
 }

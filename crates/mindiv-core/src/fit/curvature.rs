@@ -4,11 +4,10 @@ use nalgebra::{DMatrix, DVector};
 
 use super::solution::Solution;
 use crate::{
-    loss::{
-        Local, Psi,
-        curvatures::{BreadSquares, Curvatures},
-    },
-    numeric::axis,
+    loss::curvatures::{BreadSquares, Curvatures},
+    math::axis,
+    model::Local,
+    objective::Psi,
 };
 
 /// The step of a second difference, in standard deviations of a row.

@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::{Error, Result, loss::Psi, numeric::axis};
+use crate::{Error, Result, math::axis, objective::Psi};
 
 /// The longer of the two steps, in standard errors.
 const STEP: f64 = 0.01;

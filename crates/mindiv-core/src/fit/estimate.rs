@@ -6,10 +6,13 @@ use nalgebra::{DMatrix, DVector};
 
 use super::pivot::Pivot;
 use crate::{
-    Error, Result, Symmetric,
+    Error, Result,
     error::check_probability,
     family::Scale,
-    special::{normal_deviate, studentised_tail},
+    math::{
+        Symmetric,
+        special::{normal_deviate, studentised_tail},
+    },
 };
 
 /// With this many residual degrees of freedom, an F test agrees with the χ² test in the digits that are printed.

@@ -9,15 +9,15 @@ use super::{
     correction::Correction,
     curvature, delta, low_rank,
     prediction::Response,
-    solution::{Solution, kept},
+    solution::{Solution, cached},
 };
 use crate::{
-    Data, Error, Result, Symmetric,
+    Data, Error, Result,
     error::check_probability,
     family::Quantity,
-    loss::{Psi, Slope, at_model},
-    numeric::axis,
-    sandwich::Sandwich,
+    loss::Slope,
+    math::{Symmetric, axis, sandwich::Sandwich},
+    objective::{Psi, information},
 };
 
 /// In a wide problem, up to this many variances are found without a square matrix.
@@ -318,14 +318,14 @@ impl<'f> Inference<'f> {
         let solution = self.solution;
         let rows = &self.solution.rows;
         match &self.meat {
-            Meat::Empirical => kept(&solution.empirical, || {
+            Meat::Empirical => cached(&solution.empirical, || {
                 let few_rows = rows.in_memory().and_then(|data| low_rank::sandwich(psi, data));
                 few_rows.map_or_else(|| Ok(solution.bread()?.sandwich(&psi.variance(None)?)), Ok)
             }),
             Meat::AtModel => {
-                kept(&self.covariance, || Ok(at_model::covariance(psi, rows, None)?.0))
+                cached(&self.covariance, || Ok(information::covariance(psi, rows, None)?.0))
             }
-            Meat::Clustered(clusters, count) => kept(&self.covariance, || {
+            Meat::Clustered(clusters, count) => cached(&self.covariance, || {
                 let data = rows.whole(CLUSTERED)?;
                 Ok(solution.bread()?.sandwich(&clustered(
                     data,

@@ -5,7 +5,11 @@
 
 use nalgebra::DMatrix;
 
-use crate::{Data, Symmetric, loss::Psi, sandwich::Sandwich};
+use crate::{
+    Data,
+    math::{Symmetric, sandwich::Sandwich},
+    objective::Psi,
+};
 
 /// `None` unless the problem is such, and its Hessian is positive definite.
 pub(super) fn sandwich(psi: Psi<'_>, data: &Data<'_>) -> Option<Sandwich> {

@@ -5,13 +5,16 @@ mod bread;
 mod correction;
 mod curvature;
 mod delta;
-mod doubts;
+mod diagnostics;
+pub(crate) mod distribution;
 mod estimate;
+mod estimator;
 mod inference;
 mod low_rank;
 mod outliers;
 mod pivot;
 mod prediction;
+mod regularity;
 #[cfg(feature = "serde")]
 pub(crate) mod saved;
 mod small_sample;
@@ -23,13 +26,15 @@ use std::{fmt, hash::Hash, sync::Arc};
 use nalgebra::DMatrix;
 
 use crate::{
-    Data, Divergence, Family, Model, Partitioned, Result, Stop,
-    loss::at_model,
-    rows::{Divergences, Rows},
-    spec::Spec,
+    Data, Divergence, Family, Partitioned, Result, Stop,
+    exec::{Divergences, Rows},
+    family::Spec,
+    objective::information,
 };
 pub use bootstrap::Bootstrap;
+pub use distribution::Model;
 pub use estimate::{Estimate, JointEstimate, WaldTest};
+pub use estimator::{Estimator, Start};
 pub use inference::Inference;
 pub use outliers::QqPoint;
 pub(crate) use solution::Outcome;
@@ -207,7 +212,7 @@ impl<'a, F, D> Fit<'a, F, D> {
     pub fn efficiency(&self) -> Result<f64> {
         let objective = self.solution.objective();
         let local = objective.local(self.estimate().to_vec());
-        let design = at_model::Design::new(&local, Some(self.rows()));
+        let design = information::Information::new(&local, Some(self.rows()));
         self.rows().unless_lost(design)?.efficiency(objective.divergence)
     }
 

@@ -2,17 +2,15 @@
 
 use rand::RngExt;
 
-use super::{Fit, pivot::Pivot, solution::kept};
+use super::{Fit, pivot::Pivot, solution::cached};
 use crate::{
     Data, Error, Result,
     error::check_probability,
-    loss::{
-        rowwise::Suspects,
-        unseen::{Among, tails},
-    },
-    numeric::seeded,
-    solver::{FLAG_LEVEL, flagged, suspects},
-    special::normal_deviate,
+    loss::rowwise::Suspects,
+    math::{seeded, special::normal_deviate},
+    model::terms::Among,
+    model::terms::tails,
+    search::{FLAG_LEVEL, flagged, suspects},
 };
 
 /// The efficiency of the median absolute deviation at a normal density, which sets its degrees of freedom.
@@ -43,7 +41,7 @@ impl<F, D> Fit<'_, F, D> {
     pub fn tail_probabilities(&self) -> Result<&[f64]> {
         let spec = self.spec();
         let data = self.rows().whole("the tail probability of each row")?;
-        kept(&self.solution.tails, || tails(spec, self.estimate(), data, Among::All))
+        cached(&self.solution.tails, || tails(spec, self.estimate(), data, Among::All))
             .map(Vec::as_slice)
     }
 
@@ -52,7 +50,7 @@ impl<F, D> Fit<'_, F, D> {
     /// # Errors
     /// As for [`Fit::outliers_at`].
     pub fn outliers(&self) -> Result<Vec<usize>> {
-        kept(&self.solution.outliers, || self.outliers_at(FLAG_LEVEL)).cloned()
+        cached(&self.solution.outliers, || self.outliers_at(FLAG_LEVEL)).cloned()
     }
 
     /// The indices of the rows whose tail probability is below `alpha`/n. A row of weight 0 is never flagged.

@@ -4,8 +4,8 @@
 //! of a log scale is the logarithm of a χ². Any other quantity lies between the two, by the share
 //! of its variance that it has in common with the fitted spread.
 
-use crate::{
-    numeric::root::find_root,
+use crate::math::{
+    root::find_root,
     special::{chi_squared_deviate, normal_deviate, studentised_tail},
 };
 

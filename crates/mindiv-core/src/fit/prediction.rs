@@ -5,9 +5,12 @@ use nalgebra::DMatrix;
 use crate::{
     Error, Result,
     data::Geometry,
-    loss::Local,
-    numeric::{integrate::Rule, root::find_root},
-    special::{chi_squared_tail, normal_deviate},
+    integrate::Rule,
+    math::{
+        root::find_root,
+        special::{chi_squared_tail, normal_deviate},
+    },
+    model::Local,
 };
 
 /// A quantile is sought this many nodes to each side of where the nodes' own masses put it.

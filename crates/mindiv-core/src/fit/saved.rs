@@ -8,7 +8,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
 use super::{Fit, Outcome};
-use crate::{Data, Divergence, Error, Family, Result, Stop, Warning, divergence, spec::Spec};
+use crate::{Data, Divergence, Error, Family, Result, Stop, Warning, divergence, family::Spec};
 
 /// The version that is written, and the newest that is read.
 const FORMAT_VERSION: u64 = 2;
@@ -30,7 +30,7 @@ struct Saved<F, D> {
     /// Those of a tuning rule. The others follow from the rows. Version 1 has none.
     #[serde(default)]
     warnings: Vec<Warning>,
-    data: Rows,
+    data: SavedRows,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -40,7 +40,7 @@ pub(crate) struct Named<T> {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Rows {
+struct SavedRows {
     width: usize,
     values: Vec<f64>,
     weights: Option<Vec<f64>>,
@@ -82,7 +82,7 @@ impl<F: Family + Serialize, D: Divergence + Serialize> Serialize for Fit<'_, F, 
             iterations: self.iterations(),
             stop: self.stop(),
             warnings: self.solution.outcome.warnings.clone(),
-            data: Rows {
+            data: SavedRows {
                 width: data.width(),
                 values,
                 infinite,

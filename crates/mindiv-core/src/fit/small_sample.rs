@@ -11,10 +11,10 @@ use nalgebra::{DMatrix, DVector};
 use super::{curvature::rows_behind, pivot::Pivot, solution::Solution};
 use crate::{
     Error, Result,
-    loss::{Local, Psi, at_model},
-    rows::Rows,
-    sandwich::Sandwich,
-    symmetric::Factor,
+    exec::Rows,
+    math::{Factor, sandwich::Sandwich},
+    model::Local,
+    objective::{Psi, information},
 };
 
 /// The gradient of the entropy is taken from the escort of this order, which is near the density and still exists at a pole.
@@ -52,7 +52,7 @@ impl Spread {
         let spec = psi.local.spec;
         let rows = psi.slope.log_explained.min(0.0).exp() / data.variance_of_mean();
         // Where the model's integrals fail, the family is taken to be like a normal one.
-        let design = at_model::Design::new(psi.local, Some(data)).ok();
+        let design = information::Information::new(psi.local, Some(data)).ok();
         let raw = design.as_ref().and_then(entropy_gradient);
         let proportional =
             raw.as_ref().map(|(information, raw)| multiplied(psi.local, &information.solve(raw)));
@@ -130,7 +130,7 @@ impl Spread {
         let data = &solution.rows;
         if local.unseen.is_some() && data.uncensored(local.spec).is_none() {
             // That would need a model of the censoring, but the information in what was seen gives nearly the same.
-            let design = at_model::Design::new(local, Some(data))?;
+            let design = information::Information::new(local, Some(data))?;
             let information = design.seen_information(slope);
             let factor = information
                 .factor()
@@ -139,7 +139,7 @@ impl Spread {
                 .scaled((self.rows * design.efficiency(objective.divergence)?).recip()));
         }
         let level = (local.spec.covariates > 0).then(|| solution.level(psi)).transpose()?;
-        let (covariance, variance) = at_model::covariance(psi, data, level)?;
+        let (covariance, variance) = information::covariance(psi, data, level)?;
         Ok(covariance.scaled((self.rows * variance).recip()))
     }
 }
@@ -147,7 +147,7 @@ impl Spread {
 /// The information, and the gradient of the entropy.
 ///
 /// On a half-line the entropy is that of the logarithm, so that a change of units is a shift and no spread.
-fn entropy_gradient(design: &at_model::Design<'_>) -> Option<(Factor, DVector<f64>)> {
+fn entropy_gradient(design: &information::Information<'_>) -> Option<(Factor, DVector<f64>)> {
     let information = design.information.factor()?;
     let gradient = design.free_mean_score(NEAR_ORDER).ok()? * -(1.0 + NEAR_ORDER.recip());
     gradient.iter().all(|x| x.is_finite()).then_some((information, gradient))

@@ -7,15 +7,17 @@ use std::{
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{bread::Bread, doubts, small_sample::Spread};
+use super::{bread::Bread, diagnostics, small_sample::Spread};
 use crate::{
     Data, Divergence, Error, Result, Stop, Warning,
-    loss::{Local, Objective, Psi, STEP, Slope, curvatures::Level},
+    exec::Rows,
+    family::Spec,
+    loss::{Slope, curvatures::Level},
+    math::sandwich::Sandwich,
+    model::{Local, STEP},
+    objective::{Objective, Psi},
+    optimize::{Root, solve_wide},
     progress::Callback,
-    rows::Rows,
-    sandwich::Sandwich,
-    solver::{Root, solve_wide},
-    spec::Spec,
 };
 
 /// The most parameters for which square matrices are formed. One of this size takes 0.5 GB.
@@ -86,7 +88,7 @@ fn once<T>(cell: &OnceLock<T>, compute: impl FnOnce() -> T) -> &T {
 }
 
 /// [`once`], for a computation that can fail.
-pub(super) fn kept<T>(
+pub(super) fn cached<T>(
     cell: &OnceLock<Result<T>>,
     compute: impl FnOnce() -> Result<T>,
 ) -> Result<&T> {
@@ -122,7 +124,7 @@ impl<'a> Solution<'a> {
     }
 
     pub(super) fn slope(&self) -> Result<&(Slope, bool)> {
-        kept(&self.slope, || {
+        cached(&self.slope, || {
             let objective = self.objective();
             let slope = objective.at(self.outcome.estimate.clone())?.slope;
             Ok((slope, objective.used_monte_carlo()))
@@ -137,7 +139,7 @@ impl<'a> Solution<'a> {
 
     /// See [`Level`].
     pub(super) fn level(&self, psi: Psi<'_>) -> Result<f64> {
-        kept(&self.level, || Ok(psi.ask(Level)?.1)).copied()
+        cached(&self.level, || Ok(psi.ask(Level)?.1)).copied()
     }
 
     pub(super) fn spread(&self, psi: Psi<'_>) -> &Spread {
@@ -145,7 +147,7 @@ impl<'a> Solution<'a> {
     }
 
     pub(super) fn warnings(&self) -> &[Warning] {
-        once(&self.warnings, || doubts::find(self)).as_slice()
+        once(&self.warnings, || diagnostics::find(self)).as_slice()
     }
 
     pub(super) fn with_psi<T>(&self, work: impl FnOnce(Psi<'_>) -> Result<T>) -> Result<T> {
@@ -173,7 +175,7 @@ impl<'a> Solution<'a> {
 
     /// In local coordinates.
     pub(super) fn bread(&self) -> Result<&Bread> {
-        kept(&self.bread, || {
+        cached(&self.bread, || {
             self.check_square()?;
             self.with_psi(|psi| {
                 let is_partial = psi.slope.wide

@@ -12,10 +12,10 @@
 use nalgebra::DVector;
 
 use crate::{
-    Divergence, Symmetric,
+    Divergence,
     divergence::Term,
     family::{Moments, Power},
-    numeric::{log_sum, power_mean},
+    math::{Symmetric, log_sum, power_mean},
 };
 
 /// The model's term dwarfs the data's if its logarithm is greater by this much.
@@ -49,12 +49,12 @@ impl Loss {
     }
 
     /// From log(mean B·fᵃ)/a, and the coefficient and the log of the mean of A.
-    pub(super) fn from_parts(a: f64, data: f64, coefficient: f64, model: f64) -> Self {
+    pub(crate) fn from_parts(a: f64, data: f64, coefficient: f64, model: f64) -> Self {
         Self { a, data, coefficient, model }
     }
 
     /// log N: the data's term, unless the model's dwarfs it.
-    pub(super) fn log_scale(self) -> f64 {
+    pub(crate) fn log_scale(self) -> f64 {
         let model = if self.coefficient == 0.0 { f64::NEG_INFINITY } else { self.model - DWARFED };
         (self.a * self.data).max(model)
     }
@@ -123,7 +123,7 @@ impl Loss {
 }
 
 /// A(h) and B(h).
-pub(super) fn terms(divergence: &dyn Divergence, a: f64, h: f64) -> (Term, Term) {
+pub(crate) fn terms(divergence: &dyn Divergence, a: f64, h: f64) -> (Term, Term) {
     if a == 0.0 {
         (Term::ZERO, Term::ONE)
     } else {
@@ -137,17 +137,17 @@ pub(super) fn terms(divergence: &dyn Divergence, a: f64, h: f64) -> (Term, Term)
 /// centre = −centring·∇h      ∇ρ/N = along·∇h − r·u      curvature = along·∇²h + across·∇h∇h′
 /// ```
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Factors {
+pub(crate) struct Factors {
     /// r.
-    pub(super) data: f64,
-    pub(super) centring: f64,
-    pub(super) along: f64,
-    pub(super) across: f64,
+    pub(crate) data: f64,
+    pub(crate) centring: f64,
+    pub(crate) along: f64,
+    pub(crate) across: f64,
 }
 
 impl Factors {
     /// From the terms, r and A/N.
-    pub(super) fn new(a: f64, (model, factor): (Term, Term), data: f64, size: f64) -> Self {
+    pub(crate) fn new(a: f64, (model, factor): (Term, Term), data: f64, size: f64) -> Self {
         if a == 0.0 {
             return Self::likelihood(data);
         }
@@ -160,7 +160,7 @@ impl Factors {
         }
     }
 
-    pub(super) fn likelihood(data: f64) -> Self {
+    pub(crate) fn likelihood(data: f64) -> Self {
         Self { data, centring: 0.0, along: 0.0, across: 0.0 }
     }
 }

@@ -2,12 +2,8 @@
 
 use nalgebra::DVector;
 
-use super::{Local, Slope, own};
-use crate::{
-    Data, Result,
-    numeric::power_mean,
-    rows::{At, Question},
-};
+use super::{At, Question, Slope, row_normalizer};
+use crate::{Data, Result, math::power_mean, model::Local};
 
 /// A row whose log weight is this far below the mean weight's is an outlier, and lends the fit no information.
 const OUTLYING: f64 = 3.0;
@@ -23,7 +19,7 @@ impl Question for Level {
     fn answer(&self, at: At<'_>, data: &Data<'_>) -> Result<(f64, f64)> {
         let logs = at.local.row_logs(data);
         let pairs = data.present().map(|row| (data.weight(row), logs[row]));
-        Ok((data.total_weight(), power_mean(at.objective.a, pairs)))
+        Ok((data.total_weight(), power_mean(at.a, pairs)))
     }
 
     fn merged(left: (f64, f64), right: (f64, f64), a: f64) -> (f64, f64) {
@@ -32,8 +28,8 @@ impl Question for Level {
 }
 
 /// The rows that are not outliers, where all the rows have this [`Level`].
-pub(super) fn ordinary(at: At<'_>, data: &Data<'_>, level: f64) -> Vec<usize> {
-    let a = at.objective.a;
+pub(crate) fn ordinary(at: At<'_>, data: &Data<'_>, level: f64) -> Vec<usize> {
+    let a = at.a;
     let logs = at.local.row_logs(data);
     data.present().filter(|&row| a == 0.0 || a * (level - logs[row]) < OUTLYING).collect()
 }
@@ -92,11 +88,11 @@ pub(crate) struct BreadSquares {
 impl Question for BreadSquares {
     type Sum = Vec<f64>;
 
-    fn answer(&self, At { objective, local, .. }: At<'_>, data: &Data<'_>) -> Result<Vec<f64>> {
+    fn answer(&self, at @ At { a, local, .. }: At<'_>, data: &Data<'_>) -> Result<Vec<f64>> {
         let Some((chain, _)) = &self.slope.shared else {
-            return own::squared_curvatures(objective, local, &self.slope, data, &self.steps);
+            return row_normalizer::squared_curvatures(at, &self.slope, data, &self.steps);
         };
-        let a = objective.a;
+
         let centre = local.logs(data);
         let squares = |step: &DVector<f64>| {
             let [above, below] = sides(local, data, step)?;

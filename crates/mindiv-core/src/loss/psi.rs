@@ -4,22 +4,17 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{
-    Chain, Local, Objective, Slope, own,
-    pass::{dense_chunk_rows, score_block_rows},
-    unseen,
-};
+use super::{At, Chain, Question, Slope, row_normalizer, shared_normalizer::dense_chunk_rows};
 use crate::{
-    Data, Result, Symmetric, parallel,
-    rows::{At, Carried, Question},
-    simd,
+    Data, Result,
+    math::{parallel, simd},
+    model::score_block_rows,
 };
 
 /// ψ at a point, in local coordinates and on the scale of the point's Hessian.
 #[derive(Clone, Copy)]
-pub(crate) struct Psi<'p> {
-    pub(crate) objective: &'p Objective<'p>,
-    pub(crate) local: &'p Local<'p>,
+pub(crate) struct EstimatingFunction<'p> {
+    pub(crate) at: At<'p>,
     pub(crate) slope: &'p Slope,
 }
 
@@ -27,15 +22,15 @@ pub(crate) struct Psi<'p> {
 #[derive(Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Variance {
-    slope: Slope,
-    vectors: Option<Vec<DVector<f64>>>,
+    pub(crate) slope: Slope,
+    pub(crate) vectors: Option<Vec<DVector<f64>>>,
 }
 
 impl Question for Variance {
     type Sum = DMatrix<f64>;
 
-    fn answer(&self, At { objective, local, .. }: At<'_>, data: &Data<'_>) -> Result<Self::Sum> {
-        let psi = Psi { objective, local, slope: &self.slope };
+    fn answer(&self, at: At<'_>, data: &Data<'_>) -> Result<Self::Sum> {
+        let psi = EstimatingFunction { at, slope: &self.slope };
         let Some(vectors) = &self.vectors else { return psi.squares(data) };
         let rows = psi.along_each(data, vectors)?.map_with_location(|row, _, x| {
             if data.weight(row) > 0.0 { x * data.variance_factor(row).sqrt() } else { 0.0 }
@@ -62,7 +57,7 @@ fn apply(weight: f64, score: f64, centre: f64, offset: f64) -> f64 {
     (if weight == 0.0 { 0.0 } else { weight * (score - centre) }) - offset
 }
 
-impl Psi<'_> {
+impl EstimatingFunction<'_> {
     /// Calls `visit` with each block of rows and its ψ, one column for each coordinate.
     pub(crate) fn for_each_block(
         self,
@@ -70,7 +65,7 @@ impl Psi<'_> {
         range: Range<usize>,
         mut visit: impl FnMut(Range<usize>, &[f64]),
     ) -> Result<()> {
-        let size = self.local.size;
+        let size = self.at.local.size;
         let mut outcome = Ok(());
         let block_rows = score_block_rows(size);
         let mut buffer = vec![0.0; block_rows.min(range.len()) * (2 + size)];
@@ -79,7 +74,7 @@ impl Psi<'_> {
             let (logs, rest) = buffer[..n * (2 + size)].split_at_mut(n);
             let (weights, psi) = rest.split_at_mut(n);
             if let Some((chain, _)) = &self.slope.shared {
-                self.local.kernel.scores(rows, logs, psi);
+                self.at.local.kernel.scores(rows, logs, psi);
                 row_weights(chain, logs, weights);
                 for (j, column) in psi.chunks_exact_mut(n).enumerate() {
                     let (centre, offset) = (chain.centre[j], chain.offset[j]);
@@ -89,11 +84,11 @@ impl Psi<'_> {
                         .for_each(|(u, &weight)| *u = apply(weight, *u, centre, offset));
                 }
             } else if outcome.is_ok() {
-                outcome = match self.local.unseen.as_ref().zip(self.slope.equation.as_ref()) {
+                outcome = match self.at.local.unseen.as_ref().zip(self.slope.equation.as_ref()) {
                     Some((unseen, equation)) => {
-                        unseen::psi(self.objective, unseen, equation, rows, psi)
+                        super::terms::psi(self.at, unseen, equation, rows, psi)
                     }
-                    None => own::psi(self.objective, self.local, self.slope, rows, psi),
+                    None => row_normalizer::psi(self.at, self.slope, rows, psi),
                 };
             }
             visit(block, psi);
@@ -103,7 +98,7 @@ impl Psi<'_> {
 
     /// One row of ψ for each row of the data.
     pub(crate) fn matrix(self, data: &Data<'_>) -> Result<DMatrix<f64>> {
-        let mut matrix = DMatrix::zeros(data.len(), self.local.size);
+        let mut matrix = DMatrix::zeros(data.len(), self.at.local.size);
         self.for_each_block(data, 0..data.len(), |block, psi| {
             matrix.rows_mut(block.start, block.len()).copy_from_slice(psi)
         })?;
@@ -118,9 +113,9 @@ impl Psi<'_> {
         let (centre, offset) = (chain.centre.dot(v), chain.offset.dot(v));
         let values = data.map_blocks(|rows, out| {
             let mut weights = vec![0.0; out.len()];
-            self.local.kernel.log_densities(rows, out);
+            self.at.local.kernel.log_densities(rows, out);
             row_weights(chain, out, &mut weights);
-            self.local.kernel.project_scores(rows, v.as_slice(), out);
+            self.at.local.kernel.project_scores(rows, v.as_slice(), out);
             out.iter_mut()
                 .zip(weights)
                 .for_each(|(u, weight)| *u = apply(weight, *u, centre, offset));
@@ -128,7 +123,7 @@ impl Psi<'_> {
         Ok(values.into())
     }
 
-    /// A column of [`Psi::along`] for each vector.
+    /// A column of [`EstimatingFunction::along`] for each vector.
     pub(crate) fn along_each(
         self,
         data: &Data<'_>,
@@ -138,21 +133,9 @@ impl Psi<'_> {
         Ok(DMatrix::from_columns(&columns))
     }
 
-    /// The answer over all the rows, at this point.
-    pub(crate) fn ask<Q: Carried>(self, question: Q) -> Result<Q::Sum> {
-        self.objective.ask(self.local, question)
-    }
-
-    /// The variance of the weighted mean of ψ over independent rows, or that of its products with some `vectors`.
-    pub(crate) fn variance(self, vectors: Option<Vec<DVector<f64>>>) -> Result<Symmetric> {
-        let sum = self.ask(Variance { slope: self.slope.clone(), vectors })?;
-        let total = self.objective.rows().map_or(1.0, |rows| rows.total_weight());
-        Ok(Symmetric::from_lower(sum / total.powi(2)))
-    }
-
     /// The lower triangle of the variance of the weighted sum of ψ.
     fn squares(self, data: &Data<'_>) -> Result<DMatrix<f64>> {
-        let size = self.local.size;
+        let size = self.at.local.size;
         let part = |range| {
             let mut sum = DMatrix::zeros(size, size);
             let mut unused = vec![0.0; size];
@@ -172,7 +155,7 @@ impl Psi<'_> {
         let chunk = if self.slope.shared.is_some() {
             dense_chunk_rows(data, size)
         } else {
-            own::sizes(self.local).1
+            row_normalizer::sizes(self.at.local).1
         };
         parallel::reduce(0..data.len(), chunk, &part, &|left: Result<_>, right| Ok(left? + right?))
     }

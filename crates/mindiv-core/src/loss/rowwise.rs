@@ -1,12 +1,12 @@
 //! Questions that single out some of the rows by their density.
 
-use super::unseen::{Among, tails};
+use super::{At, Positions, Question};
 use crate::{
     Data, Error, Result,
     error::tuple,
-    parallel,
-    rows::{At, Positions, Question},
-    spec::{LogIntegrand, Spec},
+    family::{LogIntegrand, Spec},
+    math::parallel,
+    model::terms::{Among, tails},
 };
 
 /// Rows are equal if they differ by no more than this many roundings.
@@ -28,10 +28,9 @@ pub(crate) struct Fault;
 impl Question for Fault {
     type Sum = ();
 
-    fn answer(&self, At { objective, local, .. }: At<'_>, data: &Data<'_>) -> Result<()> {
+    fn answer(&self, At { a, local, .. }: At<'_>, data: &Data<'_>) -> Result<()> {
         let logs = local.logs(data);
-        let harmless =
-            |log: f64| log.is_finite() || (objective.a > 0.0 && log == f64::NEG_INFINITY);
+        let harmless = |log: f64| log.is_finite() || (a > 0.0 && log == f64::NEG_INFINITY);
         let Some(row) = data.present().find(|&row| !harmless(logs[row])) else { return Ok(()) };
         let (fault, advice) = match logs[row] {
             f64::INFINITY => ("an infinite density", "leave it out, or move it off the pole"),
@@ -50,8 +49,11 @@ impl Question for Fault {
 /// The rows that were seen exactly, and the log density of each. A density collapses on values, and not on ranges.
 fn values<'d>(at: At<'_>, data: &Data<'d>) -> (Data<'d>, Vec<f64>) {
     let local = at.local.uncensored();
-    let values =
-        if at.local.spec.is_censored() { local.spec.stand_ins(data, true) } else { data.clone() };
+    let values = if at.local.spec.is_censored() {
+        local.spec.imputed_rows(data, true)
+    } else {
+        data.clone()
+    };
     let logs = local.logs(&values);
     (values, logs)
 }
@@ -204,4 +206,25 @@ fn rows_below(data: &Data<'_>, density: &LogIntegrand<'_>, level: f64) -> Vec<(u
         found
     };
     parallel::map(data.len().div_ceil(data.chunk_rows()), &chunk).concat()
+}
+
+/// Asks for a row whose linear predictor strides under this step.
+#[derive(Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Strides(pub(crate) Vec<f64>);
+
+impl Question for Strides {
+    type Sum = Option<(usize, Vec<f64>)>;
+
+    fn answer(&self, at: At<'_>, data: &Data<'_>) -> Result<Self::Sum> {
+        let local = at.local.uncensored();
+        let imputed_rows =
+            at.local.spec.is_censored().then(|| local.spec.imputed_rows(data, false));
+        let data = imputed_rows.as_ref().unwrap_or(data);
+        Ok(local.linked.as_ref().and_then(|linked| linked.striding(data, &self.0)))
+    }
+
+    fn merged(left: Self::Sum, right: Self::Sum, _: f64) -> Self::Sum {
+        left.or(right)
+    }
 }

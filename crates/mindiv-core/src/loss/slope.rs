@@ -2,8 +2,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{Chain, Loss, pass::Weighted, unseen::Equation};
-use crate::{Symmetric, family::Moments};
+use super::{Chain, Loss, shared_normalizer::Weighted, terms::Equation};
+use crate::{family::Moments, math::Symmetric};
 
 /// Derivatives are in local coordinates, and divided by exp(`log_scale`).
 #[derive(Clone, Debug)]
@@ -28,7 +28,7 @@ pub(crate) struct Slope {
 }
 
 impl Slope {
-    pub(super) fn new(
+    pub(crate) fn new(
         chain: Chain,
         weighted: Weighted,
         h: f64,
@@ -50,7 +50,7 @@ impl Slope {
         }
     }
 
-    pub(super) fn is_finite(&self) -> bool {
+    pub(crate) fn is_finite(&self) -> bool {
         self.loss.is_finite()
             && self.gradient.iter().all(|g| g.is_finite())
             && self.hessian.is_finite()
@@ -73,7 +73,7 @@ impl Slope {
 }
 
 /// The observed information, from the mean of ∇u. Far from a fit, where that is not positive definite, the mean of uu′.
-pub(super) fn metric(hessian: &Symmetric, squares: impl FnOnce() -> Symmetric) -> Symmetric {
+pub(crate) fn metric(hessian: &Symmetric, squares: impl FnOnce() -> Symmetric) -> Symmetric {
     let information = hessian.clone().scaled(-1.0);
     if information.factor().is_some() {
         return information;

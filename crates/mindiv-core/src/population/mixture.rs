@@ -2,13 +2,13 @@
 
 use crate::{
     Divergence, Error, Result, divergence,
-    loss::{Distribution, Local, Loss, pass::Weighted},
-    model::typical_rows,
-    numeric::{
-        integrate::{Rule, Task},
-        log_add, power_mean,
-    },
-    spec::Spec,
+    family::Spec,
+    fit::distribution::typical_rows,
+    integrate::{Rule, Task},
+    loss::{Loss, shared_normalizer::Weighted},
+    math::{log_add, power_mean},
+    model::Local,
+    objective::Distribution,
 };
 
 /// Below this tuning, log(∫fᵃg)/a is mostly rounding error, and ∫ g log f is nearer to it.
@@ -102,9 +102,9 @@ impl<'f> Component<'f> {
 
 /// The model, and then its contaminants.
 #[derive(Clone, Debug)]
-pub(super) struct Mixture<'f>(Vec<Component<'f>>);
+pub(super) struct Contaminated<'f>(Vec<Component<'f>>);
 
-impl<'f> Mixture<'f> {
+impl<'f> Contaminated<'f> {
     pub(super) fn new(model: Component<'f>) -> Self {
         Self(vec![model])
     }
@@ -168,7 +168,7 @@ impl<'f> Mixture<'f> {
     }
 }
 
-impl Distribution for Mixture<'_> {
+impl Distribution for Contaminated<'_> {
     fn weighted(&self, local: &Local<'_>, a: f64) -> Result<Weighted> {
         let parts = self
             .0

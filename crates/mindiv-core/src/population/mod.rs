@@ -9,13 +9,12 @@ use nalgebra::DMatrix;
 
 use crate::{
     Divergence, Error, Family, Model, Result, divergence,
-    loss::{Distribution, Objective, Point, Psi, at_model},
-    sandwich::Sandwich,
-    solver::{Settings, descend},
-    spec::Spec,
-    symmetric::Factor,
+    family::Spec,
+    math::{Factor, sandwich::Sandwich},
+    objective::{Distribution, Objective, Point, Psi, information},
+    optimize::{Settings, descend},
 };
-use mixture::{Component, Mixture};
+use mixture::{Component, Contaminated};
 
 /// A distribution G = (1 − ε)·model + ε·contamination, to study estimators without simulating.
 ///
@@ -32,7 +31,7 @@ use mixture::{Component, Mixture};
 /// ```
 #[derive(Clone, Debug)]
 pub struct Population<'f> {
-    mixture: Mixture<'f>,
+    mixture: Contaminated<'f>,
 }
 
 impl<'f> Population<'f> {
@@ -42,7 +41,7 @@ impl<'f> Population<'f> {
     /// If the family is a regression, whose covariates have no distribution.
     pub fn new<F: Family + 'f>(model: Model<F>) -> Result<Self> {
         Ok(Self {
-            mixture: Mixture::new(Component::new(
+            mixture: Contaminated::new(Component::new(
                 1.0,
                 Spec::unchecked(model.family),
                 model.theta,
@@ -102,13 +101,13 @@ impl<'f> Population<'f> {
 ///
 /// The influence function and the covariance are those at the limit, where the mean of ψ is 0.
 pub struct Limit<'f> {
-    mixture: Mixture<'f>,
+    mixture: Contaminated<'f>,
     divergence: Box<dyn Divergence + 'f>,
     theta: Vec<f64>,
 }
 
 impl<'f> Limit<'f> {
-    fn new(mixture: Mixture<'f>, divergence: Box<dyn Divergence + 'f>) -> Result<Self> {
+    fn new(mixture: Contaminated<'f>, divergence: Box<dyn Divergence + 'f>) -> Result<Self> {
         divergence::check(&*divergence)?;
         let objective = mixture.objective(&*divergence);
         let roots = mixture.starts().map(|start| {
@@ -153,7 +152,9 @@ impl<'f> Limit<'f> {
     pub fn efficiency(&self) -> Result<f64> {
         self.with_bread(|psi, bread| {
             Ok(psi.local.size as f64
-                / self.sandwich(psi, bread)?.trace_with(&at_model::information(psi.local, None)?))
+                / self
+                    .sandwich(psi, bread)?
+                    .trace_with(&information::fisher_information(psi.local, None)?))
         })
     }
 
@@ -208,7 +209,7 @@ impl<'f> Limit<'f> {
             .shared
             .as_ref()
             .map(|(chain, _)| chain.meat(&once.moments, &twice.moments))
-            .filter(crate::Symmetric::is_finite);
+            .filter(crate::math::Symmetric::is_finite);
         Ok(Sandwich::new(
             bread.clone(),
             &meat.ok_or_else(|| {
@@ -223,7 +224,7 @@ fn influence(psi: Psi<'_>, bread: &Factor, x: &[f64]) -> Result<Vec<f64>> {
     Ok(psi.local.to_parameters(bread.solve(&own).as_slice()))
 }
 
-impl<'f> Mixture<'f> {
+impl<'f> Contaminated<'f> {
     fn objective<'s>(&'s self, divergence: &'s dyn Divergence) -> Objective<'s> {
         Objective::over(&self.model().spec, divergence, self, self.model().typical.clone())
     }

@@ -3,7 +3,7 @@
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use crate::{Support, data::Geometry, numeric::seeded};
+use crate::{Support, data::Geometry, math::seeded};
 
 const STEPS: usize = 400;
 
@@ -76,7 +76,9 @@ fn project(support: Support, x: &mut [f64]) {
     }
     let sum: f64 = x.iter().sum();
     match support.geometry() {
-        Geometry::Sphere => crate::simd::normalize_rows(crate::simd::level(), x, x.len()),
+        Geometry::Sphere => {
+            crate::math::simd::normalize_rows(crate::math::simd::level(), x, x.len())
+        }
         Geometry::Simplex => x.iter_mut().for_each(|x| *x /= sum),
         Geometry::CountsWithTotal(total) => x[0] += total as f64 - sum,
         Geometry::Flat | Geometry::Angles | Geometry::Counts => {}

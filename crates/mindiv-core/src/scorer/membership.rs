@@ -2,12 +2,9 @@
 
 use crate::{
     Data, Result,
-    family::Missing,
-    loss::{
-        Local,
-        unseen::{Among, tails},
-    },
-    spec::Spec,
+    family::{Missing, Spec},
+    model::terms::tails,
+    model::{Local, terms::Among},
 };
 
 /// What a fitted model says of one row. See [`Fit::classify`](crate::Fit::classify).

@@ -1,5 +1,6 @@
 //! A fitted model without its rows.
 
+mod components;
 mod membership;
 #[cfg(feature = "serde")]
 mod saved;
@@ -10,12 +11,11 @@ use nalgebra::DMatrix;
 
 use crate::{
     Data, Divergence, Error, Family, Fit, Model, Result, WarningKind,
-    loss::{
-        rowwise::Suspects,
-        unseen::{Among, tails},
-    },
-    solver::{FLAG_LEVEL, flag_threshold},
-    spec::Spec,
+    family::Spec,
+    loss::rowwise::Suspects,
+    model::terms::Among,
+    model::terms::tails,
+    search::{FLAG_LEVEL, flag_threshold},
 };
 pub use membership::Membership;
 pub(crate) use membership::{classify, shares};

@@ -9,13 +9,15 @@ use super::{
     path::{Choice, LARGEST_TUNING, Search},
 };
 use crate::{
-    Error, Result, Symmetric,
+    Error, Result,
     family::Scale,
-    loss::{
-        Local, Objective,
-        at_model::{Design, SATURATED},
+    math::Symmetric,
+    model::Local,
+    objective::{
+        Objective,
+        information::{Information, SATURATED},
     },
-    solver::Root,
+    optimize::Root,
 };
 
 /// The efficiency of the strongest candidate in a large sample, which a tuning of 1 has on the sphere.
@@ -79,7 +81,7 @@ pub(super) fn choose(search: &Search<'_>) -> Result<Choice> {
     let Search { spec, data, basins, .. } = *search;
     let probes = spec.probes(data);
     let bulk = Local::new(spec, search.reference()?, &probes);
-    let model = Design::new(&bulk, Some(data))?;
+    let model = Information::new(&bulk, Some(data))?;
     let least_variance = spec.size() * data.variance_of_mean();
     let rows_per_parameter = spec.dimension() / least_variance;
     let strength = (1.0 + (HALF_STRENGTH / rows_per_parameter).powi(2)).recip();
@@ -94,7 +96,7 @@ pub(super) fn choose(search: &Search<'_>) -> Result<Choice> {
         let root = root?;
         let divergence = search.divergence(tuning)?;
         let local = Local::new(spec, root.theta, &probes);
-        let own = Design::new(&local, Some(data))?;
+        let own = Information::new(&local, Some(data))?;
         let saturation = own.saturation(&model);
         if saturation > SATURATED {
             return Err(Error::unavailable("a steady fit", "it all but separates the responses"));

@@ -10,10 +10,11 @@ use super::{
 use crate::{
     Error, Result,
     divergence::check_tuning,
-    loss::{Local, Loss, Objective, at_model::Design},
-    numeric::seeded,
-    parallel,
-    solver::Root,
+    loss::Loss,
+    math::{parallel, seeded},
+    model::Local,
+    objective::{Objective, information::Information},
+    optimize::Root,
 };
 
 /// The efficiency that the index 0.6 of Kato and Eguchi has on their data.
@@ -99,7 +100,7 @@ impl CrossValidation {
         self.check(search)?;
         let probes = search.spec.probes(search.data);
         let local = Local::new(search.spec, search.reference()?, &probes);
-        let model = Design::new(&local, Some(search.data))?;
+        let model = Information::new(&local, Some(search.data))?;
         let tuning = search.tuning_for(&model, LOSS_EFFICIENCY, LARGEST_LOSS_TUNING);
         let judge = search.divergence(self.loss_tuning.unwrap_or(tuning))?;
         let mut grid = self.grid.clone().unwrap_or_else(|| {

@@ -5,8 +5,7 @@ use super::{
     path::{Choice, LARGEST_TUNING, Search},
 };
 use crate::{
-    Error, Result, Warning, WarningKind,
-    loss::{Local, at_model::Design},
+    Error, Result, Warning, WarningKind, model::Local, objective::information::Information,
 };
 
 /// The tuning has settled when it changes by less than this share of itself.
@@ -53,7 +52,7 @@ fn settle(search: &Search<'_>, target: f64, path: &mut Vec<PathPoint>) -> Result
     let probes = search.spec.probes(search.data);
     let retune = |theta: &[f64], tuning: f64| {
         let local = Local::new(search.spec, theta.to_vec(), &probes);
-        let model = Design::new(&local, Some(search.data))?;
+        let model = Information::new(&local, Some(search.data))?;
         Ok::<_, Error>((
             search.tuning_for(&model, target, LARGEST_TUNING),
             search.efficiency(&model, tuning),

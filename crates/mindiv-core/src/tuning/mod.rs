@@ -1,6 +1,7 @@
 //! Choosing the tuning from the data.
 
 mod automatic;
+mod component_count;
 mod cross_validation;
 mod efficiency;
 mod folds;
@@ -10,12 +11,13 @@ use std::{fmt, ops::ControlFlow, sync::Arc};
 
 use crate::{
     AsRows, Divergence, Error, Family, Fit, Progress, Result,
+    exec::{Divergences, Rows},
+    family::Spec,
     fit::Outcome,
     progress::Callback,
-    rows::{Divergences, Rows},
-    solver::Basins,
-    spec::Spec,
+    search::Basins,
 };
+pub use component_count::ComponentCount;
 pub use cross_validation::CrossValidation;
 use path::{Choice, Search};
 

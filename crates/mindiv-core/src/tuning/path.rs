@@ -3,11 +3,12 @@
 use super::PathPoint;
 use crate::{
     Divergence, Error, Result, Warning, WarningKind, divergence,
-    loss::{Objective, at_model::Design},
-    numeric::root::find_root,
-    rows::Rows,
-    solver::{Basins, Root, Settings, descend, is_decisive_collapse, root_from},
-    spec::Spec,
+    exec::Rows,
+    family::Spec,
+    math::root::find_root,
+    objective::{Objective, information::Information},
+    optimize::{Root, Settings, descend, is_decisive_collapse},
+    search::{Basins, root_from},
 };
 
 /// Beyond this, estimates are unstable and gain little robustness.
@@ -113,12 +114,12 @@ impl Search<'_> {
     }
 
     /// The efficiency of a tuning at a model. An infinite variance is an efficiency of 0.
-    pub(super) fn efficiency(&self, model: &Design<'_>, tuning: f64) -> f64 {
+    pub(super) fn efficiency(&self, model: &Information<'_>, tuning: f64) -> f64 {
         (self.make)(tuning).and_then(|divergence| model.efficiency(&*divergence)).unwrap_or(0.0)
     }
 
     /// The tuning up to `largest` that has the `target` efficiency at a model.
-    pub(super) fn tuning_for(&self, model: &Design<'_>, target: f64, largest: f64) -> f64 {
+    pub(super) fn tuning_for(&self, model: &Information<'_>, target: f64, largest: f64) -> f64 {
         let gap = |tuning| self.efficiency(model, tuning) - target;
         if gap(largest) >= 0.0 {
             return largest;

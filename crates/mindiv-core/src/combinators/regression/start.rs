@@ -1,0 +1,121 @@
+//! A regression's rough estimate: the family's own on the responses, and then some steps up the likelihood.
+
+use std::sync::Arc;
+
+use nalgebra::{DMatrix, DVector};
+
+use crate::{
+    Data, Error, Family, Result,
+    family::{Design, Linked, Spec},
+    optimize::scoring::ascend,
+};
+
+/// A rough estimate needs no more rows than this for each parameter, unless a level is rare.
+const ROWS_PER_PARAMETER: usize = 256;
+/// A column with less than this share of its variance left by the others is collinear with them.
+const COLLINEAR: f64 = 1e-12;
+/// A column's values carry this relative rounding, which is no variation.
+const ROUNDING: f64 = 1e-14;
+/// A column has a part in a collinearity if it makes up this share of the dependent one's spread.
+const INVOLVED: f64 = 1e-4;
+
+pub(super) fn rough_estimate(
+    outer: &dyn Family,
+    linked: Linked<'_>,
+    data: &Data<'_>,
+) -> Result<Vec<f64>> {
+    let spec = Spec::unchecked(Arc::new(outer));
+    let sample = data.thinned(ROWS_PER_PARAMETER * spec.layout.len());
+    let rows = match check_columns(linked.design, &sample) {
+        Ok(()) => &sample,
+        Err(error) if sample.len() == data.len() => return Err(error),
+        Err(_) => check_columns(linked.design, data).map(|()| data)?,
+    };
+    let inner = linked.family.start(&responses(linked.design, &sample)?);
+    // The few rows that differ from the rest may not be in the sample.
+    let inner = inner.or_else(|_| linked.family.start(&responses(linked.design, data)?))?;
+    let mut theta = flat(linked.design, &sample, &inner);
+    spec.layout.rescale(&mut theta);
+    Ok(ascend(&spec, linked.design, rows, &theta, None).unwrap_or(theta))
+}
+
+/// The family's own extra starts, with no slopes.
+pub(super) fn extra_starts(linked: Linked<'_>, data: &Data<'_>) -> Vec<Vec<f64>> {
+    let own = responses(linked.design, data).map(|rows| linked.family.extra_starts(&rows));
+    own.iter().flatten().map(|inner| flat(linked.design, data, inner)).collect()
+}
+
+/// The inner rows.
+fn responses(design: &Design, data: &Data<'_>) -> Result<Data<'static>> {
+    let mut values = Vec::with_capacity(data.len() * design.inner_width);
+    data.for_each_row(|row, _| values.extend(&row[design.columns.len()..]));
+    Ok(Data::from_vec(values, design.inner_width)?.reweighted(data.weighting().cloned()))
+}
+
+/// The outer parameters that give every row these `inner` ones, but for its offset.
+fn flat(design: &Design, data: &Data<'_>, inner: &[f64]) -> Vec<f64> {
+    let value = |entry: usize| inner.get(entry).copied().unwrap_or(f64::NAN);
+    let mut theta = Vec::new();
+    for predictor in &design.predictors {
+        let offset = predictor.offset.map_or(0.0, |column| data.median_of(|row| row[column]));
+        theta.push(predictor.at(design.charts[predictor.entry], value(predictor.entry)) - offset);
+        theta.extend(predictor.columns.iter().map(|_| 0.0));
+    }
+    theta.extend(design.constants().map(|(entry, _)| value(entry)));
+    theta
+}
+
+/// Refuses a predictor whose columns do not determine its coefficients.
+fn check_columns(design: &Design, data: &Data<'_>) -> Result<()> {
+    let means = data.means();
+    let size = design.columns.len();
+    // Each column is divided by its largest deviation, so that no square overflows.
+    let mut scales = vec![f64::MIN_POSITIVE; size];
+    data.for_each_row(|row, weight| {
+        for j in (0..size).filter(|_| weight > 0.0) {
+            scales[j] = scales[j].max((row[j] - means[j]).abs());
+        }
+    });
+    let mut products = DMatrix::zeros(size, size);
+    let mut scaled = DVector::zeros(size);
+    data.for_each_row(|row, weight| {
+        if weight > 0.0 {
+            (0..size).for_each(|j| scaled[j] = (row[j] - means[j]) / scales[j]);
+            products.syger(weight / data.total_weight(), &scaled, &scaled, 1.0);
+        }
+    });
+    products.fill_upper_triangle_with_lower_triangle();
+
+    let name = |j: usize| format!("`{}`", design.columns[j]);
+    for columns in design.predictors.iter().map(|predictor| &predictor.columns) {
+        // Gauss–Jordan steps leave in each later column its coefficients on the earlier ones.
+        let mut left = products.select_rows(columns).select_columns(columns);
+        for (at, &j) in columns.iter().enumerate() {
+            let variance = products[(j, j)];
+            let rounding = (ROUNDING * means[j] / scales[j]).powi(2);
+            if variance <= rounding {
+                return Err(Error::degenerate(format_args!(
+                    "the column {} is constant; leave it out",
+                    name(j)
+                )));
+            }
+            if left[(at, at)] <= COLLINEAR * variance + rounding {
+                let share = |i: usize| {
+                    left[(i, at)].abs() * (products[(columns[i], columns[i])] / variance).sqrt()
+                };
+                let others: Vec<_> =
+                    (0..at).filter(|&i| share(i) > INVOLVED).map(|i| name(columns[i])).collect();
+                return Err(Error::degenerate(format_args!(
+                    "the column {} is collinear with {}; leave one of them out",
+                    name(j),
+                    others.join(", ")
+                )));
+            }
+            let row = left.row(at) / left[(at, at)];
+            let column = left.column(at).into_owned();
+            left.ger(-1.0, &column, &row.transpose(), 1.0);
+            left.set_row(at, &row);
+        }
+    }
+    Ok(())
+}

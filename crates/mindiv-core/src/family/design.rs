@@ -1,0 +1,185 @@
+//! A family whose rows each have their own parameters, through linear predictors.
+//!
+//! The **inner** family is that of one row. The **outer** parameters are each predictor's intercept and
+//! slopes, and then the inner parameters that have no predictor. An outer row is the columns, and then an inner row.
+
+use std::{fmt, ops::Range, sync::Arc};
+
+use super::{
+    Batch, Family, Layout,
+    batch::Request,
+    free::{Free, Jet, compose},
+    link::Link,
+};
+
+/// One inner entry, as a link of some of the columns.
+#[derive(Clone)]
+pub(crate) struct Predictor {
+    /// The parameter as the user named it. A vector has a predictor for each entry.
+    pub(crate) parameter: String,
+    pub(crate) entry: usize,
+    pub(crate) columns: Vec<usize>,
+    pub(crate) offset: Option<usize>,
+    /// Without one, the predictor is the entry's free coordinate.
+    pub(crate) link: Option<Arc<dyn Link>>,
+}
+
+impl Predictor {
+    /// The free coordinate at the predictor `eta`.
+    fn free(&self, chart: Free, eta: f64) -> Jet {
+        match (&self.link, chart) {
+            (None, _) => [eta, 1.0, 0.0],
+            (Some(link), Free::LOG) => link.log_inverse(eta),
+            (Some(link), Free::LOGIT) => link.logit_inverse(eta),
+            (Some(link), _) => {
+                let value = link.inverse(eta);
+                compose(chart.coordinate(value[0]), value)
+            }
+        }
+    }
+
+    /// The predictor at which the entry has this value.
+    pub(crate) fn at(&self, chart: Free, value: f64) -> f64 {
+        self.link.as_ref().map_or_else(|| chart.coordinate(value)[0], |link| link.predictor(value))
+    }
+}
+
+impl fmt::Debug for Predictor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Predictor")
+            .field("parameter", &self.parameter)
+            .field("columns", &self.columns)
+            .field("offset", &self.offset)
+            .field("link", &self.link.as_ref().map(|link| link.name()))
+            .finish_non_exhaustive()
+    }
+}
+
+/// How outer parameters and columns make inner parameters.
+#[derive(Clone, Debug)]
+pub(crate) struct Design {
+    pub(crate) columns: Vec<String>,
+    pub(crate) predictors: Vec<Predictor>,
+    pub(crate) inner: Layout,
+    /// For each inner entry.
+    pub(crate) charts: Vec<Free>,
+    /// The numbers in an inner row.
+    pub(crate) inner_width: usize,
+}
+
+impl Design {
+    /// Each predictor with the place of its intercept and slopes among the outer parameters.
+    pub(crate) fn blocks(&self) -> impl Iterator<Item = (&Predictor, Range<usize>)> {
+        self.predictors.iter().scan(0, |end, predictor| {
+            let start = std::mem::replace(end, *end + 1 + predictor.columns.len());
+            Some((predictor, start..*end))
+        })
+    }
+
+    /// Each inner entry that has no predictor, with its place among the outer parameters.
+    pub(crate) fn constants(&self) -> impl Iterator<Item = (usize, usize)> {
+        let is_constant = |entry: &usize| self.predictors.iter().all(|own| own.entry != *entry);
+        let first = self.blocks().last().map_or(0, |(_, block)| block.end);
+        (0..self.charts.len()).filter(is_constant).zip(first..)
+    }
+
+    /// The numbers in an outer row.
+    pub(crate) fn width(&self) -> usize {
+        self.columns.len() + self.inner_width
+    }
+
+    /// The inner parameters that have these free coordinates.
+    pub(crate) fn values(&self, free: &[f64]) -> Vec<f64> {
+        self.charts.iter().zip(free).map(|(chart, &free)| chart.value(free)[0]).collect()
+    }
+}
+
+/// An inner family with its design. Only [`Regression`](crate::Regression) can make one.
+#[derive(Clone, Copy)]
+pub struct Linked<'f> {
+    pub(crate) family: &'f dyn Family,
+    pub(crate) design: &'f Design,
+}
+
+/// A block of outer rows as inner rows, each with its parameters.
+#[derive(Debug, Default)]
+pub(crate) struct Members {
+    pub(crate) rows: Vec<f64>,
+    /// Each row's free coordinates.
+    pub(crate) free: Vec<f64>,
+    /// For each predictor that has a link: its entry, and each row's derivatives of the free coordinate.
+    pub(crate) links: Vec<(usize, Vec<[f64; 2]>)>,
+}
+
+impl Linked<'_> {
+    /// The members at `theta`. Predictors are summed about the `centres`, if any are given, where they cancel least.
+    pub(crate) fn members(self, theta: &[f64], centres: Option<&[f64]>, rows: &[f64]) -> Members {
+        let Self { design, .. } = self;
+        let size = design.charts.len();
+        let rows = rows.chunks_exact(design.width());
+        let mut shared = vec![0.0; size];
+        for (entry, place) in design.constants() {
+            shared[entry] = design.charts[entry].coordinate(theta[place])[0];
+        }
+        let mut members = Members { free: shared.repeat(rows.len()), ..Members::default() };
+        members.rows.reserve_exact(rows.len() * design.inner_width);
+        rows.clone().for_each(|row| members.rows.extend(&row[design.columns.len()..]));
+
+        for (predictor, block) in design.blocks() {
+            let centre = |column: usize| centres.map_or(0.0, |centres| centres[column]);
+            let slopes = predictor.columns.iter().zip(&theta[block.start + 1..block.end]);
+            let terms: Vec<_> = slopes.map(|(&j, &slope)| (j, slope, centre(j))).collect();
+            let base =
+                terms.iter().fold(theta[block.start], |sum, term| term.1.mul_add(term.2, sum));
+            let mut derivatives = Vec::new();
+            for (row, free) in rows.clone().zip(members.free.chunks_exact_mut(size)) {
+                let first = base + predictor.offset.map_or(0.0, |column| row[column]);
+                let eta =
+                    terms.iter().fold(first, |sum, &(j, slope, c)| sum + slope * (row[j] - c));
+                let [value, slope, bend] = predictor.free(design.charts[predictor.entry], eta);
+                free[predictor.entry] = value;
+                derivatives.extend(predictor.link.is_some().then_some([slope, bend]));
+            }
+            members
+                .links
+                .extend(predictor.link.is_some().then_some((predictor.entry, derivatives)));
+        }
+        members
+    }
+
+    /// Each member's free coordinates and row.
+    pub(crate) fn each<'m>(
+        self,
+        members: &'m Members,
+    ) -> impl ExactSizeIterator<Item = (&'m [f64], &'m [f64])> + Clone + use<'m> {
+        let free = members.free.chunks_exact(self.design.charts.len());
+        free.zip(members.rows.chunks_exact(self.design.inner_width))
+    }
+
+    /// Whether the inner family has filled the `records` of these members, which are zeros.
+    pub(crate) fn ask(self, request: Request, members: &Members, records: &mut [f64]) -> bool {
+        let free = (&members.free[..], self.design.charts.len());
+        Batch::ask(self.family, request, free, &members.rows, records)
+    }
+
+    /// Writes each member's ℓ, which is NaN where a link leaves its parameter's range.
+    pub(crate) fn log_densities(self, members: &Members, out: &mut [f64]) {
+        let is_answered = self.ask(Request::LogDensities, members, out);
+        let mut theta = Vec::new();
+        for ((free, row), out) in self.each(members).zip(out) {
+            if free.iter().any(|x| x.is_nan()) {
+                *out = f64::NAN;
+            } else if !is_answered {
+                theta.clear();
+                theta.extend(self.design.charts.iter().zip(free).map(|(own, &x)| own.value(x)[0]));
+                *out = self.family.log_density(&theta, row);
+            }
+        }
+    }
+}
+
+impl fmt::Debug for Linked<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.design.fmt(f)
+    }
+}

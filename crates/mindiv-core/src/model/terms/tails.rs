@@ -1,0 +1,96 @@
+//! What is reported of each incomplete row: the expectation of the complete row's, given what was seen.
+
+use rand::RngExt;
+
+use super::{Completions, Unseen};
+use crate::{
+    Data, Result,
+    family::Spec,
+    math::seeded,
+    model::{Local, STEP},
+};
+
+/// The seen rows that are completed at once hold this many numbers, which repays a part's work for each call.
+const NUMBERS_AT_ONCE: usize = 1 << 20;
+/// A range is stood for by this many of its quantiles, since a tail probability may be an integral.
+const QUANTILES: usize = 8;
+
+/// Which of a row's completions give its tail probability.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Among {
+    /// All of them, by their shares. The mean is below α with a probability of at most 2α.
+    All,
+    /// One, drawn by its share, whose tail probability is uniform.
+    OneAtRandom,
+}
+
+/// The tail probability of each row, of a family that may be incomplete.
+pub(crate) fn tails(
+    spec: &Spec<'_>,
+    theta: &[f64],
+    data: &Data<'_>,
+    among: Among,
+) -> Result<Vec<f64>> {
+    let probes = spec.complete().map(|_| spec.probes(data)).unwrap_or_default();
+    let Some(unseen) = Unseen::new(spec, theta, &probes, STEP) else {
+        return crate::integrate::tails::tails(spec, theta, data);
+    };
+    let means = unseen.means(data, among, |part, rows| {
+        crate::integrate::tails::tails(part.spec, &part.theta, rows)
+    })?;
+    Ok(means.into_iter().map(|tail| tail.min(1.0)).collect())
+}
+
+impl Unseen<'_> {
+    /// For each seen row, the mean of what `value` gives for its completions.
+    pub(crate) fn means(
+        &self,
+        data: &Data<'_>,
+        among: Among,
+        value: impl Fn(&Local<'_>, &Data<'_>) -> Result<Vec<f64>>,
+    ) -> Result<Vec<f64>> {
+        let mut means = vec![0.0; data.len()];
+        let mut rng = seeded(data.len() as u64);
+        let run =
+            (NUMBERS_AT_ONCE / data.width() / if self.spec.is_censored() { 64 } else { 1 }).max(1);
+        for (first, means) in (0..).step_by(run).zip(means.chunks_mut(run)) {
+            let completed =
+                self.complete(data.read(first..first + means.len(), &mut Vec::new()))?;
+            // Each row's shares are laid end to end, and evenly spaced marks pick the completions.
+            let (marks, mut passed) = match among {
+                Among::OneAtRandom => {
+                    (1.0, Vec::from_iter(means.iter().map(|_| rng.random::<f64>())))
+                }
+                Among::All => (QUANTILES as f64, vec![0.5; means.len()]),
+            };
+            let is_thinned = among == Among::OneAtRandom || self.spec.is_censored();
+            for (part, own) in self.parts.iter().zip(&completed.parts) {
+                let width = part.spec.width();
+                let mut kept = Completions::default();
+                for ((row, &owner), &share) in
+                    own.rows.chunks_exact(width).zip(&own.owners).zip(&own.shares)
+                {
+                    let before = passed[owner];
+                    passed[owner] += share * marks;
+                    let share = if is_thinned {
+                        (passed[owner].floor() - before.floor()) / marks
+                    } else {
+                        share
+                    };
+                    if share > 0.0 {
+                        kept.push(owner, share, row);
+                    }
+                }
+                if !kept.owners.is_empty() {
+                    let values = value(part, &Data::from_slice(&kept.rows, width)?)?;
+                    for ((owner, share), value) in
+                        kept.owners.into_iter().zip(kept.shares).zip(values)
+                    {
+                        means[owner] += share * value;
+                    }
+                }
+            }
+        }
+        Ok(means)
+    }
+}

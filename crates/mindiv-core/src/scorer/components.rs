@@ -1,0 +1,73 @@
+//! The components of a fitted mixture.
+
+use super::{Membership, classify, shares};
+use crate::{
+    Data, Divergence, Error, Family, Fit, Mixture, Result,
+    data::Weights,
+    family::Missing,
+    search::{FLAG_LEVEL, flag_threshold},
+};
+
+impl<'a, F: Family, D> Fit<'a, Mixture<F>, D> {
+    /// The components' weights, the greatest first.
+    pub fn component_weights(&self) -> &[f64] {
+        self.family().split(self.estimate()).0
+    }
+
+    /// The component with this index as a fit of its own, to the rows by their shares in it.
+    ///
+    /// Its inference takes those shares as known. That is right where the components are far apart,
+    /// and needs no matrix for the whole mixture. Where they overlap, its standard errors are too small.
+    ///
+    /// # Errors
+    /// If there is no such component, or the rows are in partitions.
+    pub fn component(&self, index: usize) -> Result<Fit<'a, F, D>>
+    where
+        F: Clone + 'a,
+        D: Divergence + 'a,
+    {
+        self.component_as(self.family().family().clone(), index)
+    }
+}
+
+impl<'a, F, D> Fit<'a, F, D> {
+    /// The shares, label, tail probability and flag of each of these rows, which may be [`Fit::data`] or new ones.
+    ///
+    /// A family that is no [`Mixture`] has one component.
+    ///
+    /// # Errors
+    /// If a row is not in the support, or a component cannot be integrated.
+    pub fn classify<'d>(&self, data: &impl AsRef<Data<'d>>) -> Result<Vec<Membership>> {
+        let spec = self.spec().clone().among(self.observations());
+        let threshold = flag_threshold(&spec, self.observations(), FLAG_LEVEL);
+        classify(&spec, self.estimate(), threshold, data.as_ref())
+    }
+
+    /// [`Fit::component`], for a mixture of `family` whose type is not known.
+    #[doc(hidden)]
+    pub fn component_as<G: Family + 'a>(&self, family: G, index: usize) -> Result<Fit<'a, G, D>>
+    where
+        D: Divergence + 'a,
+    {
+        let mut own = self.missing().split(self.estimate()).1;
+        let count = own.len();
+        let Some(theta) = own.nth(index) else {
+            let needed = format_args!("below {count}");
+            return Err(Error::invalid("the index of a component", index, needed));
+        };
+        let data = self.rows().whole("a component as a fit of its own")?;
+        let shares = shares(self.spec(), self.estimate(), data)?;
+        let weights =
+            shares.iter().enumerate().map(|(row, shares)| data.weight(row) * shares[index]);
+        // A share of a row is that share of an observation.
+        let weights = Weights::trusted(
+            weights.collect(),
+            data.weighting().is_none_or(Weights::are_frequencies),
+        );
+        self.of_part(family, data.clone().reweighted(Some(weights)), theta)
+    }
+
+    fn missing(&self) -> Missing {
+        self.spec().complete().map_or(Missing::Value, |complete| complete.1)
+    }
+}

@@ -1,0 +1,102 @@
+//! The rows whose covariates are ordinary, and whether the others drag a fit away from them.
+//!
+//! Rows with remote covariates can tilt a fit until none of them is far from it, and so leave no gap.
+//! A binary response, which is never far out, seldom leaves one. But these rows are picked by their
+//! covariates alone, so a plain likelihood ratio shows whether they conflict with the rest.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::subset::{Effort, Pool, Subset};
+use crate::{
+    Data,
+    integrate::tails::tails,
+    math::{Symmetric, special::rough_chi_squared_quantile},
+};
+
+/// Covariates are ordinary inside the ellipsoid that holds 99.5% of a normal density, which is this deviate.
+const ORDINARY: f64 = 2.576;
+/// The ellipsoid is fitted to this share of the rows, so that it resists the rest…
+const NEAREST: f64 = 0.7;
+/// …this many times over, from the median and the median absolute deviation of each column.
+const ROUNDS: usize = 3;
+/// The ratio is χ² only if the ordinary rows are this many times the parameters.
+const LEAST_ROWS_PER_PARAMETER: f64 = 8.0;
+/// A conflict must have a chance below one in a thousand, which is this normal deviate.
+const CONFLICT: f64 = 3.09;
+/// A remote row agrees with a fit if its tail probability there is above this.
+const PLAUSIBLE: f64 = 0.02;
+
+pub(super) struct LeverageScreen<'c> {
+    pool: &'c Pool<'c>,
+    /// In increasing order.
+    pub(super) rows: Vec<usize>,
+}
+
+impl<'c> LeverageScreen<'c> {
+    /// `None` if no row is remote.
+    pub(super) fn find(pool: &'c Pool<'c>) -> Option<Self> {
+        let rows = ordinary(pool.data, pool.spec.covariates)?;
+        (rows.len() < pool.data.len()).then_some(Self { pool, rows })
+    }
+
+    /// Whether `subset` fits its central rows much worse than they could be fitted.
+    pub(super) fn overrules(&self, subset: &Subset) -> bool {
+        let Self { pool, rows } = self;
+        let core = Vec::from_iter(
+            rows.iter().copied().filter(|row| subset.rows.binary_search(row).is_ok()),
+        );
+        let count = core.len() as f64;
+        let size = pool.spec.size();
+        if core.len() == subset.rows.len()
+            || count * pool.spec.dimension() < LEAST_ROWS_PER_PARAMETER * size
+        {
+            return false;
+        }
+        let dragged = pool.at(core.clone(), subset.theta.clone()).mean_log;
+        let own = pool.fit(core, &subset.theta, Effort::Full);
+        own.is_ok_and(|own| {
+            2.0 * count * (own.mean_log - dragged) > rough_chi_squared_quantile(size, CONFLICT)
+        })
+    }
+
+    /// A subset of the central rows as one of the whole pool, with the remote rows that agree with it.
+    pub(super) fn widened(&self, subset: &Subset) -> Option<Subset> {
+        let Self { pool, rows } = self;
+        let tails = tails(pool.spec, &subset.theta, pool.data).ok()?;
+        let is_in = |row: &usize| match rows.binary_search(row) {
+            Ok(place) => subset.rows.binary_search(&place).is_ok(),
+            Err(_) => tails[*row] > PLAUSIBLE,
+        };
+        pool.fit((0..pool.data.len()).filter(is_in).collect(), &subset.theta, Effort::Full).ok()
+    }
+}
+
+/// Indicators, and other columns that are constant in half of the rows, have no distance and are passed over.
+fn ordinary(data: &Data<'_>, covariates: usize) -> Option<Vec<usize>> {
+    let standardized = |j: usize| {
+        let centre = data.median_of(|row| row[j]);
+        let scale = data.median_of(|row| (row[j] - centre).abs());
+        let is_spread = data.mean_of(|row| f64::from(row[j] == centre)) < 0.5 && scale > 0.0;
+        is_spread.then(|| DVector::from(data.map_rows(|row| (row[j] - centre) / scale)).transpose())
+    };
+    let columns: Vec<_> = (0..covariates).filter_map(standardized).collect();
+    columns.first()?;
+    let points = DMatrix::from_rows(&columns);
+    let squares = |points: &DMatrix<f64>| points.component_mul(points).row_sum();
+    let mut distances = squares(&points);
+    let mut order = Vec::from_iter(0..data.len());
+    for round in 0..=ROUNDS {
+        order.sort_by(|&i, &j| distances[i].total_cmp(&distances[j]));
+        let nearest = points.select_columns(&order[..(NEAREST * order.len() as f64) as usize]);
+        let centre = nearest.column_mean();
+        let [nearest, all] =
+            [&nearest, &points].map(|own| own.map_with_location(|j, _, x| x - centre[j]));
+        match Symmetric::from_lower(&nearest * nearest.transpose()).factor() {
+            Some(factor) if round < ROUNDS => distances = squares(&factor.half_solve(all)),
+            _ => break,
+        }
+    }
+    let quantile = |deviate| rough_chi_squared_quantile(columns.len() as f64, deviate);
+    let cut = distances[order[order.len() / 2]] * quantile(ORDINARY) / quantile(0.0);
+    Some((0..data.len()).filter(|&row| distances[row] <= cut).collect())
+}

@@ -1,0 +1,238 @@
+//! Where the bulk of the rows lies, found before and apart from any tuning.
+//!
+//! Each robust start is concentrated on the half of the rows that it fits best, and that half then
+//! grows until it meets a gap. A subset that ends at a significant gap is a **bulk**. The best is the
+//! one whose half had the highest likelihood, a criterion with a breakdown point of one half: it is
+//! least trimmed squares for a regression, and the minimum covariance determinant for a normal.
+
+mod concentration;
+mod deletion;
+mod flags;
+mod forward_search;
+mod leverage;
+mod screen;
+mod subset;
+
+use super::{
+    latent,
+    starts::{self, Subsets},
+};
+use crate::{
+    Data, exec::Rows, family::Spec, math::special::rough_chi_squared_quantile, model::Local,
+};
+use concentration::halves;
+pub(crate) use flags::{FLAG_LEVEL, flag_threshold, flagged, suspects};
+use forward_search::ForwardSearch;
+use leverage::LeverageScreen;
+use subset::{Effort, Pool, Subset};
+
+/// Concentration and growth each take about five steps. This many means that they are creeping.
+const MOST_STEPS: usize = 30;
+/// A fit has left a bulk if it is outside the bulk's 95% confidence region, which is this normal deviate…
+const OUTSIDE: f64 = 1.645;
+/// …by this much log density for each row. It is the cost of a scale that is a quarter too large.
+const MATERIAL: f64 = 0.05;
+/// It must also have brought some rejected row to within this share of its fall in log density. A fit that is merely tighter does not.
+const GIVEN_WAY: f64 = 0.5;
+
+/// A majority of the rows that is set apart from the rest by a significant gap.
+#[derive(Clone, Debug)]
+pub(crate) struct Bulk {
+    /// Its maximum likelihood estimate.
+    pub(crate) theta: Vec<f64>,
+    /// The log density of each row of the sample at that estimate.
+    logs: Vec<f64>,
+    /// The rows of the sample that are not in it.
+    rejected: Vec<usize>,
+    /// How far the log density of each of those falls short of an ordinary row's.
+    falls: Vec<f64>,
+    /// The mean log density of the best half that led to it.
+    trimmed: f64,
+}
+
+/// What the search found.
+#[derive(Clone, Debug)]
+pub(crate) struct Basins {
+    /// The rows that were searched, each of them one observation.
+    sample: Data<'static>,
+    /// The index of each of them in the data, if they are all of its rows.
+    indices: Option<Vec<usize>>,
+    /// The best first. There are none if no gap is significant.
+    pub(crate) bulks: Vec<Bulk>,
+    /// The maxima of the likelihood of the whole sample that the halves grew into.
+    wholes: Vec<Vec<f64>>,
+}
+
+impl Basins {
+    pub(crate) fn find(spec: &Spec<'_>, data: &Rows<'_>) -> Self {
+        if let Some((complete, rows)) = data.uncensored(spec) {
+            let found = Self::find(complete, &rows);
+            let ranges = found.sample.right_censored(vec![true; found.sample.len()]);
+            return Self { sample: ranges.unwrap_or(found.sample), ..found };
+        }
+        if let Some((_, missing)) = spec.complete() {
+            return Self::by_pilot(spec, data, latent::sample(data, latent::parts(missing)));
+        }
+        let ((sample, indices), plain) = sample(spec, data);
+        let indices = Some(indices).filter(|_| sample.len() as f64 == data.observations());
+        let pool = Pool::new(spec, &sample);
+        let found = led_by_central_rows(&pool, ends(&pool, plain.clone()), plain);
+        let (wholes, bulks): (Vec<_>, Vec<_>) =
+            found.into_iter().partition(|(subset, _)| subset.rows.len() == sample.len());
+        let bulk = |(subset, trimmed): (Subset, f64)| {
+            let rejected = subset.outside();
+            let Subset { theta, logs, mean_log, .. } = subset;
+            let falls = rejected.iter().map(|&row| mean_log - logs[row]).collect();
+            Bulk { theta, logs, rejected, falls, trimmed }
+        };
+        Self {
+            bulks: ranked(bulks.into_iter().map(bulk).collect()),
+            wholes: wholes.into_iter().map(|(whole, _)| whole.theta).collect(),
+            sample,
+            indices,
+        }
+    }
+
+    /// For incomplete rows, the bulk is those that the pilot root does not reject.
+    fn by_pilot(
+        spec: &Spec<'_>,
+        data: &Rows<'_>,
+        (sample, indices): (Data<'static>, Vec<usize>),
+    ) -> Self {
+        let (pilot, others) = latent::pilot_and_starts(spec, &sample).unwrap_or_default();
+        let bulk = pilot.clone().and_then(|theta| {
+            let rejected = latent::rejected(spec, &sample, &theta);
+            rejected.first()?;
+            let complete = Local::new(spec, theta.clone(), &spec.probes(&sample)).row_logs(&sample);
+            let inside = (0..sample.len()).filter(|row| rejected.binary_search(row).is_err());
+            let ordinary = Data::from_iter(inside.map(|row| complete[row])).mean_of(|log| log[0]);
+            let falls = rejected.iter().map(|&row| ordinary - complete[row]).collect();
+            let logs = starts::log_densities(spec, &sample, &theta);
+            Some(Bulk { theta, logs, rejected, falls, trimmed: 0.0 })
+        });
+        Self {
+            bulks: Vec::from_iter(bulk),
+            wholes: pilot.map_or(others, |theta| vec![theta]),
+            indices: Some(indices).filter(|_| sample.len() as f64 == data.observations()),
+            sample,
+        }
+    }
+
+    /// Where a descent should begin. There is no such place if half of the rows are fitted exactly.
+    pub(crate) fn starts(&self) -> Vec<Vec<f64>> {
+        match self.bulks.first() {
+            Some(bulk) => vec![bulk.theta.clone()],
+            None => self.wholes.clone(),
+        }
+    }
+
+    /// The share of the rows that the best bulk rejects.
+    pub(crate) fn rejected_share(&self) -> f64 {
+        self.bulks.first().map_or(0.0, |bulk| bulk.rejected.len() as f64 / self.sample.len() as f64)
+    }
+
+    /// Whether the fit at `theta` has broken down: it has left the best bulk.
+    pub(crate) fn is_lost(&self, spec: &Spec<'_>, theta: &[f64]) -> bool {
+        self.bulks.first().is_some_and(|bulk| self.has_left(spec, bulk, theta))
+    }
+
+    /// Whether `theta` fits the bulk much worse than its own estimate does, and gives way to a rejected row.
+    pub(crate) fn has_left(&self, spec: &Spec<'_>, bulk: &Bulk, theta: &[f64]) -> bool {
+        let logs = starts::log_densities(spec, &self.sample, theta);
+        let is_rejected = |row: &usize| bulk.rejected.binary_search(row).is_ok();
+        let inside = (0..logs.len()).filter(|row| !is_rejected(row));
+        let (lost, total) = inside.fold((0.0, 0.0), |(lost, total), row| {
+            let weight = self.sample.weight(row);
+            (lost + weight * (bulk.logs[row] - logs[row]), total + weight)
+        });
+        let rows = (logs.len() - bulk.rejected.len()) as f64;
+        let chance = rough_chi_squared_quantile(spec.size(), OUTSIDE) / (2.0 * rows);
+        // A row that the bulk makes impossible has an infinite fall, and any finite density gives way to it.
+        let gives_way =
+            |(&row, fall): (&usize, &f64)| logs[row] - bulk.logs[row] >= (1.0 - GIVEN_WAY) * fall;
+        lost / total > chance + MATERIAL * spec.dimension().sqrt()
+            && bulk.rejected.iter().zip(&bulk.falls).any(gives_way)
+    }
+
+    /// The rows of `data` that the bulk rejects.
+    pub(crate) fn rejected_rows(
+        &self,
+        spec: &Spec<'_>,
+        bulk: &Bulk,
+        data: &Rows<'_>,
+    ) -> Vec<usize> {
+        match &self.indices {
+            Some(indices) => flags::in_data(&bulk.rejected, indices),
+            None => {
+                let suspects = |threshold| suspects(spec, data, &bulk.theta, threshold);
+                flagged(spec, data, &bulk.theta, FLAG_LEVEL, suspects).unwrap_or_default()
+            }
+        }
+    }
+}
+
+/// Enough of the rows to search, and the family's start on them. A rare level of a covariate takes more.
+fn sample(spec: &Spec<'_>, data: &Rows<'_>) -> ((Data<'static>, Vec<usize>), Option<Vec<f64>>) {
+    let mut size = starts::search_size(spec);
+    loop {
+        let most = starts::stretched(size, data.width());
+        let is_all = most as f64 >= data.observations();
+        let sample = data.observed(if is_all { most } else { size });
+        let start = starts::plain_start(spec, &sample.0).ok();
+        size *= 4;
+        if start.is_some() || is_all || !starts::can_search(size, data.width()) {
+            return (sample, start);
+        }
+    }
+}
+
+/// The subsets that the halves of the pool grow into, each with the mean log density of its half.
+fn ends(pool: &Pool<'_>, plain: Option<Vec<f64>>) -> Vec<(Subset, f64)> {
+    let subsets = Subsets::new(pool.spec, pool.data, plain.as_deref());
+    let mut ends = ForwardSearch::default();
+    // A half with an infinite likelihood leaves the criterion nothing to judge by.
+    ends.add(pool, &halves(pool, &subsets, plain.clone()).unwrap_or_default());
+    if let Some(plain) = plain.clone() {
+        ends.absorb_parts(pool, &subsets, plain);
+    }
+    ends.subsets
+}
+
+/// `found` or, if remote rows have dragged the best of them away, the ends that the other rows lead to.
+fn led_by_central_rows(
+    pool: &Pool<'_>,
+    found: Vec<(Subset, f64)>,
+    plain: Option<Vec<f64>>,
+) -> Vec<(Subset, f64)> {
+    let Some(central) = LeverageScreen::find(pool) else { return found };
+    let key = |(subset, trimmed): &&(Subset, f64)| (subset.rows.len() < pool.data.len(), *trimmed);
+    let best = found.iter().reduce(|best, next| if key(&next) > key(&best) { next } else { best });
+    let whole = || pool.fit((0..pool.data.len()).collect(), &plain?, Effort::Full).ok();
+    let leader = best.map(|best| best.0.clone()).or_else(whole);
+    if leader.is_none_or(|leader| !central.overrules(&leader)) {
+        return found;
+    }
+    let rows = pool.data.pick(&central.rows);
+    let own = ends(&Pool::new(pool.spec, &rows), starts::plain_start(pool.spec, &rows).ok());
+    let widened =
+        own.iter().filter_map(|(subset, trimmed)| Some((central.widened(subset)?, *trimmed)));
+    Some(Vec::from_iter(widened)).filter(|ends| !ends.is_empty()).unwrap_or(found)
+}
+
+/// The bulks in order of their halves, without those that stop short of another's gap.
+fn ranked(bulks: Vec<Bulk>) -> Vec<Bulk> {
+    let stops_short = |(index, bulk): &(usize, &Bulk)| {
+        bulks.iter().enumerate().any(|(earlier, other)| {
+            (other.rejected.len() > bulk.rejected.len() || earlier < *index)
+                && bulk.rejected.iter().all(|row| other.rejected.binary_search(row).is_ok())
+        })
+    };
+    let mut kept: Vec<Bulk> = bulks
+        .iter()
+        .enumerate()
+        .filter(|entry| !stops_short(entry))
+        .map(|(_, bulk)| bulk.clone())
+        .collect();
+    kept.sort_by(|a, b| b.trimmed.total_cmp(&a.trimmed));
+    kept
+}

@@ -1,0 +1,207 @@
+//! The starts for a mixture: components are added one by one, in the manner of Verbeek, Vlassis and Kröse (2003).
+
+use rand::{Rng, RngExt, seq::IndexedRandom};
+
+use super::{
+    background::{Blend, Member, Searched},
+    pilot_roots,
+};
+use crate::{
+    Data, Error, Result,
+    family::{Missing, Spec},
+    math::{log_add, parallel, seeded},
+    search::starts::{self, nearness},
+};
+
+/// A sequence of components is built for each of these: the log density that a new component is credited with
+/// for each row that it takes from the background. With none, a clump of ties can win over a faint cluster.
+const CREDITS: [f64; 3] = [0.0, 0.3, 1.0];
+/// The neighbourhoods that are tried for each new component. Two in three are centred in the background.
+const TRIALS: usize = 12;
+/// A neighbourhood is an even share of the rows divided by one of these in turn, to suit clusters of several sizes.
+const FRACTIONS: [f64; 4] = [2.0, 6.0, 6.0, 20.0];
+/// The steps of EM that a trial takes alone, and that all the components take once it has joined them.
+const OWN_STEPS: usize = 3;
+const JOINT_STEPS: usize = 4;
+/// The steps in which a background settles beside a root, from this weight.
+const BACKGROUND_STEPS: usize = 6;
+const FIRST_BACKGROUND: f64 = 0.1;
+/// Between roots, each row that is left to the background counts this much log density against its root.
+/// A faint cluster then wins over a chance clump, and still no cluster loses to the noise.
+const BACKGROUND_CHARGE: f64 = 0.5;
+/// Sequences whose mean log densities are closer than this have found the same components.
+const SAME_LEVEL: f64 = 2e-3;
+
+pub(crate) struct Search<'s> {
+    rows: Searched<'s>,
+    /// What multiplies each column in a distance.
+    scales: Vec<f64>,
+}
+
+/// A root, and how well it fits.
+pub(crate) struct Judged {
+    pub(super) theta: Vec<f64>,
+    /// The mean log density of its components alone, and beside a background.
+    pub(crate) alone: f64,
+    pub(crate) beside: f64,
+    /// The weight of that background.
+    background: f64,
+    /// Whether none of several components is as broad as a background.
+    pub(crate) is_tight: bool,
+}
+
+/// A sequence so far.
+pub(crate) struct Sequence {
+    blend: Blend,
+    seed: u64,
+    credit: f64,
+}
+
+impl<'s> Search<'s> {
+    /// `component` is the family of one component.
+    pub(crate) fn new(component: &'s Spec<'s>, sample: &'s Data<'s>) -> Result<Self> {
+        let scales = starts::column_scales(component, sample);
+        Ok(Self { rows: Searched::new(component, sample)?, scales })
+    }
+
+    /// Sequences that have no component yet.
+    pub(crate) fn begin(&self) -> Vec<Sequence> {
+        let blend = Blend::new(vec![self.rows.pooled.clone()], vec![1.0]);
+        (0..)
+            .zip(CREDITS)
+            .map(|(seed, credit)| Sequence { blend: blend.clone(), seed, credit })
+            .collect()
+    }
+
+    /// Those of the sequences that can take one more component, with it.
+    pub(crate) fn extended(&self, sequences: &[Sequence]) -> Vec<Sequence> {
+        let extend = |i: usize| {
+            let mut rng = seeded(sequences[i].seed);
+            Some(Sequence {
+                blend: self.with_another(&sequences[i], &mut rng)?,
+                seed: rng.random(),
+                credit: sequences[i].credit,
+            })
+        };
+        parallel::map(sequences.len(), &extend).into_iter().flatten().collect()
+    }
+
+    /// The distinct mixtures of these sequences, the likeliest first.
+    pub(crate) fn mixtures(&self, sequences: &[Sequence]) -> Vec<Vec<f64>> {
+        let mut found = Vec::from_iter(
+            sequences.iter().map(|own| (own.blend.level(&self.rows), own.blend.mixture())),
+        );
+        found.sort_by(|x, y| y.0.total_cmp(&x.0));
+        found.dedup_by(|next, kept| kept.0 - next.0 < SAME_LEVEL);
+        found.into_iter().map(|own| own.1).collect()
+    }
+
+    /// The starts for this many components.
+    pub(crate) fn starts(&self, count: usize) -> Result<Vec<Vec<f64>>> {
+        let mut sequences = self.begin();
+        for found in 0..count {
+            self.rows.spec.watch.tick()?;
+            sequences = self.extended(&sequences);
+            if sequences.is_empty() {
+                return Err(self.exhausted(found));
+            }
+        }
+        Ok(self.mixtures(&sequences))
+    }
+
+    /// The error when no component can be added to those that were `found`.
+    pub(crate) fn exhausted(&self, found: usize) -> Error {
+        Error::degenerate(format_args!(
+            "no cluster of at least {} rows was found for component {}; fit fewer components, or set a start",
+            self.rows.least(),
+            found + 1
+        ))
+    }
+
+    /// The best of the pilot roots of the family `spec` from these starts.
+    pub(crate) fn best_root(&self, spec: &Spec<'_>, starts: &[Vec<f64>]) -> Option<Judged> {
+        let missing = spec.complete().map_or(Missing::Value, |complete| complete.1);
+        let judged = pilot_roots(spec, self.rows.data, starts)
+            .into_iter()
+            .map(|root| self.judged(missing, root.theta));
+        let merit = |own: &Judged| own.beside - BACKGROUND_CHARGE * own.background;
+        judged.reduce(|best, next| if merit(&next) > merit(&best) { next } else { best })
+    }
+
+    fn judged(&self, missing: Missing, theta: Vec<f64>) -> Judged {
+        let rows = &self.rows;
+        let (weights, own) = missing.split(&theta);
+        let alone =
+            Blend::new(own.map(|theta| rows.member(theta.to_vec())).collect(), weights.to_vec());
+        let members = [rows.pooled.clone()].into_iter().chain(alone.members.iter().cloned());
+        let weights = [FIRST_BACKGROUND]
+            .into_iter()
+            .chain(weights.iter().map(|w| w * (1.0 - FIRST_BACKGROUND)));
+        let blend = Blend::new(members.collect(), weights.collect());
+        let blend = (0..BACKGROUND_STEPS).fold(blend, |blend, _| blend.stepped(rows, false));
+        let mut components = blend.members.iter().zip(&blend.shares).skip(1);
+        Judged {
+            alone: alone.level(rows),
+            beside: blend.level(rows),
+            background: blend.weights[0],
+            is_tight: alone.members.len() == 1
+                || components.all(|(own, shares)| rows.is_tight(own, shares)),
+            theta,
+        }
+    }
+
+    fn with_another(&self, sequence: &Sequence, rng: &mut impl Rng) -> Option<Blend> {
+        let data = self.rows.data;
+        let blend = &sequence.blend;
+        let all = Vec::from_iter(0..data.len());
+        let trial = |i: usize| {
+            let unexplained =
+                all.choose_weighted(rng, |&row| blend.shares[0][row]).ok().filter(|_| i % 3 != 2);
+            let anchor = data.row(*unexplained.or_else(|| all.choose(rng))?)?;
+            let size = (data.len() as f64
+                / blend.members.len() as f64
+                / FRACTIONS[i % FRACTIONS.len()]) as usize;
+            self.grown(
+                sequence,
+                &nearness(data, &anchor, &self.scales),
+                size.max(self.rows.least()),
+            )
+        };
+        let (_, weight, member) = (0..TRIALS)
+            .filter_map(trial)
+            .reduce(|best, next| if next.0 > best.0 { next } else { best })?;
+        let weights = blend.weights.iter().map(|own| own * (1.0 - weight)).chain([weight]);
+        let joined =
+            Blend::new(blend.members.iter().cloned().chain([member]).collect(), weights.collect());
+        Some((0..JOINT_STEPS).fold(joined, |blend, _| blend.stepped(&self.rows, true)))
+    }
+
+    /// The component that grows from the `size` nearest rows while the others stand still: its merit, its weight and itself.
+    fn grown(
+        &self,
+        Sequence { blend, credit, .. }: &Sequence,
+        nearness: &[f64],
+        size: usize,
+    ) -> Option<(f64, f64, Member)> {
+        let mut sorted = nearness.to_vec();
+        let edge =
+            *sorted.select_nth_unstable_by(size.min(nearness.len()) - 1, |x, y| y.total_cmp(x)).1;
+        let mut shares = Vec::from_iter(nearness.iter().map(|&own| f64::from(own >= edge)));
+        let mut found = None;
+        for _ in 0..OWN_STEPS {
+            let Some(member) = self.rows.component(&shares) else { break };
+            // The blend keeps some weight, even if the neighbourhood is all the rows.
+            let weight = self.rows.mean(&shares, |_| 1.0).min(1.0 - FIRST_BACKGROUND);
+            let own = weight.ln();
+            let rest = (1.0 - weight).ln();
+            let logs = Vec::from_iter(
+                member.logs.iter().zip(&blend.logs).map(|(x, y)| log_add(own + x, rest + y)),
+            );
+            shares = member.logs.iter().zip(&logs).map(|(x, all)| (own + x - all).exp()).collect();
+            let taken = Vec::from_iter(shares.iter().zip(&blend.shares[0]).map(|(x, y)| x * y));
+            let merit = self.rows.mean(&logs, |_| 1.0) + credit * self.rows.mean(&taken, |_| 1.0);
+            found = Some((merit, weight, member));
+        }
+        found
+    }
+}

@@ -1,0 +1,100 @@
+//! Where the bulk of incomplete rows lies.
+//!
+//! Their equation has no loss to rank its roots by, and the likelihood of a half would leave out a
+//! component, or depend on the unit of time. So each kind has its own starts and its own judge. The best
+//! root at a robust **pilot** tuning stands for the bulk.
+
+pub(crate) mod background;
+mod censored;
+pub(crate) mod greedy;
+
+use super::{FLAG_LEVEL, flag_threshold};
+use crate::{
+    Data, Gamma, Result,
+    exec::Rows,
+    family::{Missing, Spec},
+    model::terms::Among,
+    model::terms::tails,
+    objective::Objective,
+    optimize::{Root, Settings, descend},
+};
+
+/// The rows that are searched: this many, and this many more for each component.
+const SEARCHED_ROWS: (usize, usize) = (1000, 150);
+/// The pilot tuning is this over √(d + 2) in d dimensions, which has an efficiency near 70%.
+const PILOT: f64 = 0.9;
+/// Where it has no root, as when a component has few rows, it is halved up to this many times.
+const MOST_HALVINGS: i32 = 2;
+/// A pilot root is found to this many standard deviations of a row…
+const PILOT_TOLERANCE: f64 = 2e-3;
+/// …within this many iterations. A start that needs more has a component too many.
+const PILOT_ITERATIONS: usize = 80;
+
+type Theta = Vec<f64>;
+
+/// Enough of the rows to search for this many parts, and the index of each.
+pub(crate) fn sample(data: &Rows<'_>, parts: usize) -> (Data<'static>, Vec<usize>) {
+    data.observed(SEARCHED_ROWS.0 + SEARCHED_ROWS.1 * parts)
+}
+
+/// The number of complete densities in an incomplete family.
+pub(super) fn parts(missing: Missing) -> usize {
+    match missing {
+        Missing::Label(count) => count,
+        Missing::Value => 1,
+    }
+}
+
+/// The best pilot root if there is one, and then the starts that were tried.
+pub(super) fn pilot_and_starts(
+    spec: &Spec<'_>,
+    sample: &Data<'_>,
+) -> Result<(Option<Theta>, Vec<Theta>)> {
+    let Some((complete, missing)) = spec.complete() else { return Ok((None, Vec::new())) };
+    Ok(match missing {
+        Missing::Label(count) => {
+            let search = greedy::Search::new(complete, sample)?;
+            let starts = search.starts(count)?;
+            (search.best_root(spec, &starts).map(|root| root.theta), starts)
+        }
+        Missing::Value => {
+            let starts = censored::first_starts(spec, complete, sample)?;
+            (censored::pilot(spec, sample, &starts), starts)
+        }
+    })
+}
+
+/// The roots that these starts lead to at the pilot tuning or, if there are none, at a milder one.
+fn pilot_roots(spec: &Spec<'_>, sample: &Data<'_>, starts: &[Vec<f64>]) -> Vec<Root> {
+    let roots = |halvings| roots_at(spec, sample, starts, 0.5_f64.powi(halvings));
+    (0..=MOST_HALVINGS).map(roots).find(|roots| !roots.is_empty()).unwrap_or_default()
+}
+
+/// The roots at this `multiple` of the pilot tuning.
+fn roots_at(spec: &Spec<'_>, sample: &Data<'_>, starts: &[Vec<f64>], multiple: f64) -> Vec<Root> {
+    let Ok(divergence) = Gamma::new(multiple * PILOT / (spec.dimension() + 2.0).sqrt()) else {
+        return Vec::new();
+    };
+    let objective = Objective::new(spec, &divergence, sample);
+    starts.iter().filter_map(|start| descend(&objective, start.clone(), rough()).ok()).collect()
+}
+
+fn rough() -> Settings {
+    Settings {
+        tolerance: PILOT_TOLERANCE,
+        max_iterations: Some(PILOT_ITERATIONS),
+        ..Settings::default()
+    }
+}
+
+/// The rows that `theta` rejects, in increasing order.
+///
+/// The procedure of Benjamini and Hochberg (1995) also rejects the nearer rows of a group of outliers.
+pub(super) fn rejected(spec: &Spec<'_>, sample: &Data<'_>, theta: &[f64]) -> Vec<usize> {
+    let tails = tails(spec, theta, sample, Among::All).unwrap_or_default();
+    let step = flag_threshold(spec, sample.len() as f64, FLAG_LEVEL);
+    let mut sorted = tails.clone();
+    sorted.sort_by(f64::total_cmp);
+    let count = (1..=sorted.len()).rfind(|&rank| sorted[rank - 1] < step * rank as f64);
+    (0..tails.len()).filter(|&row| tails[row] < step * count.unwrap_or(0) as f64).collect()
+}

@@ -1,0 +1,9 @@
+//! From the rows to starts that outliers cannot all spoil, and from those to the best root.
+
+mod bulk;
+pub(crate) mod latent;
+mod multistart;
+mod starts;
+
+pub(crate) use bulk::{Basins, Bulk, FLAG_LEVEL, flag_threshold, flagged, suspects};
+pub(crate) use multistart::{lowest_root, root_from, root_from_mle};

@@ -1,0 +1,290 @@
+//! Descents from several starts: on a subsample first, and then the survivors on all the rows.
+
+use super::{
+    latent,
+    starts::{self, MOST_DEAR_STARTS, Sought, Subsets},
+};
+use crate::{
+    Divergence, Error, KullbackLeibler, Result,
+    exec::Rows,
+    family::{Scale, Spec},
+    loss::rowwise::is_alike,
+    objective::Objective,
+    optimize::{self, Failure, Root, Settings, collapse, descend, descent, is_decisive_collapse},
+};
+
+/// A second sample is worth drawing only if it is this many times the first, and so halves the error.
+const WORTHWHILE_GROWTH: usize = 4;
+/// A descent on a sample stops at this share of the sample's own standard error.
+const SAMPLE_TOLERANCE: f64 = 0.05;
+
+/// The roots that go on from one sample to the next.
+const MOST_CARRIED: usize = 3;
+/// A root goes on if its loss is within this many of the sample's standard errors of the best.
+const CARRIED_MARGIN: f64 = 12.0;
+/// Losses this close mark one root under two names, such as an axis and its opposite.
+const SAME_LOSS: f64 = 1e-9;
+/// An unfinished descent is below a root if its loss is lower by more than any tolerance explains.
+const PLAINLY_LOWER: f64 = 1e-6;
+
+/// The best proper root that these starts lead to or, failing that, the robust starts.
+pub(crate) fn root_from(
+    spec: &Spec<'_>,
+    divergence: &dyn Divergence,
+    data: &Rows<'_>,
+    starts: Vec<Vec<f64>>,
+    settings: Settings,
+) -> Result<Root> {
+    let settings = Settings { prefer_majority: true, ..settings };
+    let objective = Objective::new(spec, divergence, data);
+    if objective.a > 0.0 && !starts.is_empty() {
+        let starts = refined(spec, divergence, data, starts, settings);
+        let round = Round::run(&objective, starts, settings);
+        if round.is_conclusive() || spec.complete().is_some() {
+            return round.conclude().map_err(|error| explain(spec, data, error));
+        }
+    }
+    lowest_root(spec, divergence, data, settings)
+}
+
+/// The proper root with the lowest loss that the robust starts lead to.
+pub(crate) fn lowest_root(
+    spec: &Spec<'_>,
+    divergence: &dyn Divergence,
+    data: &Rows<'_>,
+    settings: Settings,
+) -> Result<Root> {
+    let objective = Objective::new(spec, divergence, data);
+    if let Some((complete, rows)) = data.uncensored(spec) {
+        return lowest_root(complete, divergence, &rows, settings);
+    }
+    if let Some((_, missing)) = spec.complete() {
+        let (pilot, others) =
+            latent::pilot_and_starts(spec, &latent::sample(data, latent::parts(missing)).0)?;
+        let starts =
+            refined(spec, divergence, data, pilot.into_iter().chain(others).collect(), settings);
+        return Round::run(&objective, starts, settings)
+            .conclude()
+            .map_err(|error| explain(spec, data, error));
+    }
+    if objective.a == 0.0
+        && let Ok(start) = starts::plain_start(spec, &data.at_hand())
+        && starts::has_one_maximum(spec, &start)
+    {
+        return descend(&objective, start, settings).map_err(|error| explain(spec, data, error));
+    }
+    let size = starts::search_size(spec);
+    let is_large = 2 * size < data.len();
+    let sampled = is_large.then(|| {
+        let sample = data.thinned(size);
+        let objective = Objective::new(spec, divergence, &sample);
+        let survivors = Round::search(&objective, true, rough(size, settings)).survivors(size);
+        let starts = refined(spec, divergence, data, survivors, settings);
+        Round::run(&Objective::new(spec, divergence, data), starts, settings)
+    });
+    let round = sampled.filter(Round::is_conclusive).unwrap_or_else(|| {
+        Round::search(
+            &objective,
+            !is_large || starts::can_search(data.len(), data.width()),
+            settings,
+        )
+    });
+    round.conclude().map_err(|error| explain(spec, data, error))
+}
+
+/// The root that is reached from the maximum likelihood estimate.
+pub(crate) fn root_from_mle(
+    spec: &Spec<'_>,
+    divergence: &dyn Divergence,
+    data: &Rows<'_>,
+    settings: Settings,
+) -> Result<Root> {
+    let objective = Objective::new(spec, divergence, data);
+    if objective.a == 0.0 {
+        return lowest_root(spec, divergence, data, settings);
+    }
+    let mle = lowest_root(spec, &KullbackLeibler, data, Settings::default())?;
+    descend(&objective, mle.theta, settings)
+}
+
+fn rough(size: usize, settings: Settings) -> Settings {
+    Settings {
+        tolerance: SAMPLE_TOLERANCE / (size as f64).sqrt(),
+        prefer_majority: settings.prefer_majority,
+        ..Settings::default()
+    }
+}
+
+/// The starts after a descent on a second, larger sample, where that saves passes over all the rows.
+fn refined(
+    spec: &Spec<'_>,
+    divergence: &dyn Divergence,
+    data: &Rows<'_>,
+    starts: Vec<Vec<f64>>,
+    settings: Settings,
+) -> Vec<Vec<f64>> {
+    let size = data.size().second_sample();
+    if size < WORTHWHILE_GROWTH * starts::search_size(spec) {
+        return starts;
+    }
+    let sample = data.thinned(size);
+    let objective = Objective::new(spec, divergence, &sample);
+    let survivors = Round::run(&objective, starts.clone(), rough(size, settings)).survivors(size);
+    if survivors.is_empty() { starts } else { survivors }
+}
+
+/// Blames the data where they are the cause, whatever the symptom was.
+fn explain(spec: &Spec<'_>, data: &Rows<'_>, error: Error) -> Error {
+    let partial = matches!(error, Error::Ties { .. })
+        || matches!(error, Error::ExactFit { rows, total, .. } if rows < total);
+    let at_hand = data.at_hand();
+    let error = match spec.family.start(&at_hand.thinned(at_hand.len())) {
+        _ if partial => error,
+        Err(Error::Degenerate { reason }) if at_hand.len() < data.size().present => {
+            return Error::degenerate(format_args!(
+                "{reason}. That is so in the {} rows that were sampled for a start; if a rare level is missing from them, set a start",
+                at_hand.len()
+            ));
+        }
+        start => start.err().unwrap_or(error),
+    };
+    let is_constant = |ranges: &[[f64; 2]]| {
+        let [lows, highs] = [0, 1].map(|end| Vec::from_iter(ranges.iter().map(|range| range[end])));
+        is_alike(&lows, &highs)
+    };
+    if matches!(
+        error,
+        Error::BadRow { .. } | Error::InPartition { .. } | Error::InvalidArgument { .. }
+    ) || !(collapse::are_equal(&at_hand) && data.known_ranges().is_none_or(is_constant))
+    {
+        return error;
+    }
+    let parameter = match error {
+        Error::Unbounded { parameter, .. } => parameter,
+        Error::NotConverged { .. } | Error::Degenerate { .. } => return error,
+        _ => {
+            let spread = spec.layout.scales().iter().position(|&scale| scale == Scale::Log);
+            spec.layout.names().swap_remove(spread.unwrap_or(0))
+        }
+    };
+    collapse::all_equal(parameter, data.observations() as usize)
+}
+
+/// The descents on one sample.
+struct Round {
+    /// Distinct roots, the best first.
+    roots: Vec<Root>,
+    /// Each with its start.
+    failures: Vec<(Failure, Vec<f64>)>,
+    settings: Settings,
+    tuning: f64,
+    /// Whether the loss can rank the roots. If not, that from the earlier start is the better.
+    has_loss: bool,
+}
+
+impl Round {
+    /// Descends from the plain start, and perhaps from the `robust` ones.
+    fn search(objective: &Objective<'_>, robust: bool, settings: Settings) -> Self {
+        let spec = objective.spec;
+        let Some(data) = objective.rows() else {
+            return Self::run(objective, Vec::new(), settings);
+        };
+        let at_hand = data.at_hand();
+        let present = at_hand.thinned(at_hand.len());
+        let plain = starts::plain_start(spec, &present);
+        let mut starts = Vec::from_iter(plain.clone());
+        if robust {
+            let subsets = Subsets::new(spec, &present, plain.as_deref().ok());
+            let others = subsets.starts(Sought::AnyCluster);
+            let is_dear = spec.family.power_integral_varies()
+                || (spec.support.is_costly()
+                    && others.first().is_some_and(|theta| spec.family.kernel(theta).is_none()));
+            starts.extend(if is_dear { subsets.best(others, MOST_DEAR_STARTS) } else { others });
+        }
+        let mut round = Self::run(objective, starts, settings);
+        if let Err(error) = plain {
+            round.failures.insert(0, (error.into(), Vec::new()));
+        }
+        round
+    }
+
+    fn run(objective: &Objective<'_>, starts: Vec<Vec<f64>>, settings: Settings) -> Self {
+        let mut round = Self {
+            roots: Vec::new(),
+            failures: Vec::new(),
+            settings,
+            tuning: objective.a,
+            has_loss: !objective.lacks_loss(),
+        };
+        // A rough estimate that ignores its rows gives one start many times over.
+        let distinct = starts.iter().enumerate().filter(|(i, start)| !starts[..*i].contains(start));
+        for (_, start) in distinct {
+            match descent::descend_towards(objective, start, settings, &round.roots) {
+                Ok(root) => round.add(root),
+                Err(failure) => round.failures.push((failure, start.clone())),
+            }
+        }
+        round
+    }
+
+    /// Inserts a new root in its place. A sort would need more than `above`, which compares only up to rounding.
+    fn add(&mut self, root: Root) {
+        if self.roots.iter().all(|known| known.loss.above(root.loss).abs() >= SAME_LOSS) {
+            let place = self.roots.iter().position(|other| self.is_better(&root, other));
+            self.roots.insert(place.unwrap_or(self.roots.len()), root);
+        }
+    }
+
+    fn is_better(&self, root: &Root, other: &Root) -> bool {
+        let is_favoured = |root: &Root| !self.settings.prefer_majority || root.explains_most();
+        match (is_favoured(root), is_favoured(other)) {
+            (true, false) => true,
+            (false, true) => false,
+            _ => self.has_loss && root.loss.above(other.loss) < 0.0,
+        }
+    }
+
+    fn majority_collapse(&self) -> Option<&(Failure, Vec<f64>)> {
+        self.failures.iter().find(|(failure, _)| is_decisive_collapse(&failure.error, self.tuning))
+    }
+
+    /// Whether there is a root, or a failure that other starts must not hide.
+    fn is_conclusive(&self) -> bool {
+        !self.roots.is_empty()
+            || self.majority_collapse().is_some()
+            || self.failures.iter().any(|(failure, _)| failure.cut_short.is_some())
+    }
+
+    /// The starts for the next sample: the roots that `size` rows cannot tell from the best.
+    fn survivors(self, size: usize) -> Vec<Vec<f64>> {
+        let close = |root: &&Root| {
+            root.loss.above(self.roots[0].loss)
+                < CARRIED_MARGIN * (root.theta.len() as f64 / size as f64).sqrt()
+        };
+        let roots =
+            self.roots.iter().filter(close).take(MOST_CARRIED).map(|root| root.theta.clone());
+        roots.chain(self.majority_collapse().map(|(_, start)| start.clone())).collect()
+    }
+
+    fn conclude(mut self) -> Result<Root> {
+        if let Some((failure, _)) = self.majority_collapse() {
+            return Err(failure.error.clone());
+        }
+        if let Some(best) = self.roots.first() {
+            // Under the user's own limit, an unfinished descent that is already lower may be the answer.
+            let lower = |failure: &&Failure| {
+                failure.cut_short.is_some_and(|loss| loss.above(best.loss) < -PLAINLY_LOWER)
+            };
+            return match self.failures.iter().map(|(failure, _)| failure).find(lower) {
+                Some(failure) => Err(failure.error.clone()),
+                None => Ok(self.roots.swap_remove(0)),
+            };
+        }
+        // The first start's error is the one to give, unless it only says that numbers overflowed.
+        let vague = |error: &Error| matches!(error, Error::Unavailable { .. });
+        let errors = self.failures.into_iter().map(|(failure, _)| failure.error);
+        Err(errors
+            .reduce(|first, next| if vague(&first) && next.is_collapse() { next } else { first })
+            .unwrap_or_else(optimize::flat))
+    }
+}

@@ -1,0 +1,353 @@
+//! Starts that outliers cannot all spoil: the family's rough estimate on many subsets of the rows.
+
+use rand::seq::index;
+
+use crate::{
+    Data, Error, Result,
+    data::Geometry,
+    family::{Scale, Spec},
+    math::{parallel, seeded, simd},
+    optimize::scoring,
+};
+
+/// The rows that are searched: enough to tell the basins apart, and no fewer even when rows are long.
+const SEARCHED_ROWS: std::ops::RangeInclusive<usize> = 128..=400;
+/// Between those bounds, a sample holds this many numbers, which is a few megabytes.
+const SEARCHED_NUMBERS: usize = 600_000;
+/// With many parameters, a half of the sample must still have six times the rows that they need.
+const SEARCHED_MULTIPLE: usize = 12;
+/// A search of more numbers than this would take seconds.
+const MOST_SEARCHED_NUMBERS: usize = 1 << 22;
+
+/// A scale of 0 is lifted to this share of its usual size, and a proportion of 0 or 1 by as much.
+const LIFT: f64 = 1e-3;
+
+/// The share of the rows in a subset: a half, and then more if those rows do not determine the parameters.
+const HALF: f64 = 0.5;
+/// How many rows lend their neighbourhoods as subsets. That covers the rows even if neighbourhoods overlap.
+const MOST_ANCHORS: usize = 6;
+/// With this many times the fewest rows, a quarter is still a steady subset, and finds smaller clusters.
+const QUARTERS_FROM: usize = 40;
+/// No neighbourhood is centred among the last eighth of the rows, which are too few to be a cluster.
+const LEAST_UNCOVERED: f64 = 0.125;
+
+/// Elemental subsets are drawn until this many are expected to be free of outliers…
+const CLEAN_DRAWS: f64 = 6.0;
+/// …when this share of the rows is clean…
+const CLEAN_SHARE: f64 = 2.0 / 3.0;
+/// …but no more than this, which is enough for 30% of outliers at ten covariates.
+const MOST_DRAWS: f64 = 300.0;
+/// How many of them become starts. One concentration step ranks them only roughly.
+const KEPT_DRAWS: usize = 4;
+
+/// Where a start takes steps, a concentration has this many: one for a location, and one for the spread about it.
+const CONCENTRATION_STEPS: usize = 2;
+
+/// Where each step needs Monte Carlo, or an integral or differences for each row, only this many robust starts are followed.
+pub(super) const MOST_DEAR_STARTS: usize = 2;
+
+/// Whether the family is a regression that is written by hand, with no kernel.
+pub(super) fn is_differenced_regression(spec: &Spec<'_>, theta: &[f64]) -> bool {
+    let family = &spec.family;
+    family.power_integral_varies() && family.linked().is_none() && family.kernel(theta).is_none()
+}
+
+/// Whether the likelihood of any rows has a single maximum, as the kernel at `theta` shows.
+pub(super) fn has_one_maximum(spec: &Spec<'_>, theta: &[f64]) -> bool {
+    spec.family.kernel(theta).is_some_and(|kernel| kernel.constant_hessian().is_some())
+}
+
+/// How many rows to search.
+pub(super) fn search_size(spec: &Spec<'_>) -> usize {
+    (SEARCHED_NUMBERS / spec.width())
+        .clamp(*SEARCHED_ROWS.start(), *SEARCHED_ROWS.end())
+        .max(SEARCHED_MULTIPLE * spec.least_rows())
+}
+
+/// How far a sample of `size` rows may grow in order to hold all of them: to double, unless the rows are long.
+pub(super) fn stretched(size: usize, width: usize) -> usize {
+    (SEARCHED_NUMBERS / width).clamp(size, 2 * size)
+}
+
+/// Whether so many rows can be searched when a sample of them will not do.
+pub(super) fn can_search(rows: usize, width: usize) -> bool {
+    rows.saturating_mul(width) <= MOST_SEARCHED_NUMBERS
+}
+
+/// The family's start on all of `data`, inside the constraints.
+pub(super) fn plain_start(spec: &Spec<'_>, data: &Data<'_>) -> Result<Vec<f64>> {
+    usable(spec, spec.family.start(data)?, None)
+}
+
+/// The family's start on some of the rows. A linked family's takes steps, which begin from `near` if they can.
+pub(super) fn start_near(
+    spec: &Spec<'_>,
+    data: &Data<'_>,
+    near: Option<(&[f64], usize)>,
+) -> Result<Vec<f64>> {
+    let warm = spec.family.linked().zip(near);
+    let warm = warm.and_then(|(linked, (theta, steps))| {
+        scoring::ascend(spec, linked.design, data, theta, Some(steps))
+    });
+    warm.map_or_else(|| spec.family.start(data), Ok)
+}
+
+/// Whether a rough estimate has a scale of exactly 0.
+pub(super) fn has_no_spread(spec: &Spec<'_>, theta: &[f64]) -> bool {
+    theta.contains(&0.0)
+        && spec.layout.scales().into_iter().zip(theta).any(|entry| entry == (Scale::Log, &0.0))
+}
+
+/// Checks a start. A scale of exactly 0 is lifted, so that a descent can show whether it collapses.
+pub(super) fn usable(
+    spec: &Spec<'_>,
+    mut theta: Vec<f64>,
+    reference: Option<&[f64]>,
+) -> Result<Vec<f64>> {
+    if theta.len() != spec.layout.len() {
+        return Err(Error::invalid(
+            "the length of the family's `start`",
+            theta.len(),
+            spec.layout.len(),
+        ));
+    }
+    spec.layout.rescale(&mut theta);
+    if spec.layout.violation(&theta).is_some() {
+        let largest = theta.iter().fold(0.0, |most: f64, x| most.max(x.abs()));
+        let usual = |i: usize| {
+            reference.map_or(if largest > 0.0 { largest } else { 1.0 }, |reference| reference[i])
+        };
+        for (i, scale) in spec.layout.scales().into_iter().enumerate() {
+            match (scale, theta[i]) {
+                (Scale::Log, 0.0) => theta[i] = LIFT * usual(i),
+                (Scale::Logit, 0.0 | 1.0) => theta[i] = theta[i].clamp(LIFT, 1.0 - LIFT),
+                _ => {}
+            }
+        }
+    }
+    match spec.layout.violation(&theta) {
+        None => Ok(theta),
+        Some((name, values, requirement)) => Err(Error::unavailable(
+            "a start",
+            format_args!(
+                "the rough estimate of `{name}` is {}, not {requirement}; use a robust divergence if there are huge values, or set a start",
+                crate::error::tuple(values)
+            ),
+        )),
+    }
+}
+
+/// ℓ for each row, with −∞ in place of NaN so that the rows can be ranked.
+pub(super) fn log_densities(spec: &Spec<'_>, data: &Data<'_>, theta: &[f64]) -> Vec<f64> {
+    let mut logs = data.map_blocks(&*spec.density(theta));
+    logs.iter_mut().for_each(|log| *log = log.max(f64::NEG_INFINITY));
+    logs
+}
+
+/// The rows in an order that depends only on their values, so that the starts do too.
+fn canonical_order(sample: &Data<'_>) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..sample.len()).collect();
+    sample.sort_by_values(&mut order);
+    order
+}
+
+/// What the starts are to lead to.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Sought {
+    Half,
+    AnyCluster,
+}
+
+/// Subsets of a sample whose rows all have positive weight.
+pub(super) struct Subsets<'s> {
+    spec: &'s Spec<'s>,
+    sample: &'s Data<'s>,
+    /// The start on all of the rows.
+    plain: Option<&'s [f64]>,
+    order: Vec<usize>,
+    /// The fewest rows on which a start has any spread to measure.
+    few: usize,
+}
+
+impl<'s> Subsets<'s> {
+    pub(super) fn new(spec: &'s Spec<'s>, sample: &'s Data<'s>, plain: Option<&'s [f64]>) -> Self {
+        Self { spec, sample, plain, order: canonical_order(sample), few: spec.least_rows() + 1 }
+    }
+
+    /// The robust starts.
+    pub(super) fn starts(&self, sought: Sought) -> Vec<Vec<f64>> {
+        let extra = self.spec.family.extra_starts(self.sample).into_iter();
+        let mut starts: Vec<_> =
+            extra.filter_map(|theta| usable(self.spec, theta, self.plain).ok()).collect();
+        if self.sample.len() <= self.few + 1 {
+            return starts;
+        }
+        if let Some(plain) = self.plain {
+            // The half that the plain start fits best, and the other half, where a second cluster would be.
+            let logs = self.logs(plain);
+            let reversed = logs.iter().map(|log| -log).collect();
+            let halves =
+                [logs, reversed].into_iter().filter_map(|keys| self.fit_highest(&keys, HALF));
+            starts.extend(halves.filter_map(|theta| self.concentrated(&theta, HALF)));
+        }
+        starts.extend(self.neighbourhoods(sought));
+        starts.extend(self.elemental());
+        starts
+    }
+
+    /// The half of the rows with the highest keys, but at least `least` of them, and then larger shares to fall back on.
+    /// Each is in increasing order.
+    pub(super) fn halves_and_more(
+        &self,
+        keys: &[f64],
+        least: usize,
+    ) -> impl Iterator<Item = Vec<usize>> {
+        wider_and_wider(HALF).map(move |share| self.highest(keys, share, least))
+    }
+
+    /// The starts with the highest likelihood on the half of the rows that each fits best.
+    pub(super) fn best(&self, starts: Vec<Vec<f64>>, count: usize) -> Vec<Vec<f64>> {
+        let scored = starts.into_iter().map(|theta| {
+            let logs = self.logs(&theta);
+            (self.highest(&logs, HALF, 0).into_iter().map(|i| logs[i]).sum::<f64>(), theta)
+        });
+        let mut scored: Vec<_> = scored.collect();
+        scored.sort_by(|a, b| b.0.total_cmp(&a.0));
+        scored.dedup_by(|a, b| a.0 == b.0);
+        scored.into_iter().take(count).map(|(_, theta)| theta).collect()
+    }
+
+    fn fit(&self, rows: &[usize], near: Option<(&[f64], usize)>) -> Option<Vec<f64>> {
+        usable(self.spec, start_near(self.spec, &self.sample.pick(rows), near).ok()?, self.plain)
+            .ok()
+    }
+
+    fn logs(&self, theta: &[f64]) -> Vec<f64> {
+        log_densities(self.spec, self.sample, theta)
+    }
+
+    /// The rows with the highest keys that make up this share of the weight, and a few more, in increasing order.
+    fn highest(&self, keys: &[f64], share: f64, least: usize) -> Vec<usize> {
+        let mut count = (share * keys.len() as f64) as usize;
+        if let Some(weights) = self.sample.weights() {
+            let mut rows = self.order.clone();
+            rows.sort_by(|&i, &j| keys[j].total_cmp(&keys[i]));
+            let passed = rows.iter().scan(0.0, |sum, &i| {
+                *sum += weights[i];
+                Some(*sum)
+            });
+            count = passed.take_while(|&sum| sum <= share * self.sample.total_weight()).count();
+        }
+        let count = (count + self.few.div_ceil(2)).max(self.few).min(keys.len() - 1).max(least);
+        if count >= keys.len() {
+            return (0..keys.len()).collect();
+        }
+        let (mut rows, edge) = simd::highest(simd::level(), keys, count.max(1));
+        if rows.len() > count {
+            // Of the rows that are tied at the edge, those that come last by their values are left out.
+            let tied = self.order.iter().rev().filter(|&&row| keys[row] == edge);
+            let mut is_spare = vec![false; keys.len()];
+            tied.take(rows.len() - count).for_each(|&row| is_spare[row] = true);
+            rows.retain(|&row| !is_spare[row]);
+        }
+        rows
+    }
+
+    fn fit_highest(&self, keys: &[f64], share: f64) -> Option<Vec<f64>> {
+        wider_and_wider(share).find_map(|share| self.fit(&self.highest(keys, share, 0), None))
+    }
+
+    /// The rough estimate on the rows that `theta` fits best.
+    fn concentrated(&self, theta: &[f64], share: f64) -> Option<Vec<f64>> {
+        let logs = self.logs(theta);
+        let near = Some((theta, CONCENTRATION_STEPS));
+        wider_and_wider(share).find_map(|share| self.fit(&self.highest(&logs, share, 0), near))
+    }
+
+    /// Starts on the rows nearest to each of a few rows, which find clusters in any dimension.
+    fn neighbourhoods(&self, sought: Sought) -> Vec<Vec<f64>> {
+        let sample = self.sample;
+        let scales = column_scales(self.spec, sample);
+        let share = if sample.len() >= QUARTERS_FROM * self.few { HALF / 2.0 } else { HALF };
+        // A quarter's own concentration leads to a small cluster. It helps a half only in a family
+        // that can bend to fit a part of one, as an exponential family cannot.
+        let is_final = sought == Sought::Half
+            && share < HALF
+            && self.spec.covariates == 0
+            && self.plain.is_some_and(|theta| has_one_maximum(self.spec, theta));
+        // Each anchor lies outside the neighbourhoods so far, so that no large cluster is left out.
+        let mut uncovered = self.order.clone();
+        let mut starts = Vec::with_capacity(MOST_ANCHORS);
+        for _ in 0..MOST_ANCHORS {
+            let Some(centre) = uncovered
+                .get(uncovered.len() / 2)
+                .and_then(|&row| sample.row(row))
+                .filter(|_| uncovered.len() as f64 > LEAST_UNCOVERED * sample.len() as f64)
+            else {
+                break;
+            };
+            let nearness = nearness(sample, &centre, &scales);
+            let members = self.highest(&nearness, share, 0);
+            let edge = members.iter().map(|&row| nearness[row]).fold(0.0, f64::min);
+            uncovered.retain(|&row| nearness[row] < edge);
+            let start = self
+                .fit(&members, None)
+                .or_else(|| self.fit_highest(&nearness, (1.0 + share) / 2.0));
+            let concentrated = |theta: Vec<f64>| self.concentrated(&theta, share);
+            starts.extend(if is_final { start } else { start.and_then(concentrated) });
+        }
+        starts
+    }
+
+    /// The best of the starts on a few rows each, which find a regression among leverage points.
+    fn elemental(&self) -> Vec<Vec<f64>> {
+        if self.spec.covariates == 0 {
+            return Vec::new();
+        }
+        let draws = (CLEAN_DRAWS / CLEAN_SHARE.powf(self.few as f64)).min(MOST_DRAWS) as usize;
+        let mut rng = seeded(self.order.len() as u64);
+        let draw = |_| {
+            let places = index::sample(&mut rng, self.order.len(), self.few);
+            places.into_iter().map(|place| self.order[place]).collect()
+        };
+        let subsets: Vec<Vec<usize>> = (0..draws).map(draw).collect();
+        let tried =
+            parallel::map(draws, &|i| self.concentrated(&self.fit(&subsets[i], None)?, HALF));
+        let best = self.best(tried.into_iter().flatten().collect(), KEPT_DRAWS);
+        best.into_iter().filter_map(|theta| self.concentrated(&theta, HALF)).collect()
+    }
+}
+
+/// `share`, and then with a half and with three quarters of the rest.
+fn wider_and_wider(share: f64) -> impl Iterator<Item = f64> {
+    std::iter::successors(Some(share), |share| Some((1.0 + share) / 2.0)).take(3)
+}
+
+/// What multiplies each column in a distance between rows.
+pub(super) fn column_scales(spec: &Spec<'_>, sample: &Data<'_>) -> Vec<f64> {
+    let spread = |j: usize| {
+        let middle = sample.median_of(|row| row[j]);
+        Some(sample.median_of(|row| (row[j] - middle).abs()))
+            .filter(|&spread| spread > 0.0)
+            .unwrap_or(1.0)
+    };
+    let isotropic = sample.width() == 1 || spec.support.geometry() == Geometry::Sphere;
+    (0..sample.width()).map(|j| if isotropic { 1.0 } else { spread(j).recip() }).collect()
+}
+
+/// Minus the squared distance of each row from `centre`, with −∞ in place of NaN.
+pub(super) fn nearness(sample: &Data<'_>, centre: &[f64], scales: &[f64]) -> Vec<f64> {
+    let is_plain = sample.width() >= simd::LONG_ROW && scales.iter().all(|&scale| scale == 1.0);
+    sample.map_blocks(|rows, out| {
+        if is_plain {
+            let ones = vec![1.0; out.len()];
+            simd::squared_offsets(simd::level(), simd::Stored::Double(rows), &ones, centre, out);
+        } else {
+            for (out, row) in out.iter_mut().zip(rows.chunks_exact(centre.len())) {
+                let offsets = row.iter().zip(centre).zip(scales);
+                *out = offsets.map(|((x, centre), scale)| ((x - centre) * scale).powi(2)).sum();
+            }
+        }
+        out.iter_mut().for_each(|squared| *squared = (-*squared).max(f64::NEG_INFINITY));
+    })
+}

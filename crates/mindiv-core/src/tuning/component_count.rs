@@ -1,0 +1,88 @@
+//! Choosing the number of components.
+
+use std::sync::Arc;
+
+use crate::{
+    AsRows, Error, Family, Mixture, Result,
+    exec::{Divergences, Rows},
+    family::Spec,
+    search::latent::{greedy::Search, sample},
+};
+
+/// The search ends when this many numbers in a row have done no better.
+const PATIENCE: usize = 2;
+
+/// The number of components that some rows support, and the path that led to it.
+///
+/// Each number is fitted at a robust tuning, and scored by Schwarz's criterion on its likelihood, alone or
+/// beside a broad background from the same family. Noise falls to that background, and so earns no component. On
+/// many rows the rule runs on a sample of them, so a cluster of under about 1% may be taken for noise.
+///
+/// ```
+/// use mindiv::{ComponentCount, prelude::*};
+/// # let waiting = mindiv::Model::new(Mixture::new(Normal::new(), 2)?, [0.6, 0.4, 80.0, 6.0, 55.0, 6.0])?
+/// #     .sample(300, &mut <mindiv::rand::rngs::StdRng as mindiv::rand::SeedableRng>::seed_from_u64(1))?;
+///
+/// let count = ComponentCount::choose(&Normal::new(), &waiting, 6)?;
+/// assert_eq!(count.components(), 2);
+/// let tuned = Tuner::new(Mixture::new(Normal::new(), count.components())?, Gamma::new).automatic(&waiting)?;
+/// # Ok::<(), Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct ComponentCount {
+    components: usize,
+    path: Vec<Option<f64>>,
+}
+
+impl ComponentCount {
+    /// The best number of components of `family` for `data`, up to `most`. It is deterministic.
+    ///
+    /// # Errors
+    /// If the rows are invalid, there can be no such [`Mixture`], or no number has a proper fit.
+    pub fn choose<'a>(family: &impl Family, data: &impl AsRows<'a>, most: usize) -> Result<Self> {
+        Mixture::new(family, most)?;
+        let component = Spec::new(Arc::new(family))?;
+        let data = Rows::checked(data, &component, Divergences::likelihood)?;
+        component.check_count(data.observations())?;
+        let sample = data.unless_lost(Ok(sample(&data, most).0))?;
+        let search = Search::new(&component, &sample)?;
+        let rows = sample.variance_of_mean().recip();
+
+        let mut sequences = search.begin();
+        let mut path = Vec::new();
+        let mut best = (0, f64::INFINITY);
+        while path.len() < most.min(best.0.max(1) + PATIENCE)
+            || (best.0 == 0 && path.len() < most && !sequences.is_empty())
+        {
+            sequences = search.extended(&sequences);
+            let spec = Spec::new(Arc::new(Mixture::new(family, path.len() + 1)?))?;
+            let root = search.best_root(&spec, &search.mixtures(&sequences));
+            let schwarz = |size: f64, level: f64| size * rows.ln() - 2.0 * rows * level;
+            let criterion = root.filter(|root| root.is_tight).map(|root| {
+                schwarz(spec.size(), root.alone)
+                    .min(schwarz(spec.size() + component.size() + 1.0, root.beside))
+            });
+            path.push(criterion);
+            best = criterion.filter(|&own| own < best.1).map_or(best, |own| (path.len(), own));
+        }
+        if best.0 == 0 {
+            return Err(Error::unavailable(
+                "the number of components",
+                "no number has a proper robust fit; look for ties, or set the number",
+            ));
+        }
+        Ok(Self { components: best.0, path })
+    }
+
+    /// The chosen number.
+    pub fn components(&self) -> usize {
+        self.components
+    }
+
+    /// The criterion for one component, for two, and so on until two more have done no better. The least wins.
+    ///
+    /// A number has none if it has no proper fit, or if a component is broader than one fit to all the rows.
+    pub fn path(&self) -> &[Option<f64>] {
+        &self.path
+    }
+}
