@@ -30,7 +30,7 @@ mod search;
 mod tuning;
 mod warning;
 
-pub use combinators::{Censored, Mixture, Regression};
+pub use combinators::{Censored, Mixture, Regression, Truncated};
 pub use data::{Data, Element, Support};
 pub use divergence::{Beta, Divergence, Gamma, KullbackLeibler};
 pub use error::{Error, Result};
@@ -50,7 +50,7 @@ pub use warning::{Warning, WarningKind};
 pub mod extend {
     pub use crate::{
         adapters::{ExponentialFamily, FromExponential, FromStatrs},
-        combinators::Fixed,
+        combinators::{Fixed, Normalized},
         conformance::{Check, Conformance},
         divergence::Term,
         family::{Batch, Frame, Kernel, Moments, Quantity, from_upper_triangle, upper_triangle},

@@ -21,7 +21,8 @@
 //! | Fit rows that are in files or on a cluster | [`Partitioned`] |
 //! | Choose a family | [`directional`], [`classical`], or your own [`Family`] |
 //! | Let covariates drive its parameters | [`Regression`], [`classical::glm`] |
-//! | Fit clusters, or censored rows | [`Mixture`], [`ComponentCount`], [`Censored`] |
+//! | Fit clusters | [`Mixture`], [`ComponentCount`] |
+//! | Fit censored or truncated rows | [`Censored`], [`Truncated`] |
 //! | Fit at a given tuning | [`Estimator`] with [`Gamma`], [`Beta`] or [`KullbackLeibler`] |
 //! | Let the data choose the tuning | [`Tuner`] |
 //! | Get intervals, tests and outliers | [`Fit`], [`Inference`] |
@@ -70,7 +71,7 @@ pub mod prelude {
     pub use crate::{
         Algorithm, Beta, Censored, CrossValidation, Data, Divergence, Error, Estimator, Family,
         Fit, Gamma, KullbackLeibler, Mixture, Model, Parameter, Population, Regression, Result,
-        Start, Support, Tuner, WarningKind,
+        Start, Support, Truncated, Tuner, WarningKind,
         classical::{
             Exponential, GammaDistribution, LinearRegression, MultivariateNormal, Normal, Poisson,
             Weibull,

@@ -4,8 +4,11 @@ use std::sync::Arc;
 
 use crate::{
     Data, Error, Family, Parameter, Result, Support,
-    family::{Incomplete, Missing, Quantity, Spec},
-    model::terms::ranges,
+    family::{Coarsening, Density, LeafTerms, Node, Quantity, Shared, Spec, Tree},
+    integrate::{
+        Task,
+        ranges::{Chances, LEAST_SHARE},
+    },
 };
 
 /// Any family on a line or a part of it, for rows whose response may be known only to lie in a range.
@@ -16,7 +19,7 @@ use crate::{
 /// A censored row contributes the mean of ψ over its range. So censoring needs no model, if it
 /// tells nothing else about the response, and the estimate does not depend on the unit of time. At a
 /// tuning of 0 it is the usual maximum likelihood estimate. Around a [`Regression`](crate::Regression)
-/// of a scale, this is an accelerated-failure-time model.
+/// of a scale, this is an accelerated-failure-time model. Around a [`Mixture`](crate::Mixture) or inside one, it is the same model.
 ///
 /// ```
 /// use mindiv::prelude::*;
@@ -41,10 +44,13 @@ impl<F: Family> Censored<F> {
     /// The censored form of `family`.
     ///
     /// # Errors
-    /// If its response is not one continuous number on a line, or it is a mixture.
+    /// If its response is not one continuous number on a line, or is censored already.
     pub fn new(family: F) -> Result<Self> {
-        if !family.support().is_on_a_line() || family.incomplete().is_some() {
-            let needed = "one of a continuous number on a line or a part of it, and no mixture";
+        if !family.support().is_on_a_line() {
+            let needed = match family.support().is_of_ranges() {
+                true => "one of complete rows, since a range of a range is only a range",
+                false => "one of a continuous number on a line or a part of it",
+            };
             return Err(Error::invalid(
                 "the censored family",
                 format_args!("`{}`", family.name()),
@@ -57,10 +63,6 @@ impl<F: Family> Censored<F> {
     /// The family of a row that is seen.
     pub fn family(&self) -> &F {
         &self.family
-    }
-
-    fn complete(&self) -> Spec<'_> {
-        Spec::unchecked(Arc::new(&self.family))
     }
 }
 
@@ -89,35 +91,11 @@ impl<F: Family> Family for Censored<F> {
     }
 
     fn log_densities(&self, theta: &[f64], rows: &[f64], out: &mut [f64]) {
-        let complete = self.complete();
-        let density = complete.density(theta);
-        for (row, out) in rows.chunks_exact(complete.width() + 1).zip(out) {
-            *out = match ranges::log_chances(&complete, theta, row) {
-                Some([.., inside]) => inside,
-                None => ranges::nodes(&complete, theta, &density, &[], row)
-                    .map_or(f64::NAN, |found| found.0),
-            };
-        }
+        Spec::unchecked(Arc::new(self)).density(theta)(rows, out);
     }
 
     fn start(&self, data: &Data<'_>) -> Result<Vec<f64>> {
-        let complete = self.complete();
-        let (low, high) = self.family.support().bounds();
-        let is_open = |end: fn(&[f64], (f64, f64)) -> bool| {
-            data.mean_of(|row| f64::from(!end(&row[complete.covariates..], (low, high)))) == 0.0
-        };
-        if is_open(|ends, bounds| ends[1] >= bounds.1 && ends[0] < ends[1])
-            || is_open(|ends, bounds| ends[0] <= bounds.0 && ends[0] < ends[1])
-        {
-            return Err(Error::degenerate(
-                "every row is censored on the same side; at least one event must have been seen",
-            ));
-        }
-        let rows = complete.imputed_rows(data, false);
-        if rows.is_empty() {
-            return Err(Error::TooFewRows { rows: 0, needed: complete.least_rows().max(2) });
-        }
-        self.family.start(&rows)
+        Spec::unchecked(Arc::new(&self.family)).start_on_ranges(data)
     }
 
     fn derived(&self, theta: &[f64]) -> Vec<Quantity> {
@@ -128,9 +106,104 @@ impl<F: Family> Family for Censored<F> {
         self.family.predicted(theta, covariates)
     }
 
-    fn incomplete(&self) -> Option<Incomplete<'_>> {
-        Some(Incomplete { family: &self.family, missing: Missing::Value })
+    fn node(&self) -> Option<&dyn Node> {
+        Some(self)
     }
+}
+
+impl<F: Family> Node for Censored<F> {
+    fn child(&self) -> &dyn Family {
+        &self.family
+    }
+
+    fn grow<'f>(&self, child: &Shared<'f>, tree: &mut Tree<'f>) {
+        tree.coarse = Some((&Ranges, child.clone()));
+    }
+}
+
+/// A row's terms are the nodes of an integral over its range.
+struct Ranges;
+
+impl Coarsening for Ranges {
+    fn expand(
+        &self,
+        density: Density<'_>,
+        rows: &[f64],
+        logs: &mut [f64],
+        mut terms: Option<&mut LeafTerms>,
+    ) -> Result<()> {
+        let Density { spec, .. } = density;
+        let rows = rows.chunks_exact(spec.width() + 1);
+        let is_exact = |row: &&[f64]| row[spec.covariates] == row[spec.covariates + 1];
+        let exact = Vec::from_iter(
+            rows.clone().filter(is_exact).flat_map(|row| &row[..spec.width()]).copied(),
+        );
+        let mut exact_logs = vec![0.0; exact.len() / spec.width()];
+        if !exact.is_empty() {
+            (density.logs)(&exact, &mut exact_logs);
+        }
+        let mut exact_logs = exact_logs.into_iter();
+        let (mut last, mut known) = (&[][..], (0.0, Vec::new()));
+        let mut complete = Vec::new();
+        for (owner, (row, log)) in rows.zip(logs).enumerate() {
+            if is_exact(&row) {
+                *log = exact_logs.next().unwrap_or(f64::NAN);
+                terms.iter_mut().for_each(|terms| terms.push(owner, 1.0, &row[..spec.width()]));
+                continue;
+            }
+            // Rows that were withdrawn together follow one another.
+            if row != std::mem::replace(&mut last, row) {
+                known = nodes(density, row, terms.is_some())?;
+            }
+            *log = known.0;
+            let Some(terms) = &mut terms else { continue };
+            row[..spec.width()].clone_into(&mut complete);
+            for &(value, share) in &known.1 {
+                complete[spec.covariates] = value;
+                terms.push(owner, share, &complete);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The log probability of a row's range and, if they are `wanted`, values in it with their shares.
+fn nodes(
+    Density { spec, theta, logs, hints }: Density<'_>,
+    row: &[f64],
+    wanted: bool,
+) -> Result<(f64, Vec<(f64, f64)>)> {
+    let covariates = &row[..spec.covariates];
+    let ends = spec.ends(row);
+    // A fixed rule would step over a kink, at which ψ jumps.
+    let closed = Chances::new(spec, theta, covariates, ends).and_then(|chances| match wanted {
+        false => Some((chances.inside, Vec::new())),
+        true => Some((
+            chances.inside,
+            spec.kinks.is_none().then(|| chances.nodes(spec, theta, covariates))??,
+        )),
+    });
+    if let Some(found) = closed {
+        return Ok(found);
+    }
+    let at = |value: f64| {
+        let mut log = [0.0];
+        logs(&[covariates, &[value]].concat(), &mut log);
+        (log[0], vec![(value, 1.0)])
+    };
+    let task = Task { covariates, hints, ..Task::new(spec, theta, logs) };
+    let rule = match (task.part(ends.into()), spec.imputed(row).map(at)) {
+        (Ok(rule), _) => rule,
+        // The density is 0 there, or too far out for an `f64` to resolve.
+        (Err(error), Some(own)) if own.0 < f64::MIN_POSITIVE.ln() && error != Error::Cancelled => {
+            return Ok(own);
+        }
+        (Err(error), _) => return Err(error),
+    };
+    let log_mass = rule.log_integral(1.0);
+    let values = rule.rows.chunks_exact(spec.width()).map(|row| row[spec.covariates]);
+    let nodes = values.zip(rule.terms(1.0).map(|term| (term - log_mass).exp()));
+    Ok((log_mass, nodes.filter(|node| node.1 > LEAST_SHARE).collect()))
 }
 
 impl Data<'_> {
@@ -159,10 +232,7 @@ impl Data<'_> {
 #[cfg(feature = "serde")]
 impl<'de, F: Family + serde::Deserialize<'de>> serde::Deserialize<'de> for Censored<F> {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        #[derive(serde::Deserialize)]
-        struct Saved<F> {
-            family: F,
-        }
-        Self::new(Saved::deserialize(deserializer)?.family).map_err(serde::de::Error::custom)
+        Self::new(super::Around::deserialize(deserializer)?.family)
+            .map_err(serde::de::Error::custom)
     }
 }

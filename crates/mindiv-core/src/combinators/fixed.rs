@@ -1,20 +1,22 @@
 //! A family with one of its parameters held at a known value.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use nalgebra::DMatrix;
 use rand::Rng;
 
 use crate::{
-    Data, Error, Family, Parameter, Result, Support, Warning,
-    family::{Layout, Moments, Quantity, closed_power_integral},
+    Data, Family, Parameter, Result, Support, Warning,
+    family::{Batch, Layout, Moments, Node, Quantity, Shared, Source, Tree, closed_power_integral},
     math::Symmetric,
 };
 
 /// Any family, with one parameter held at a known value and the others left to estimate.
 ///
 /// The family's closed forms and sampler carry over, and its kernel still computes the densities.
-/// To hold several parameters, wrap the result again.
+/// To hold several parameters, wrap the result again. The family may be any nesting of the others, and the
+/// parameter a regression's coefficient, a mixture's `weights` or one of a component's.
 ///
 /// ```
 /// use mindiv::{extend::Fixed, prelude::*};
@@ -48,30 +50,22 @@ impl<F: Family> Fixed<F> {
     /// # Errors
     /// If there is no such parameter, or the values have the wrong length or break its constraint.
     pub fn new(family: F, parameter: &str, values: impl Into<Vec<f64>>) -> Result<Self> {
-        let is_named = |other: &Parameter| other.name() == parameter;
-        let split = |whole: Parameter| {
-            whole.split().filter(|entries| entries.iter().any(is_named)).unwrap_or(vec![whole])
-        };
-        let mut free: Vec<Parameter> = family.parameters().into_iter().flat_map(split).collect();
-        let Some(index) = free.iter().position(is_named) else {
-            let names: Vec<&str> = free.iter().map(Parameter::name).collect();
-            return Err(Error::invalid(
-                "the parameter to hold",
-                format_args!("`{parameter}`"),
-                format_args!("one of {}", names.join(", ")),
-            ));
-        };
+        let all = Layout::new(family.parameters());
+        let (found, held) = all.find(parameter, "the parameter to hold")?;
         let values = values.into();
-        Layout::new(vec![free.remove(index)]).check(&values)?;
-        let first = free[..index].iter().map(Parameter::entries).sum();
-        Ok(Self {
+        Layout::new(vec![found]).check(&values)?;
+        Ok(Self::holding(family, parameter, held, values))
+    }
+
+    fn holding(family: F, parameter: &str, held: Range<usize>, values: Vec<f64>) -> Self {
+        Self {
+            free: Layout::new(family.parameters()).select(|entry| !held.contains(&entry)),
             name: format!("{} with {parameter} fixed", family.name()),
             parameter: parameter.into(),
-            held: first..first + values.len(),
+            held,
             family,
             values,
-            free,
-        })
+        }
     }
 
     /// The family's own parameters: these free ones, with the held values in their place.
@@ -211,6 +205,75 @@ impl<F: Family> Family for Fixed<F> {
         match self.family.kernel(&theta) {
             Some(kernel) => kernel.log_densities(rows, out),
             None => self.family.log_densities(&theta, rows, out),
+        }
+    }
+
+    fn batch(&self, batch: &mut Batch<'_>) {
+        let charts = Layout::new(self.family.parameters()).charts();
+        let held = Vec::from_iter(
+            charts[self.held.clone()]
+                .iter()
+                .zip(&self.values)
+                .map(|(chart, &value)| chart.coordinate(value)[0]),
+        );
+        let whole = batch.free.chunks_exact(batch.size).flat_map(|free| {
+            let (before, after) = free.split_at(self.held.start);
+            before.iter().chain(&held).chain(after).copied()
+        });
+        let (size, length) = (charts.len(), batch.request.record(charts.len()));
+        let mut records = vec![0.0; batch.free.len() / batch.size * length];
+        batch.answered = Batch::ask(
+            &self.family,
+            batch.request,
+            (&Vec::from_iter(whole), size),
+            batch.rows,
+            &mut records,
+        );
+
+        // A record is a value, a gradient and then matrices.
+        let is_free = |entry: usize| !self.held.contains(&entry);
+        let is_kept = |place: &usize| match place.checked_sub(1 + size) {
+            None => *place == 0 || is_free(place - 1),
+            Some(place) => is_free(place / size % size) && is_free(place % size),
+        };
+        let kept = Vec::from_iter((0..length).filter(is_kept));
+        let numbers =
+            records.chunks_exact(length).flat_map(|record| kept.iter().map(|&place| record[place]));
+        batch.records.iter_mut().zip(numbers).for_each(|(out, number)| *out = number);
+    }
+
+    fn node(&self) -> Option<&dyn Node> {
+        Some(self)
+    }
+}
+
+impl<F: Family> Node for Fixed<F> {
+    fn child(&self) -> &dyn Family {
+        &self.family
+    }
+
+    fn grow<'f>(&self, _: &Shared<'f>, tree: &mut Tree<'f>) {
+        let Self { parameter, held, values, .. } = self;
+        let around = |family| {
+            Arc::new(Fixed::holding(family, parameter, held.clone(), values.clone())) as Shared<'f>
+        };
+        tree.wrap_complete(around);
+        if let [only] = &mut tree.branches[..] {
+            // One density has fewer parameters. Several keep theirs, and their equations are restricted.
+            only.family = around(only.family.clone());
+            only.sources.truncate(only.sources.len() - held.len());
+            return only.by_row.iter_mut().for_each(|own| own.design.hold(held.start, values));
+        }
+        for source in tree.sources() {
+            match *source {
+                Source::Entry(entry) if entry >= held.end => {
+                    *source = Source::Entry(entry - held.len())
+                }
+                Source::Entry(entry) if entry >= held.start => {
+                    *source = Source::Held(values[entry - held.start])
+                }
+                _ => {}
+            }
         }
     }
 }

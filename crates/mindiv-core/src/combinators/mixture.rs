@@ -1,14 +1,16 @@
 //! Several members of one family, with their weights.
 
-use std::{slice::ChunksExact, sync::Arc};
+use std::sync::Arc;
 
 use rand::{Rng, RngExt};
 
 use crate::{
     Data, Error, Family, Parameter, Result, Support, Warning,
-    family::{Batch, Incomplete, Kernel, Missing, Moments, Quantity, Spec},
+    family::{
+        Batch, Branch, Kernel, Layout, Moments, Node, Quantity, Scale, Shared, Source, Spec, Tree,
+    },
     math::log_add,
-    search::latent::{greedy::Search, sample},
+    search::latent::{self, greedy::Search},
 };
 
 /// The search for starts takes a time that grows as the cube of the components, and a minute at this many.
@@ -19,7 +21,8 @@ const MOST_COMPONENTS: usize = 200;
 /// The parameters are the `weights`, which sum to 1, and then each component's own, named as
 /// `components[0].mean`. In a fit the heaviest component comes first, and
 /// [`contaminated_share`](crate::Fit::contaminated_share) is the share of the rows that none accounts for.
-/// A mixture of one component has no weights, and gives the plain fit.
+/// A mixture of one component has no weights, and gives the plain fit. The family may be a
+/// [`Regression`](crate::Regression), and the components may [share](Mixture::shared) some parameters.
 ///
 /// Each component solves its own estimating equation on the rows, weighted by their posterior shares
 /// (Sugasawa and Kobayashi, 2022). Only the components' own power integrals appear, so their closed
@@ -43,30 +46,101 @@ const MOST_COMPONENTS: usize = 200;
 pub struct Mixture<F> {
     family: F,
     components: usize,
+    shared: Vec<String>,
     #[cfg_attr(feature = "serde", serde(skip))]
     name: String,
+    /// For each entry of the family's parameters, whether it is shared.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    is_shared: Vec<bool>,
+    /// Those of the shared names that are of derived quantities.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    ties: Vec<String>,
 }
 
 impl<F: Family> Mixture<F> {
     /// The mixture of this many `components`. See [`ComponentCount`](crate::ComponentCount) to choose the number.
     ///
     /// # Errors
-    /// Unless there are from 1 to 200 of them, or if the family is itself a mixture, is censored, or has a
-    /// power integral that varies with its covariates.
+    /// Unless there are from 1 to 200 of them, or if the family is itself a mixture.
     pub fn new(family: F, components: usize) -> Result<Self> {
         if !(1..=MOST_COMPONENTS).contains(&components) {
             let needed = format_args!("from 1 to {MOST_COMPONENTS}");
             return Err(Error::invalid("the number of components", components, needed));
         }
-        if family.incomplete().is_some() || family.power_integral_varies() {
-            let needed = "one of complete rows whose power integral does not vary with covariates";
+        let component = Spec::unchecked(Arc::new(&family));
+        if component.branches().len() > 1 {
+            let needed = "no mixture, since the rows could not tell how its components are grouped; fit one mixture of them all";
             return Err(Error::invalid(
                 "the family of a component",
                 format_args!("`{}`", family.name()),
                 needed,
             ));
         }
-        Ok(Self { name: format!("{} mixture", family.name()), family, components })
+        let is_shared = vec![false; component.layout.len()];
+        drop(component);
+        let name = format!("{} mixture", family.name());
+        Ok(Self { family, components, shared: Vec::new(), name, is_shared, ties: Vec::new() })
+    }
+
+    /// Gives all the components one value of the parameter with this name, such as `sd` or `covariance`.
+    ///
+    /// It then comes last among the parameters, under that name. The name may also be that of one entry of a
+    /// vector, or of a positive [derived](Family::derived) quantity such as the von Mises–Fisher `kappa`.
+    /// For a derived one each component keeps its parameters, and the fit holds the quantity equal in them all.
+    ///
+    /// ```
+    /// use mindiv::prelude::*;
+    ///
+    /// let family = Mixture::new(Normal::new(), 2)?.shared("sd")?;
+    /// let data = Data::column(&[1.0, 1.0, 2.0, 2.0, 2.0, 2.0, 3.0, 3.0, 20.0, 20.0, 21.0, 21.0, 21.0, 22.0, 22.0]);
+    /// let fit = Estimator::new(family, KullbackLeibler).fit(&data)?;
+    /// assert_eq!(fit.parameter_names()[2..], ["components[0].mean", "components[1].mean", "sd"]);
+    /// assert!((fit.quantity("sd")?.value().powi(2) - 8.0 / 15.0).abs() < 1e-9);
+    /// # Ok::<(), Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the family has nothing of that name, or nothing would be left in which the components differ.
+    pub fn shared(mut self, name: &str) -> Result<Self> {
+        let layout = Layout::new(self.family.parameters());
+        let derived = self.family.derived(&layout.some_point());
+        let positive = Vec::from_iter(
+            derived.iter().filter(|own| own.scale == Scale::Log).map(Quantity::name),
+        );
+        let refuse =
+            |needed: &str| Error::invalid("the shared parameter", format_args!("`{name}`"), needed);
+        if self.shared.iter().any(|own| own == name) {
+            return Err(refuse("named once"));
+        }
+        match layout.find(name, "") {
+            Ok((_, entries)) => self.is_shared[entries].fill(true),
+            Err(_) if positive.contains(&name) => self.ties.push(name.into()),
+            Err(_) => {
+                let names = layout.blocks().map(|own| own.0.name()).chain(positive);
+                return Err(refuse(&format!("one of {}", Vec::from_iter(names).join(", "))));
+            }
+        }
+        let own = Layout::new(layout.select(|entry| !self.is_shared[entry]));
+        if self.components > 1 && own.degrees_of_freedom() <= self.ties.len() {
+            return Err(refuse("one that leaves the components something to differ in"));
+        }
+        self.shared.push(name.into());
+        Ok(self)
+    }
+
+    /// For the component with this index, the place of each entry of its parameters among the mixture's.
+    #[doc(hidden)]
+    pub fn places(&self, component: usize) -> Vec<usize> {
+        if self.components == 1 {
+            return (0..self.is_shared.len()).collect();
+        }
+        let own = self.is_shared.iter().filter(|&&is_shared| !is_shared).count();
+        let mut next = [self.components + component * own, self.components * (1 + own)];
+        let place = |&is_shared: &bool| {
+            next[usize::from(is_shared)] += 1;
+            next[usize::from(is_shared)] - 1
+        };
+        self.is_shared.iter().map(place).collect()
     }
 
     /// The family of a component.
@@ -79,9 +153,15 @@ impl<F: Family> Mixture<F> {
         self.components
     }
 
-    /// The weights in `theta`, and each component's parameters.
-    pub(crate) fn split<'t>(&self, theta: &'t [f64]) -> (&'t [f64], ChunksExact<'t, f64>) {
-        self.incomplete().map_or(Missing::Value, |own| own.missing).split(theta)
+    /// The weights in `theta`.
+    pub(crate) fn weights<'t>(&self, theta: &'t [f64]) -> &'t [f64] {
+        if self.components == 1 { &[1.0] } else { &theta[..self.components] }
+    }
+
+    /// Each component's weight and parameters.
+    fn each(&self, theta: &[f64]) -> impl Iterator<Item = (f64, Vec<f64>)> {
+        let own = |j| self.places(j).into_iter().map(|place| theta[place]).collect();
+        self.weights(theta).iter().enumerate().map(move |(j, &weight)| (weight, own(j)))
     }
 
     /// The family, if the mixture is nothing more.
@@ -91,15 +171,19 @@ impl<F: Family> Mixture<F> {
 
     /// The quantities that `of` gives for each component, as functions of all the parameters.
     fn of_each(&self, theta: &[f64], of: impl Fn(&[f64]) -> Vec<Quantity>) -> Vec<Quantity> {
-        let own = self.split(theta).1;
         let mut all = Vec::new();
-        for (j, own) in own.enumerate() {
-            let after = (self.components - 1 - j) * own.len();
-            let zeros = [theta.len() - after - own.len(), after].map(|count| vec![0.0; count]);
-            all.extend(of(own).into_iter().map(|own| Quantity {
-                name: within(j, &own.name),
-                gradient: [&zeros[0][..], &own.gradient, &zeros[1]].concat(),
-                ..own
+        for (j, (_, own)) in self.each(theta).enumerate() {
+            let places = self.places(j);
+            all.extend(of(&own).into_iter().map(|own| {
+                // A gradient of the wrong length stays so, and is refused.
+                let mut gradient = vec![0.0; theta.len() + own.gradient.len() - places.len()];
+                if gradient.len() == theta.len() {
+                    places
+                        .iter()
+                        .zip(&own.gradient)
+                        .for_each(|(&place, &slope)| gradient[place] = slope);
+                }
+                Quantity { name: within(j, &own.name), gradient, ..own }
             }));
         }
         all
@@ -117,10 +201,19 @@ impl<F: Family> Family for Mixture<F> {
 
     fn parameters(&self) -> Vec<Parameter> {
         let weights = (self.components > 1).then(|| Parameter::weights("weights", self.components));
+        let layout = Layout::new(self.family.parameters());
+        let is_shared = |entry: usize| self.components > 1 && self.is_shared[entry];
         let own = |j| {
-            self.family.parameters().into_iter().map(move |own| own.renamed(within(j, own.name())))
+            layout
+                .select(|entry| !is_shared(entry))
+                .into_iter()
+                .map(move |own| own.renamed(within(j, own.name())))
         };
-        weights.into_iter().chain((0..self.components).flat_map(own)).collect()
+        weights
+            .into_iter()
+            .chain((0..self.components).flat_map(own))
+            .chain(layout.select(is_shared))
+            .collect()
     }
 
     fn support(&self) -> Support {
@@ -132,30 +225,19 @@ impl<F: Family> Family for Mixture<F> {
     }
 
     fn power_integral_varies(&self) -> bool {
-        self.components > 1 && self.covariates() > 0
+        self.only().map_or(self.covariates() > 0, F::power_integral_varies)
     }
 
     fn log_density(&self, theta: &[f64], x: &[f64]) -> f64 {
-        let (weights, own) = self.split(theta);
-        let terms = weights
-            .iter()
-            .zip(own)
-            .map(|(weight, own)| weight.ln() + self.family.log_density(own, x));
+        let terms =
+            self.each(theta).map(|(weight, own)| weight.ln() + self.family.log_density(&own, x));
         terms.fold(f64::NEG_INFINITY, log_add)
     }
 
     fn log_densities(&self, theta: &[f64], rows: &[f64], out: &mut [f64]) {
-        let (weights, own) = self.split(theta);
-        let mut logs = vec![0.0; out.len()];
-        out.fill(f64::NEG_INFINITY);
-        for (weight, own) in weights.iter().zip(own) {
-            match self.family.kernel(own) {
-                Some(kernel) => kernel.log_densities(rows, &mut logs),
-                None => self.family.log_densities(own, rows, &mut logs),
-            }
-            out.iter_mut()
-                .zip(&logs)
-                .for_each(|(sum, log)| *sum = log_add(*sum, weight.ln() + log));
+        match self.only() {
+            Some(family) => Spec::unchecked(Arc::new(family)).density(theta)(rows, out),
+            None => Spec::unchecked(Arc::new(self)).density(theta)(rows, out),
         }
     }
 
@@ -163,16 +245,16 @@ impl<F: Family> Family for Mixture<F> {
         if let Some(family) = self.only() {
             return family.start(data);
         }
-        let component = Spec::unchecked(Arc::new(&self.family));
-        let sample = sample(&data.into(), self.components).0;
-        Ok(Search::new(&component, &sample)?.starts(self.components)?.swap_remove(0))
+        let spec = Spec::unchecked(Arc::new(self));
+        let sample = latent::sample(&data.into(), self.components).0;
+        Ok(Search::new(&spec, &sample)?.starts(&spec)?.swap_remove(0))
     }
 
     fn sample(&self, theta: &[f64], rng: &mut dyn Rng, rows: &mut [f64]) -> bool {
         if let Some(family) = self.only() {
             return family.sample(theta, rng, rows);
         }
-        let (weights, own) = self.split(theta);
+        let weights = self.weights(theta);
         let width = self.covariates() + self.support().width();
         let label = |_| {
             let mut left: f64 = rng.random();
@@ -185,10 +267,10 @@ impl<F: Family> Family for Mixture<F> {
                 .count()
         };
         let labels: Vec<usize> = (0..rows.len() / width).map(label).collect();
-        own.enumerate().all(|(j, own)| {
+        self.each(theta).enumerate().all(|(j, (_, own))| {
             let members = || rows.chunks_exact(width).zip(&labels).filter(|row| *row.1 == j);
             let mut draws: Vec<f64> = members().flat_map(|row| row.0).copied().collect();
-            let is_drawn = draws.is_empty() || self.family.sample(own, rng, &mut draws);
+            let is_drawn = draws.is_empty() || self.family.sample(&own, rng, &mut draws);
             let members = rows.chunks_exact_mut(width).zip(&labels).filter(|row| *row.1 == j);
             members
                 .zip(draws.chunks_exact(width))
@@ -205,9 +287,15 @@ impl<F: Family> Family for Mixture<F> {
         self.of_each(theta, |own| self.family.predicted(own, covariates))
     }
 
-    fn incomplete(&self) -> Option<Incomplete<'_>> {
-        let missing = Missing::Label(self.components);
-        (self.components > 1).then_some(Incomplete { family: &self.family, missing })
+    fn log_tails(&self, theta: &[f64], x: &[f64]) -> Option<[f64; 2]> {
+        self.each(theta).try_fold([f64::NEG_INFINITY; 2], |sums, (weight, own)| {
+            let tails = self.family.log_tails(&own, x)?;
+            Some([0, 1].map(|side| log_add(sums[side], weight.ln() + tails[side])))
+        })
+    }
+
+    fn node(&self) -> Option<&dyn Node> {
+        Some(self)
     }
 
     // The rest serve a mixture of one.
@@ -232,6 +320,15 @@ impl<F: Family> Family for Mixture<F> {
         self.only()?.tail_probabilities(theta, data)
     }
 
+    fn quantiles(
+        &self,
+        theta: &[f64],
+        covariates: &[f64],
+        log_tails: &[[f64; 2]],
+    ) -> Option<Vec<f64>> {
+        self.only()?.quantiles(theta, covariates, log_tails)
+    }
+
     fn extra_starts(&self, data: &Data<'_>) -> Vec<Vec<f64>> {
         self.only().map(|family| family.extra_starts(data)).unwrap_or_default()
     }
@@ -249,6 +346,37 @@ impl<F: Family> Family for Mixture<F> {
     }
 }
 
+impl<F: Family> Node for Mixture<F> {
+    fn child(&self) -> &dyn Family {
+        &self.family
+    }
+
+    /// The child's one branch becomes a branch for each component.
+    fn grow<'f>(&self, _: &Shared<'f>, tree: &mut Tree<'f>) {
+        let Self { components, ref shared, ref name, ref is_shared, ref ties, .. } = *self;
+        tree.wrap_complete(|family| {
+            let [shared, ties] = [shared, ties].map(Vec::clone);
+            Arc::new(Mixture {
+                family,
+                components,
+                shared,
+                name: name.clone(),
+                is_shared: is_shared.clone(),
+                ties,
+            })
+        });
+        if components > 1 {
+            let branch = |j| Branch {
+                sources: self.places(j).into_iter().map(Source::Entry).collect(),
+                ..tree.branches[0].clone()
+            };
+            tree.branches = (0..components).map(branch).collect();
+            tree.weights = (0..components).map(Source::Entry).collect();
+            tree.ties.clone_from(ties);
+        }
+    }
+}
+
 #[cfg(feature = "serde")]
 impl<'de, F: Family + serde::Deserialize<'de>> serde::Deserialize<'de> for Mixture<F> {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
@@ -256,8 +384,12 @@ impl<'de, F: Family + serde::Deserialize<'de>> serde::Deserialize<'de> for Mixtu
         struct Saved<F> {
             family: F,
             components: usize,
+            #[serde(default)]
+            shared: Vec<String>,
         }
         let saved = Saved::deserialize(deserializer)?;
-        Self::new(saved.family, saved.components).map_err(serde::de::Error::custom)
+        let unshared = Self::new(saved.family, saved.components);
+        let share = |own: Self| saved.shared.iter().try_fold(own, |own, name| own.shared(name));
+        unshared.and_then(share).map_err(serde::de::Error::custom)
     }
 }

@@ -3,9 +3,22 @@
 mod censored;
 mod fixed;
 mod mixture;
+mod normalized;
 mod regression;
+mod renormalize;
+mod truncated;
 
 pub use censored::Censored;
 pub use fixed::Fixed;
 pub use mixture::Mixture;
 pub use regression::Regression;
+
+pub use normalized::Normalized;
+pub use truncated::Truncated;
+
+/// The saved form of a node that has no settings of its own.
+#[cfg(feature = "serde")]
+#[derive(serde::Deserialize)]
+struct Around<F> {
+    family: F,
+}

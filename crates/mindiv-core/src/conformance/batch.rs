@@ -5,9 +5,10 @@ use nalgebra::{DMatrix, DVector};
 use super::{Conformance, Subject};
 use crate::{
     Data, Result,
-    family::{Batch, Power, Request},
+    differences::{STEP, change_coordinate},
+    family::{Batch, Power, Wanted},
     integrate::tails::numerical_tails,
-    model::{Local, STEP, predictors::change_coordinate},
+    model::Local,
 };
 
 /// What second differences of the log density can be trusted to.
@@ -19,14 +20,13 @@ pub(super) fn check(subject: &Subject<'_>, report: &mut Conformance) -> Result<(
     let charts = spec.layout.charts();
     let free: Vec<f64> =
         charts.iter().zip(theta).map(|(chart, &x)| chart.coordinate(x)[0]).collect();
-    let ask = |request: Request, rows: &[f64]| {
+    let ask = |request: Wanted, rows: &[f64]| {
         let count = rows.len() / spec.width();
         let mut records = vec![0.0; count * request.record(size)];
         Batch::ask(&*spec.family, request, (&free.repeat(count), size), rows, &mut records)
-            .then_some(records)
+            .map(|_| records)
     };
-    let requests =
-        [Request::LogDensities, Request::Derivatives, Request::Escorts(a), Request::Tails];
+    let requests = [Wanted::LogDensities, Wanted::Derivatives, Wanted::Escorts(a), Wanted::Tails];
     if requests.into_iter().all(|request| ask(request, &[]).is_none()) {
         return Ok(());
     }
@@ -55,15 +55,15 @@ pub(super) fn check(subject: &Subject<'_>, report: &mut Conformance) -> Result<(
     };
 
     let log = |row| spec.family.log_density(theta, row);
-    if let Some(logs) = ask(Request::LogDensities, rows) {
+    if let Some(logs) = ask(Wanted::LogDensities, rows) {
         let errors = logs
             .iter()
             .zip(subject.each_row())
             .map(|(found, row)| (found - log(row)) / found.abs().max(1.0));
         report.record("Batch::log_densities", "matches `log_density`", errors, 1e-9);
     }
-    if let Some(mut records) = ask(Request::Derivatives, rows) {
-        let records = records.chunks_exact_mut(Request::Derivatives.record(size));
+    if let Some(mut records) = ask(Wanted::Derivatives, rows) {
+        let records = records.chunks_exact_mut(Wanted::Derivatives.record(size));
         let errors = records.zip(subject.each_row()).flat_map(|(record, row)| {
             let mut gradient = DVector::zeros(local.size);
             local.kernel.scores(row, &mut [0.0], gradient.as_mut_slice());
@@ -75,7 +75,7 @@ pub(super) fn check(subject: &Subject<'_>, report: &mut Conformance) -> Result<(
         report.record("Batch::derivatives", "matches `log_density`", errors, DIFFERENCES);
     }
     let claim = "matches numerical integration";
-    if let Some(mut record) = ask(Request::Escorts(a), &rows[..spec.width()]) {
+    if let Some(mut record) = ask(Wanted::Escorts(a), &rows[..spec.width()]) {
         report.record(
             "Batch::escorts",
             claim,
@@ -83,7 +83,7 @@ pub(super) fn check(subject: &Subject<'_>, report: &mut Conformance) -> Result<(
             subject.tolerance(),
         );
     }
-    if let Some(tails) = ask(Request::Tails, rows) {
+    if let Some(tails) = ask(Wanted::Tails, rows) {
         let expected = numerical_tails(spec, theta, &Data::from_slice(rows, spec.width())?)?;
         let errors = tails.iter().zip(expected).map(|(found, expected)| found - expected);
         report.record("Batch::tail_probabilities", claim, errors, subject.tail_tolerance());

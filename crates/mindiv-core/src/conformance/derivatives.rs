@@ -5,9 +5,9 @@ use nalgebra::{DMatrix, DVector};
 use super::{Conformance, Subject};
 use crate::{
     Error, Result,
-    differences::Stencil,
+    differences::{STEP, Stencil},
     math::{Symmetric, axis, spectral::pseudo_inverse},
-    model::{STEP, tangent::Tangent},
+    model::tangent::Tangent,
 };
 
 const MATCHES: &str = "matches `log_density`";

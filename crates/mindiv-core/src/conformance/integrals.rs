@@ -5,11 +5,12 @@ use nalgebra::DVector;
 use super::{Conformance, Subject};
 use crate::{
     Beta, Data, Divergence, Gamma, KullbackLeibler, Result,
+    differences::STEP,
     family::Moments,
     integrate::{Task, tails::numerical_tails},
     loss::Chain,
     math::Symmetric,
-    model::{Local, STEP},
+    model::Local,
     objective::Objective,
 };
 

@@ -1,7 +1,7 @@
 //! Derivatives of the log density for a block of rows, from its values to either side of θ.
 
 use super::{Stencil, stencil::Moves};
-use crate::{family::Request, math::Symmetric};
+use crate::{family::Wanted, math::Symmetric};
 
 /// A row whose second differences add up to more than this lies within a few dozen steps of an end
 /// of the density. An ordinary row's are about the square of the step.
@@ -135,7 +135,7 @@ impl<'s> Sides<'s> {
     pub(crate) fn records(&self, hessians: bool) -> Vec<f64> {
         let count = self.logs.len();
         let size = self.stencil.theta().len();
-        let length = Request::Derivatives.record(size);
+        let length = Wanted::Derivatives.record(size);
         let mut records = vec![0.0; count * length];
         let mut bends = self.bends();
         let [mut up, mut down] = [(); 2].map(|()| vec![0.0; count]);

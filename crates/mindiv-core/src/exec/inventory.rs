@@ -41,7 +41,7 @@ impl Inventory {
             tallies,
             variance: data.variance_of_sum(),
             ranges: data.ranges(),
-            has_ranges: spec.is_censored() && spec.has_ranges(data),
+            has_ranges: spec.completed().is_some() && spec.has_ranges(data),
         })
     }
 

@@ -18,7 +18,7 @@ use std::sync::Arc;
 use crate::{
     Data, Error, Result,
     data::Size,
-    family::{Missing, Spec},
+    family::Spec,
     loss::{At, Positions},
     math::parallel,
 };
@@ -97,9 +97,10 @@ impl<'a> Rows<'a> {
         work: impl FnOnce(&Rows<'_>) -> T,
     ) -> Result<(Self, T)> {
         if let Some(data) = given.as_data().filter(|data| !data.is_empty()) {
-            let result =
-                data.while_checking(spec.support, spec.covariates, |own| work(&own.into()));
-            return Ok((data.into(), result?));
+            let result = data.while_checking(spec.support, spec.covariates, |own| {
+                spec.check_window(own).map(|()| work(&own.into()))
+            });
+            return Ok((data.into(), result??));
         }
         let rows = Self::checked(given, spec, divergences)?;
         let result = work(&rows);
@@ -216,13 +217,19 @@ impl<'a> Rows<'a> {
 
     /// The complete family and its rows, if the family is censored and none of the rows is.
     pub(crate) fn uncensored<'s, 'f>(&self, spec: &'s Spec<'f>) -> Option<(&'s Spec<'f>, Self)> {
-        let (complete, _) = spec.complete().filter(|_| spec.is_censored())?;
+        let complete = spec.completed()?;
         let rows = match self {
             Self::Here(data) if spec.has_ranges(data) => None,
             Self::Here(data) => Some(Self::Here(data.leading(complete.width()))),
             Self::Apart(passes) => passes.uncensored().map(Self::Apart),
         };
         Some((complete, rows?))
+    }
+
+    /// Whether each row is its own only term.
+    pub(crate) fn are_complete(&self, spec: &Spec<'_>) -> bool {
+        spec.branches().len() == 1
+            && (spec.completed().is_none() || self.uncensored(spec).is_some())
     }
 
     /// The answer over all the rows, in one pass.
@@ -292,12 +299,18 @@ impl Spec<'_> {
     /// A few rows from all over the data, on which numerical fallbacks measure their scales. They are complete ones.
     pub(crate) fn probes<'r>(&self, data: impl Into<Rows<'r>>) -> Vec<f64> {
         let data = data.into();
-        let rows =
-            data.thinned(if self.covariates > 0 || self.complete().is_some() { 128 } else { 32 });
-        let Some((complete, Missing::Value)) = self.complete() else { return rows.to_vec() };
+        let rows = data.thinned(
+            if self.covariates > 0 || self.branching().is_some() || self.kinks.is_some() {
+                128
+            } else {
+                32
+            },
+        );
+        let Some(complete) = self.completed() else { return rows.to_vec() };
         let probes = complete.imputed_rows(&rows, false).to_vec();
         if probes.is_empty() {
-            [vec![0.0; self.covariates], complete.support.some_point()].concat()
+            let first = rows.row(0).unwrap_or_else(|| vec![0.0; self.covariates]);
+            [&first[..self.covariates], &complete.support.some_point()].concat()
         } else {
             probes
         }

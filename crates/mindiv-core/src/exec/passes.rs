@@ -74,7 +74,8 @@ impl<'a> Passes<'a> {
         family: Arc<dyn Family + 'a>,
         divergences: Divergences<'a>,
     ) -> Result<Self> {
-        let checked = (family.support(), family.covariates());
+        let checked =
+            (family.support(), family.covariates(), Spec::unchecked(family.clone()).window);
         let line = Line { partitioned: partitioned.clone(), family, divergences };
         let subsample =
             match partitioned.subsample().filter(|subsample| subsample.checked == checked) {
@@ -204,7 +205,7 @@ fn first_passes(line: &Line<'_>) -> Result<Subsample> {
         return Err(Request::mismatch());
     };
     Ok(Subsample {
-        checked: (spec.support, spec.covariates),
+        checked: (spec.support, spec.covariates, spec.window.clone()),
         pool: inventory.gathered(size, picked),
         larger: Mutex::default(),
         no_rows: Data::owned(Vec::new(), size.width),

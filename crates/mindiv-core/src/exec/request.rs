@@ -5,7 +5,7 @@ use std::{fmt, sync::Arc};
 use super::inventory::{Inventory, Pick, Picked};
 use crate::{
     Data, Divergence, Error, Family, KullbackLeibler, Result, divergence,
-    family::Spec,
+    family::{Kinks, Spec},
     loss::{self, At, Question},
     model::Local,
 };
@@ -78,8 +78,8 @@ macro_rules! questions {
 questions! {
     Sweep: loss::Sweep,
     Product: loss::shared_normalizer::Product,
-    PartSweeps: loss::terms::PartSweeps,
-    Hidden: loss::terms::Hidden,
+    LeafSweeps: loss::terms::LeafSweeps,
+    MissingInformation: loss::MissingInformation,
     Variance: loss::Variance,
     AtModel: loss::at_model::AtModel,
     Level: loss::curvatures::Level,
@@ -111,6 +111,7 @@ pub(super) struct Setting {
     divergence: Option<(String, f64)>,
     theta: Vec<f64>,
     step: f64,
+    kinks: Option<Kinks>,
     /// They are empty if they are those of the ask before.
     probes: Vec<f64>,
     as_complete: bool,
@@ -128,6 +129,7 @@ impl Setting {
             divergence: (a > 0.0).then(|| (own.name().into(), own.tuning())),
             theta: local.theta.clone(),
             step: local.step,
+            kinks: local.spec.kinks.clone(),
             probes: probes.to_vec(),
             as_complete,
             observations,
@@ -260,11 +262,11 @@ impl Setting {
         query: &Query,
         (partition, data): (usize, &Data<'_>),
     ) -> Outcome {
-        let (spec, data) = match spec.complete().filter(|_| self.as_complete) {
-            Some((complete, _)) => (complete, data.leading(complete.width())),
+        let (spec, data) = match spec.completed().filter(|_| self.as_complete) {
+            Some(complete) => (complete, data.leading(complete.width())),
             None => (spec, data.clone()),
         };
-        let spec = &spec.clone().among(self.observations);
+        let spec = &spec.clone().among(self.observations).with_kinks(self.kinks.clone());
 
         let local = &Local::with_step(spec, self.theta.clone(), probes, self.step);
         query

@@ -3,14 +3,14 @@
 use std::sync::Mutex;
 
 use super::inventory::Inventory;
-use crate::{Data, Support, data::Size};
+use crate::{Data, Support, data::Size, family::Window};
 
 /// Some rows, and the index of each among all of them.
 pub(super) type Sample = (Data<'static>, Vec<usize>);
 
 pub(super) struct Subsample {
-    /// The support and the number of covariates against which the rows were checked.
-    pub(super) checked: (Support, usize),
+    /// The support, the number of covariates and the window against which the rows were checked.
+    pub(super) checked: (Support, usize, Window),
     pub(super) inventory: Inventory,
     pub(super) size: Size,
     /// A draw if the rows are [pooled](Size::is_pooled), and otherwise all that have weight.

@@ -4,7 +4,7 @@ use super::Family;
 
 /// What a batch asks of each row, and so what the row's record holds.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Request {
+pub(crate) enum Wanted {
     /// ℓ.
     LogDensities,
     /// ℓ, u and ∇u.
@@ -13,14 +13,29 @@ pub(crate) enum Request {
     Escorts(f64),
     /// The tail probability.
     Tails,
+    /// The log of the mass by which a row multiplies the weight of this branch. It is 0 unless it is answered.
+    LogMasses,
+    /// The same with its gradient and its Hessian.
+    Masses,
 }
 
-impl Request {
+/// How a batch was answered.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Means {
+    /// In some nanoseconds for each row.
+    Closed,
+    /// By integrals of closed derivatives.
+    Integrals,
+    /// By finite differences too.
+    Differences,
+}
+
+impl Wanted {
     /// The numbers in the record of a row that has this many parameters.
     pub(crate) fn record(self, size: usize) -> usize {
         match self {
-            Self::LogDensities | Self::Tails => 1,
-            Self::Derivatives => 1 + size + size * size,
+            Self::LogDensities | Self::Tails | Self::LogMasses => 1,
+            Self::Derivatives | Self::Masses => 1 + size + size * size,
             Self::Escorts(_) => 1 + size + 2 * size * size,
         }
     }
@@ -53,43 +68,43 @@ impl Request {
 /// ```
 #[derive(Debug)]
 pub struct Batch<'b> {
-    request: Request,
-    size: usize,
+    pub(crate) request: Wanted,
+    pub(crate) size: usize,
     covariates: usize,
     width: usize,
-    free: &'b [f64],
-    rows: &'b [f64],
-    records: &'b mut [f64],
-    is_answered: bool,
+    pub(crate) free: &'b [f64],
+    pub(crate) rows: &'b [f64],
+    pub(crate) records: &'b mut [f64],
+    pub(crate) answered: Option<Means>,
 }
 
 impl Batch<'_> {
-    /// Whether `family` has filled `records`, which are zeros, for these rows at these `size` free coordinates each.
+    /// By what means, if any, `family` has filled `records`, which are zeros, for these rows at these `size` free coordinates each.
     pub(crate) fn ask(
         family: &dyn Family,
-        request: Request,
+        request: Wanted,
         (free, size): (&[f64], usize),
         rows: &[f64],
         records: &mut [f64],
-    ) -> bool {
+    ) -> Option<Means> {
         let covariates = family.covariates();
         let width = covariates + family.support().width();
         let mut batch =
-            Batch { request, size, covariates, width, free, rows, records, is_answered: false };
+            Batch { request, size, covariates, width, free, rows, records, answered: None };
         family.batch(&mut batch);
-        batch.is_answered
+        batch.answered
     }
 
     /// `each` takes the parameters and the row, and gives ℓ.
     pub fn log_densities(&mut self, mut each: impl FnMut(&[f64], &[f64]) -> f64) {
-        if self.request == Request::LogDensities {
+        if self.request == Wanted::LogDensities {
             self.fill(|free, row, _| each(free, row));
         }
     }
 
     /// `each` also writes the score u and the Hessian ∇u.
     pub fn derivatives(&mut self, mut each: impl FnMut(&[f64], &[f64], [&mut [f64]; 2]) -> f64) {
-        if self.request == Request::Derivatives {
+        if self.request == Wanted::Derivatives {
             self.fill(|free, row, rest| each(free, row, rest.split_at_mut(free.len()).into()));
         }
     }
@@ -99,7 +114,7 @@ impl Batch<'_> {
     /// It writes ∇h, ∇²h and the covariance of the score under the escort, and gives h, or infinity
     /// if the integral diverges.
     pub fn escorts(&mut self, mut each: impl FnMut(&[f64], f64, &[f64], [&mut [f64]; 3]) -> f64) {
-        let Request::Escorts(a) = self.request else { return };
+        let Wanted::Escorts(a) = self.request else { return };
         let Self { size, covariates, .. } = *self;
         self.fill(|free, row, rest| {
             let (gradient, rest) = rest.split_at_mut(size);
@@ -110,7 +125,7 @@ impl Batch<'_> {
 
     /// `each` gives the probability that a draw has a density no greater than the row's.
     pub fn tail_probabilities(&mut self, mut each: impl FnMut(&[f64], &[f64]) -> f64) {
-        if self.request == Request::Tails {
+        if self.request == Wanted::Tails {
             self.fill(|free, row, _| each(free, row));
         }
     }
@@ -122,6 +137,6 @@ impl Batch<'_> {
         for ((free, row), record) in rows.zip(records) {
             record[0] = each(free, row, &mut record[1..]);
         }
-        self.is_answered = true;
+        self.answered = Some(Means::Closed);
     }
 }

@@ -6,8 +6,8 @@
 use std::{fmt, ops::Range, sync::Arc};
 
 use super::{
-    Batch, Family, Layout,
-    batch::Request,
+    Batch, Family, Layout, Means,
+    batch::Wanted,
     free::{Free, Jet, compose},
     link::Link,
 };
@@ -65,9 +65,44 @@ pub(crate) struct Design {
     pub(crate) charts: Vec<Free>,
     /// The numbers in an inner row.
     pub(crate) inner_width: usize,
+    /// The outer entries that are held, in increasing order of their places, each with its value.
+    pub(crate) held: Vec<(usize, f64)>,
 }
 
 impl Design {
+    /// The design that gives every row the same parameters.
+    pub(crate) fn constant(family: &dyn Family) -> Self {
+        let inner = Layout::new(family.parameters());
+        Self {
+            columns: Vec::new(),
+            predictors: Vec::new(),
+            charts: inner.charts(),
+            inner_width: family.covariates() + family.support().width(),
+            inner,
+            held: Vec::new(),
+        }
+    }
+
+    /// All the outer parameters, from those that are free.
+    pub(crate) fn whole(&self, free: &[f64]) -> Vec<f64> {
+        let mut whole = free.to_vec();
+        self.held.iter().for_each(|&(place, value)| whole.insert(place, value));
+        whole
+    }
+
+    /// Takes out the items that belong to held parameters.
+    pub(crate) fn without_held<T>(&self, mut whole: Vec<T>) -> Vec<T> {
+        self.held.iter().rev().for_each(|&(place, _)| _ = whole.remove(place));
+        whole
+    }
+
+    /// Holds some more, which begin at this place among those that are free.
+    pub(crate) fn hold(&mut self, first: usize, values: &[f64]) {
+        let places = (0..).filter(|place| self.held.iter().all(|own| own.0 != *place)).skip(first);
+        self.held.extend(Vec::from_iter(places.zip(values.iter().copied())));
+        self.held.sort_by_key(|own| own.0);
+    }
+
     /// Each predictor with the place of its intercept and slopes among the outer parameters.
     pub(crate) fn blocks(&self) -> impl Iterator<Item = (&Predictor, Range<usize>)> {
         self.predictors.iter().scan(0, |end, predictor| {
@@ -94,15 +129,15 @@ impl Design {
     }
 }
 
-/// An inner family with its design. Only [`Regression`](crate::Regression) can make one.
+/// An inner family with its design.
 #[derive(Clone, Copy)]
-pub struct Linked<'f> {
+pub(crate) struct Linked<'f> {
     pub(crate) family: &'f dyn Family,
     pub(crate) design: &'f Design,
 }
 
 /// A block of outer rows as inner rows, each with its parameters.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Members {
     pub(crate) rows: Vec<f64>,
     /// Each row's free coordinates.
@@ -112,7 +147,7 @@ pub(crate) struct Members {
 }
 
 impl Linked<'_> {
-    /// The members at `theta`. Predictors are summed about the `centres`, if any are given, where they cancel least.
+    /// The members at the whole of `theta`. Predictors are summed about the `centres`, if any are given, where they cancel least.
     pub(crate) fn members(self, theta: &[f64], centres: Option<&[f64]>, rows: &[f64]) -> Members {
         let Self { design, .. } = self;
         let size = design.charts.len();
@@ -156,30 +191,46 @@ impl Linked<'_> {
         free.zip(members.rows.chunks_exact(self.design.inner_width))
     }
 
-    /// Whether the inner family has filled the `records` of these members, which are zeros.
-    pub(crate) fn ask(self, request: Request, members: &Members, records: &mut [f64]) -> bool {
+    /// By what means, if any, the inner family has filled the `records` of these members, which are zeros.
+    pub(crate) fn ask(
+        self,
+        request: Wanted,
+        members: &Members,
+        records: &mut [f64],
+    ) -> Option<Means> {
         let free = (&members.free[..], self.design.charts.len());
         Batch::ask(self.family, request, free, &members.rows, records)
     }
 
+    /// Each run of members that have the same parameters: those, and the range of the members.
+    pub(crate) fn runs<'m>(
+        self,
+        members: &'m Members,
+    ) -> impl Iterator<Item = (&'m [f64], Range<usize>)> + use<'m> {
+        let mut rest = members.free.chunks_exact(self.design.charts.len()).enumerate().peekable();
+        std::iter::from_fn(move || {
+            let (first, free) = rest.next()?;
+            let more = std::iter::from_fn(|| rest.next_if(|own| own.1 == free)).count();
+            Some((free, first..first + more + 1))
+        })
+    }
+
     /// Writes each member's ℓ, which is NaN where a link leaves its parameter's range.
     pub(crate) fn log_densities(self, members: &Members, out: &mut [f64]) {
-        let is_answered = self.ask(Request::LogDensities, members, out);
-        let mut theta = Vec::new();
-        for ((free, row), out) in self.each(members).zip(out) {
-            if free.iter().any(|x| x.is_nan()) {
-                *out = f64::NAN;
-            } else if !is_answered {
-                theta.clear();
-                theta.extend(self.design.charts.iter().zip(free).map(|(own, &x)| own.value(x)[0]));
-                *out = self.family.log_density(&theta, row);
+        if self.ask(Wanted::LogDensities, members, out).is_some() {
+            let is_lost = |own: &((&[f64], &[f64]), &mut f64)| own.0.0.iter().any(|x| x.is_nan());
+            return self.each(members).zip(out).filter(is_lost).for_each(|own| *own.1 = f64::NAN);
+        }
+        let (mut theta, width) = (Vec::new(), self.design.inner_width);
+        for (free, run) in self.runs(members) {
+            theta.clear();
+            theta.extend(self.design.charts.iter().zip(free).map(|(own, &x)| own.value(x)[0]));
+            let rows = &members.rows[run.start * width..run.end * width];
+            match &mut out[run] {
+                out if free.iter().any(|x| x.is_nan()) => out.fill(f64::NAN),
+                [out] => *out = self.family.log_density(&theta, rows),
+                out => self.family.log_densities(&theta, rows, out),
             }
         }
-    }
-}
-
-impl fmt::Debug for Linked<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.design.fmt(f)
     }
 }

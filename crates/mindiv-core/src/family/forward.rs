@@ -4,7 +4,7 @@ use std::{ops::Deref, sync::Arc};
 
 use rand::Rng;
 
-use super::{Batch, Family, Incomplete, Kernel, Linked, Moments, Parameter, Quantity, Within};
+use super::{Batch, Family, Kernel, Moments, Node, Parameter, Quantity, tree::Child};
 use crate::{Data, Divergence, Result, Support, Warning, divergence::Term};
 
 macro_rules! forward {
@@ -29,7 +29,7 @@ macro_rules! forward {
 }
 
 // A method that is missing here would silently fall back to its default.
-forward!(Family and Within<'_>, Within::get, {
+forward!(Family and Child<'_>, Child::get, {
     fn parameters() -> Vec<Parameter>;
     fn support() -> Support;
     fn log_density(theta: &[f64], x: &[f64]) -> f64;
@@ -52,8 +52,7 @@ forward!(Family and Within<'_>, Within::get, {
     fn log_densities(theta: &[f64], rows: &[f64], out: &mut [f64]);
     fn kernel(theta: &[f64]) -> Option<Box<dyn Kernel + '_>>;
     fn batch(batch: &mut Batch<'_>);
-    fn linked() -> Option<Linked<'_>>;
-    fn incomplete() -> Option<Incomplete<'_>>;
+    fn node() -> Option<&dyn Node>;
 });
 
 forward!(Divergence {

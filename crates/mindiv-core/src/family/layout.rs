@@ -5,11 +5,12 @@ use std::{borrow::Cow, ops::Range};
 use super::{
     Free, Parameter, Scale,
     parameter::{Surface, principal},
+    upper_triangle,
 };
 use crate::{Error, Result, error::tuple};
 
 /// A family's parameters, laid end to end.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Layout(Vec<Parameter>);
 
 impl Layout {
@@ -45,6 +46,51 @@ impl Layout {
     pub(crate) fn directions(&self) -> impl Iterator<Item = Range<usize>> {
         self.surfaces()
             .filter_map(|(surface, range)| matches!(surface, Surface::Sphere).then_some(range))
+    }
+
+    /// Some parameters that meet the constraints.
+    pub(crate) fn some_point(&self) -> Vec<f64> {
+        let mut theta = Vec::with_capacity(self.len());
+        for parameter in &self.0 {
+            match parameter.shape()[..] {
+                [size, _] => theta.extend(upper_triangle(size).map(|(i, j)| f64::from(i == j))),
+                _ => theta.resize(
+                    theta.len() + parameter.entries(),
+                    Free::within(parameter.range()).value(1.0)[0],
+                ),
+            }
+        }
+        self.rescale(&mut theta);
+        theta
+    }
+
+    /// The parameter, or the entry of a vector, with this name, and its place. `what` it is for goes in the error.
+    pub(crate) fn find(&self, name: &str, what: &str) -> Result<(Parameter, Range<usize>)> {
+        let found = self.blocks().find_map(|(whole, range)| {
+            let entry =
+                || whole.split()?.into_iter().zip(range.clone()).find(|own| own.0.name() == name);
+            (whole.name() == name)
+                .then(|| (whole.clone(), range.clone()))
+                .or_else(|| entry().map(|(own, at)| (own, at..at + 1)))
+        });
+        found.ok_or_else(|| {
+            let names = Vec::from_iter(self.0.iter().map(Parameter::name)).join(", ");
+            Error::invalid(what, format_args!("`{name}`"), format_args!("one of {names}"))
+        })
+    }
+
+    /// The parameters whose entries are wanted. A vector of which only some are is split.
+    pub(crate) fn select(&self, is_wanted: impl Fn(usize) -> bool) -> Vec<Parameter> {
+        let mut parameters = Vec::new();
+        for (parameter, block) in self.blocks() {
+            if block.clone().all(&is_wanted) {
+                parameters.push(parameter.clone());
+            } else {
+                let entries = parameter.split().into_iter().flatten().zip(block);
+                parameters.extend(entries.filter(|own| is_wanted(own.1)).map(|own| own.0));
+            }
+        }
+        parameters
     }
 
     /// The name of each entry.

@@ -1,11 +1,11 @@
 //! What the author of a family implements.
 
 mod batch;
+mod branching;
 mod design;
 mod forward;
 mod free;
 mod imputed;
-mod incomplete;
 mod kernel;
 mod layout;
 pub mod link;
@@ -13,15 +13,17 @@ mod moments;
 mod parameter;
 mod quantity;
 mod spec;
+mod tree;
+mod window;
 
 use rand::Rng;
 
 use crate::{Data, Result, Support, Warning};
 pub use batch::Batch;
-pub(crate) use batch::Request;
+pub(crate) use batch::{Means, Wanted};
+pub(crate) use branching::Branching;
 pub(crate) use design::{Design, Linked, Members, Predictor};
 pub(crate) use free::Free;
-pub(crate) use incomplete::{Incomplete, Missing, Within};
 pub use kernel::{Frame, Kernel};
 pub(crate) use layout::Layout;
 pub use moments::Moments;
@@ -30,7 +32,9 @@ pub(crate) use parameter::Surface;
 pub use parameter::{Parameter, from_upper_triangle, upper_triangle};
 pub use quantity::Quantity;
 pub(crate) use quantity::Scale;
-pub(crate) use spec::{LogIntegrand, Spec, closed_power_integral};
+pub(crate) use spec::{Kinks, LogIntegrand, Spec, closed_power_integral};
+pub(crate) use tree::{Branch, ByRow, Coarsening, Density, LeafTerms, Node, Shared, Source, Tree};
+pub(crate) use window::{Bound, Window};
 
 /// A parametric family of densities f(x; θ).
 ///
@@ -76,7 +80,7 @@ pub trait Family: Send + Sync {
     /// Where the density lives.
     fn support(&self) -> Support;
 
-    /// ℓ = log f(x; θ), with its normalising constant. It must be smooth in θ.
+    /// ℓ = log f(x; θ), with its normalising constant. It must be continuous in θ, and smooth but for any kinks.
     fn log_density(&self, theta: &[f64], x: &[f64]) -> f64;
 
     /// A rough estimate from these rows, such as one by moments.
@@ -201,15 +205,9 @@ pub trait Family: Send + Sync {
     /// The fallback calls the other methods for each row, which allocates.
     fn batch(&self, batch: &mut Batch<'_>) {}
 
-    /// How the framework sees into a [`Regression`](crate::Regression).
+    /// How the framework sees into a family that is made of another. Since no other crate can name a node, only its own combinators are.
     #[doc(hidden)]
-    fn linked(&self) -> Option<Linked<'_>> {
-        None
-    }
-
-    /// How it sees into a [`Mixture`](crate::Mixture) or a [`Censored`](crate::Censored) family.
-    #[doc(hidden)]
-    fn incomplete(&self) -> Option<Incomplete<'_>> {
+    fn node(&self) -> Option<&dyn Node> {
         None
     }
 }

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     Result,
-    family::{Missing, Quantity},
+    family::Quantity,
     math::{Symmetric, sandwich::Sandwich},
     objective::Psi,
 };
@@ -154,7 +154,7 @@ impl Correction<'_> {
     /// If the unseen labels multiply a variance by R, what is left is 1/R of the whole, and its relative error is (R − 1)·√(2/n).
     fn label_blurs(&self, gradients: &DMatrix<f64>) -> Option<Vec<f64>> {
         let Solution { spec, rows, .. } = self.solution;
-        spec.complete().filter(|complete| matches!(complete.1, Missing::Label(_)))?;
+        spec.branches().get(1)?;
         let bread = self.solution.bread().ok()?;
         let complete = self.psi.slope.hessian.factor()?;
         let blur = |gradient: DVector<f64>| {

@@ -6,7 +6,7 @@ use rand::Rng;
 
 use crate::{
     Data, Divergence, Error, Family, Result, divergence,
-    family::{Missing, Quantity, Spec, closed_power_integral},
+    family::{Quantity, Spec, closed_power_integral},
     integrate::Task,
     model::{
         Local,
@@ -234,7 +234,7 @@ fn draw(
 pub(crate) fn typical_rows(spec: &Spec<'_>, theta: &[f64]) -> Result<Vec<f64>> {
     const COUNT: usize = 32;
     spec.check_covariates(0, &[])?;
-    if let Some((complete, Missing::Value)) = spec.complete() {
+    if let Some(complete) = spec.completed() {
         return typical_rows(complete, theta);
     }
     let density = spec.density(theta);

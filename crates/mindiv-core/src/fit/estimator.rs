@@ -8,7 +8,7 @@ use crate::{
     exec::{Divergences, Rows},
     family::Spec,
     objective::Objective,
-    optimize::{Root, Settings, descend},
+    optimize::{Root, Settings, descend, sharpened},
     progress::Callback,
     search::{Basins, lowest_root, root_from, root_from_mle},
 };
@@ -157,6 +157,7 @@ impl<F: Family, D: Divergence> Estimator<F, D> {
         if rows.observations() == 0.0 {
             return Err(Error::TooFewRows { rows: 0, needed: 1 });
         }
+        let spec = spec.examined(&rows);
         let objective = Objective::new(&spec, &*self.divergence, &rows);
         rows.unless_lost(objective.at(parameters.to_vec()).map(|point| point.slope.loss.value()))
     }
@@ -170,6 +171,7 @@ fn solve(
     settings: Settings,
 ) -> Result<Root> {
     spec.check_count(data.observations())?;
+    let spec = &spec.clone().examined(data);
     let default = if settings.algorithm == Algorithm::FixedPoint {
         &Start::MaximumLikelihood
     } else {
@@ -182,10 +184,11 @@ fn solve(
         Start::Bulk | Start::Robust => lowest_root(spec, divergence, data, settings),
         Start::MaximumLikelihood => root_from_mle(spec, divergence, data, settings),
         Start::At(theta) => {
-            descend(&Objective::new(spec, divergence, data), theta.clone(), settings)
+            descend(&Objective::new(spec, divergence, data), spec.tied(theta.clone()), settings)
         }
     };
-    root.map_err(|error| divergence::blame(divergence, error))
+    let root = root.map_err(|error| divergence::blame(divergence, error))?;
+    Ok(sharpened(spec, divergence, data, root))
 }
 
 impl<F, D> Clone for Estimator<F, D> {

@@ -17,6 +17,7 @@ use crate::{
     family::Quantity,
     loss::Slope,
     math::{Symmetric, axis, sandwich::Sandwich},
+    model::Local,
     objective::{Psi, information},
 };
 
@@ -232,7 +233,12 @@ impl<'f> Inference<'f> {
         self.solution.spec.check_covariates(covariates.len(), covariates)?;
         let tail = (1.0 - check_probability("the level", level)?) / 2.0;
         self.solution.with_psi(|psi| {
-            let response = Response::new(psi.local.uncensored(), covariates)?;
+            let complete = psi
+                .local
+                .spec
+                .completed()
+                .map(|spec| Local::new(spec, psi.local.theta.clone(), psi.objective.probes()));
+            let response = Response::new(complete.as_ref().unwrap_or(psi.local), covariates)?;
             let variance = |gradient: &DMatrix<f64>| {
                 let sandwich = self.covariance_along(psi, gradient)?;
                 Ok(self.correction(psi).new_row_variance(gradient, sandwich))

@@ -85,6 +85,7 @@ impl<'a, F: Family + 'a, D: Divergence + 'a> Fit<'a, F, D> {
     ) -> Self {
         let spec = Spec::unchecked(family.clone());
         let rows = rows.renewed(&spec, Divergences::One(divergence.clone()), keep);
+        let spec = spec.examined(&rows);
         Self {
             solution: Solution::new(spec, divergence.clone(), rows, outcome),
             family,

@@ -126,7 +126,7 @@ impl<F, D> Fit<'_, F, D> {
     pub fn qq_points(&self) -> Result<Vec<QqPoint>> {
         let spec = self.spec();
         let data = self.rows().whole("a Q–Q plot")?;
-        let mut tails = match spec.complete() {
+        let mut tails = match spec.branching() {
             Some(_) => tails(spec, self.estimate(), data, Among::OneAtRandom)?,
             None => self.tail_probabilities()?.to_vec(),
         };

@@ -8,10 +8,15 @@ use std::sync::Arc;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
 use super::{Fit, Outcome};
-use crate::{Data, Divergence, Error, Family, Result, Stop, Warning, divergence, family::Spec};
+use crate::{
+    Data, Divergence, Error, Family, Result, Stop, Warning, data::Weights, divergence, family::Spec,
+};
 
 /// The version that is written, and the newest that is read.
 const FORMAT_VERSION: u64 = 2;
+
+/// A saved estimate is within this many standard deviations of its root: five times the loosest tolerance.
+const NEAR_A_ROOT: f64 = 0.05;
 
 /// Version 2. A change to it needs a new version, and a migration from this one.
 #[derive(Serialize, Deserialize)]
@@ -128,17 +133,17 @@ impl<F: Family, D: Divergence> Saved<F, D> {
         }
         let mut data = Data::from_vec(self.data.values, self.data.width).map_err(damaged)?;
         if let Some(weights) = self.data.weights {
-            data = if self.data.frequencies {
-                data.with_frequencies(weights)
-            } else {
-                data.with_weights(weights)
-            }
-            .map_err(damaged)?;
+            // A component's frequencies are its shares of the rows, and so need not be whole.
+            let weights = Weights::new(weights, false, data.len()).map_err(damaged)?;
+            data = data.reweighted(Some(Weights::trusted(
+                weights.values().to_vec(),
+                self.data.frequencies,
+            )));
         }
         // The rows come first: they bound the size of a family whose settings are damaged.
         data.check(family.support(), family.covariates()).map_err(damaged)?;
         Spec::new(family.clone())
-            .and_then(|spec| spec.check_count(data.observations()))
+            .and_then(|spec| spec.check_window(&data).and(spec.check_count(data.observations())))
             .and_then(|()| divergence::check(&*divergence))
             .map_err(damaged)?;
 
@@ -153,10 +158,12 @@ impl<F: Family, D: Divergence> Saved<F, D> {
         };
         let mut fit = Fit::new(family, divergence, (&data).into(), outcome);
         let slope = &fit.solution.slope().map_err(damaged)?.0;
+        // The slope is smoothed over any kinks, and the estimate is not.
+        let allowed = NEAR_A_ROOT + fit.spec().kinks.as_ref().map_or(0.0, |kinks| kinks.bandwidth);
         if slope
             .metric
             .factor()
-            .is_some_and(|metric| slope.length(&metric.solve(&slope.gradient)) > 0.05)
+            .is_some_and(|metric| slope.length(&metric.solve(&slope.gradient)) > allowed)
         {
             return Err(damaged(
                 "its estimate does not minimise the loss on its rows; the file or the family has changed",

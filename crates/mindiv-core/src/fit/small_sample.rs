@@ -128,7 +128,7 @@ impl Spread {
     pub(super) fn covariance(&self, psi: Psi<'_>, solution: &Solution<'_>) -> Result<Sandwich> {
         let Psi { objective, local, slope } = psi;
         let data = &solution.rows;
-        if local.unseen.is_some() && data.uncensored(local.spec).is_none() {
+        if !data.are_complete(local.spec) {
             // That would need a model of the censoring, but the information in what was seen gives nearly the same.
             let design = information::Information::new(local, Some(data))?;
             let information = design.seen_information(slope);

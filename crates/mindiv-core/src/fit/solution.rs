@@ -10,12 +10,13 @@ use nalgebra::{DMatrix, DVector};
 use super::{bread::Bread, diagnostics, small_sample::Spread};
 use crate::{
     Data, Divergence, Error, Result, Stop, Warning,
+    differences::STEP,
     exec::Rows,
     family::Spec,
     loss::{Slope, curvatures::Level},
     math::sandwich::Sandwich,
-    model::{Local, STEP},
-    objective::{Objective, Psi},
+    model::Local,
+    objective::{MOST_DIFFERENCED, Objective, Psi},
     optimize::{Root, solve_wide},
     progress::Callback,
 };
@@ -158,9 +159,13 @@ impl<'a> Solution<'a> {
 
     pub(super) fn check_square(&self) -> Result<()> {
         let size = self.outcome.estimate.len();
-        if size > MOST_JOINED && self.spec.complete().is_some() {
+        let limit = self
+            .spec
+            .branching()
+            .map(|own| if own.is_free() { MOST_JOINED } else { MOST_DIFFERENCED });
+        if let Some(limit) = limit.filter(|&limit| size > limit) {
             let reason = format!(
-                "there are {size} parameters, and the limit for a mixture is {MOST_JOINED}; fit fewer components or columns or, in Rust, take each `component` as a fit of its own"
+                "there are {size} parameters, and the limit for such a mixture is {limit}; fit fewer components or columns or, in Rust, take each `component` as a fit of its own"
             );
             return Err(Error::unavailable("the covariance", reason));
         }
@@ -179,9 +184,13 @@ impl<'a> Solution<'a> {
             self.check_square()?;
             self.with_psi(|psi| {
                 let is_partial = psi.slope.wide
-                    || (psi.slope.equation.is_some() && psi.slope.jacobian().is_none());
+                    || psi
+                        .slope
+                        .equation
+                        .as_ref()
+                        .is_some_and(|own| own.jacobian.is_none() || !own.is_exact);
                 let dense = is_partial.then(|| psi.objective.slope(psi.local, true)).transpose()?;
-                if psi.local.approximate {
+                if psi.local.approximate && self.spec.kinks.is_none() {
                     check_smooth(psi)?;
                 }
                 Bread::new(dense.as_ref().unwrap_or(psi.slope)).ok_or_else(singular)
@@ -225,7 +234,7 @@ impl<'a> Solution<'a> {
     pub(super) fn row_logs(&self) -> Vec<f64> {
         let Self { spec, outcome, .. } = self;
         let data = self.rows.held();
-        if !spec.is_censored() {
+        if spec.completed().is_none() {
             return data.map_blocks(&*spec.density(&outcome.estimate));
         }
         let objective = self.objective();
@@ -248,7 +257,7 @@ impl<'a> Solution<'a> {
 /// A kink, or noise in the log density, makes a second difference depend on its step.
 fn check_smooth(Psi { objective, local, slope }: Psi<'_>) -> Result<()> {
     let wider = Local::with_step(local.spec, local.theta.clone(), objective.probes(), 4.0 * STEP);
-    let mut gap = objective.slope(&wider, true)?.hessian;
+    let mut gap = objective.slope(&wider, slope.equation.is_none())?.hessian;
     gap.add(-1.0, &slope.hessian);
     if slope
         .hessian
@@ -258,7 +267,7 @@ fn check_smooth(Psi { objective, local, slope }: Psi<'_>) -> Result<()> {
     {
         return Ok(());
     }
-    let reason = "the log density has a kink, or too much rounding noise, for numerical second \
+    let reason = "the log density has a faint kink, or too much rounding noise, for numerical second \
                   derivatives; use `model_inference` or `bootstrap`, and centre any covariates";
     Err(Error::unavailable("the empirical sandwich", reason))
 }

@@ -11,7 +11,7 @@ const CELLS: usize = 32;
 /// How many of the least dense draws set the rate of the tail beyond them, which they do to 12%.
 const TAIL_DRAWS: usize = 64;
 
-pub(super) struct Levels {
+pub(crate) struct Levels {
     /// Single points in order of density, each with the mass up to and including it.
     points: Vec<(f64, f64)>,
     panels: Vec<Panel>,
@@ -20,7 +20,7 @@ pub(super) struct Levels {
 }
 
 impl Levels {
-    pub(super) fn of_rule(rule: &Rule) -> Self {
+    pub(crate) fn of_rule(rule: &Rule) -> Self {
         let total = rule.log_integral(1.0);
         let mut nodes: Vec<(f64, f64)> =
             rule.logs.iter().zip(rule.terms(1.0)).map(|(&log, term)| (log, term - total)).collect();
@@ -53,7 +53,7 @@ impl Levels {
     }
 
     /// The mass at or below this log density.
-    pub(super) fn tail(&self, log_density: f64) -> f64 {
+    pub(crate) fn tail(&self, log_density: f64) -> f64 {
         let level = log_density + SLACK;
         let below = self.points.partition_point(|point| point.0 <= level);
         let points = match (below.checked_sub(1), self.decay) {

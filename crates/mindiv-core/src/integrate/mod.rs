@@ -10,6 +10,7 @@ mod mode;
 mod monte_carlo;
 mod panels;
 mod peaks;
+pub(crate) mod ranges;
 mod rule;
 pub(crate) mod tails;
 
@@ -22,6 +23,7 @@ use crate::{
     family::{LogIntegrand, Spec},
     math::{parallel, seeded},
 };
+pub(crate) use levels::Levels;
 use map::Map;
 use monte_carlo::Mass;
 pub(crate) use panels::{PANEL_NODES, legendre};
@@ -203,7 +205,7 @@ impl<'t> Task<'t> {
     }
 
     fn bounds(self) -> (f64, f64) {
-        let (low, high) = self.support().bounds();
+        let (low, high) = self.spec.bounds(self.covariates);
         (low.max(self.range.0), high.min(self.range.1))
     }
 

@@ -2,6 +2,10 @@
 
 use crate::math::log_sum;
 
+/// Where the escort falls to a moving end as dᵏ, its second derivative goes as d^(k−2). Below this
+/// k, too much of that lies within one step of the finite differences from the end.
+const GENTLE_END: f64 = 2.5;
+
 /// How a rule was made, which says how far to trust it.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) enum Method {
@@ -65,6 +69,11 @@ impl End {
 }
 
 impl Rule {
+    /// Whether the integrand to this power falls to an end inside the support too steeply for the derivatives of its integral to be integrals.
+    pub(crate) fn has_abrupt_end(&self, power: f64) -> bool {
+        self.ends.iter().any(|end| end.inside && power * end.order(self) < GENTLE_END)
+    }
+
     pub(crate) fn is_monte_carlo(&self) -> bool {
         self.method == Method::MonteCarlo
     }

@@ -3,7 +3,7 @@
 use super::{Task, levels::Levels};
 use crate::{
     Data, Error, Result,
-    family::Spec,
+    family::{Members, Spec, Wanted},
     math::{parallel, seeded},
 };
 
@@ -15,9 +15,12 @@ const MOST_DRAWS: usize = 1 << 26;
 /// Of the draws after the first batch, only those in about this least dense share are kept.
 const KEPT_SHARE: f64 = 0.02;
 
+/// The rows whose tail probabilities a thread takes at once, each of which may be an integral.
+pub(crate) const BATCHED_ROWS: usize = 64;
+
 /// For each row, the probability that a draw has a density no greater than the row's.
 pub(crate) fn tails(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Result<Vec<f64>> {
-    let closed = spec.family.tail_probabilities(theta, data);
+    let closed = batched(spec, theta, data).or_else(|| spec.family.tail_probabilities(theta, data));
     let probabilities = closed.map_or_else(|| numerical_tails(spec, theta, data), Ok)?;
     if probabilities.len() == data.len() && probabilities.iter().all(|p| (0.0..=1.0).contains(p)) {
         return Ok(probabilities);
@@ -26,6 +29,25 @@ pub(crate) fn tails(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Result<V
         "the tail probabilities",
         "the family did not give one from 0 to 1 for each row; check its `tail_probabilities`",
     ))
+}
+
+/// The tails from the batch of each row's own family, if it has them.
+fn batched(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Option<Vec<f64>> {
+    let linked = spec.linked()?;
+    linked.ask(Wanted::Tails, &Members::default(), &mut [])?;
+    let theta = linked.design.whole(theta);
+    let mut tails = vec![0.0; data.len()];
+    // Rows without covariates share one integral, which no thread should repeat.
+    parallel::fill(
+        &mut tails,
+        if spec.covariates > 0 { BATCHED_ROWS } else { data.len() },
+        &|first, out| {
+            let members =
+                linked.members(&theta, None, data.read(first..first + out.len(), &mut Vec::new()));
+            linked.ask(Wanted::Tails, &members, out);
+        },
+    );
+    tails.iter().all(|tail| !tail.is_nan()).then_some(tails)
 }
 
 pub(crate) fn numerical_tails(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Result<Vec<f64>> {

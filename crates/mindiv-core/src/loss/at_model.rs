@@ -81,7 +81,7 @@ impl Question for AtModel {
     fn answer(&self, at: At<'_>, data: &Data<'_>) -> Result<Option<SandwichSums>> {
         let ordinary = self.0.map(|level| data.pick(&ordinary(at, data, level)));
         SandwichSums::new(
-            at.local.uncensored(),
+            &at.local.leaves()[0],
             at.divergence,
             Some(ordinary.as_ref().unwrap_or(data)),
         )

@@ -13,7 +13,7 @@ use crate::{
     model::{
         Local,
         isotropic::Isotropic,
-        terms::{Unseen, isotropic::IsotropicLeaves, normalize},
+        terms::{Latent, isotropic::IsotropicLeaves, normalize},
     },
 };
 
@@ -64,19 +64,19 @@ impl IsotropicLeaves {
     /// The sum of these rows' log likelihoods, and for each component the weight of its rows and their first-order sums.
     pub(crate) fn sums(
         &self,
-        unseen: &Unseen<'_>,
+        latent: &Latent<'_>,
         a: f64,
         data: &Data<'_>,
         range: Range<usize>,
     ) -> (f64, Vec<(f64, SharedSums)>) {
         let (width, count) = self.slopes.shape();
-        let log_weights = Vec::from_iter(unseen.weights.iter().map(|weight| weight.ln()));
+        let log_weights = Vec::from_iter(latent.weights.iter().map(|weight| weight.ln()));
         // Until the end, the vector of each holds the sums of x and of |x|².
         let mut parts = Vec::from_iter((0..count).map(|_| (0.0, SharedSums::zero(width + 1, 0))));
         let mut members = vec![Assigned::default(); count];
         let mut shares = vec![0.0; count];
         let mut total = 0.0;
-        data.for_each_block(range, unseen.block_rows(), |block, rows| {
+        data.for_each_block(range, latent.block_rows(), |block, rows| {
             let (logs, squares) = self.log_densities(rows);
             for (i, logs) in logs.as_slice().chunks_exact(count).enumerate() {
                 let weight = data.weight(block.start + i);
@@ -111,7 +111,7 @@ impl IsotropicLeaves {
             }
         });
         let origin = vec![0.0; width];
-        for ((_, sums), part) in parts.iter_mut().zip(&unseen.parts) {
+        for ((_, sums), part) in parts.iter_mut().zip(&latent.leaves) {
             into_scores(part, &origin, sums);
         }
         (total, parts)

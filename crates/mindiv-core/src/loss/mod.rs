@@ -3,6 +3,7 @@
 pub(crate) mod at_model;
 mod chain;
 pub(crate) mod curvatures;
+mod equation;
 pub(crate) mod isotropic;
 mod psi;
 mod question;
@@ -14,6 +15,7 @@ mod sweep;
 pub(crate) mod terms;
 
 pub(crate) use chain::{Chain, Loss};
+pub(crate) use equation::{Equation, LeafSlope, MissingInformation};
 pub(crate) use psi::{EstimatingFunction, Variance};
 pub(crate) use question::{At, Positions, Question};
 pub(crate) use slope::Slope;

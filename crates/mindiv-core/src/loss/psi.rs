@@ -57,7 +57,50 @@ fn apply(weight: f64, score: f64, centre: f64, offset: f64) -> f64 {
     (if weight == 0.0 { 0.0 } else { weight * (score - centre) }) - offset
 }
 
+/// Turns the scores of rows that have these `logs` into their ψ, a column for each coordinate.
+fn scores_to_psi(chain: &Chain, logs: &[f64], weights: &mut [f64], scores: &mut [f64]) {
+    row_weights(chain, logs, weights);
+    for (j, column) in scores.chunks_exact_mut(logs.len()).enumerate() {
+        let (centre, offset) = (chain.centre[j], chain.offset[j]);
+        column
+            .iter_mut()
+            .zip(&*weights)
+            .for_each(|(u, &weight)| *u = apply(weight, *u, centre, offset));
+    }
+}
+
+/// What the equation needs of the terms of one leaf. Each matrix has a row for each term.
+pub(crate) struct TermValues {
+    pub(crate) psi: DMatrix<f64>,
+    pub(crate) scores: DMatrix<f64>,
+    /// log(fᵃ/eʰ), by which a term counts for the weight of its leaf, and the gradient of that.
+    pub(crate) log_masses: Vec<f64>,
+    pub(crate) mass_scores: DMatrix<f64>,
+}
+
 impl EstimatingFunction<'_> {
+    /// The values of these complete rows, of which there are one or more.
+    pub(super) fn term_values(self, rows: &[f64]) -> Result<TermValues> {
+        let Self { at: At { a, local, .. }, slope } = self;
+        let Some((chain, _)) = &slope.shared else {
+            return row_normalizer::term_values(self.at, slope, rows);
+        };
+        let mut logs = vec![0.0; rows.len() / local.spec.width()];
+        let mut scores = DMatrix::zeros(logs.len(), local.size);
+        local.kernel.scores(rows, &mut logs, scores.as_mut_slice());
+        let mut psi = scores.clone();
+        scores_to_psi(chain, &logs, &mut vec![0.0; logs.len()], psi.as_mut_slice());
+        let log_mass =
+            |log: f64| slope.log_explained + if a == 0.0 { 0.0 } else { a * (log - chain.level) };
+        let mass_scores = scores.map_with_location(|_, j, u| a * u - chain.power_gradient[j]);
+        Ok(TermValues {
+            psi,
+            scores,
+            log_masses: logs.into_iter().map(log_mass).collect(),
+            mass_scores,
+        })
+    }
+
     /// Calls `visit` with each block of rows and its ψ, one column for each coordinate.
     pub(crate) fn for_each_block(
         self,
@@ -75,21 +118,13 @@ impl EstimatingFunction<'_> {
             let (weights, psi) = rest.split_at_mut(n);
             if let Some((chain, _)) = &self.slope.shared {
                 self.at.local.kernel.scores(rows, logs, psi);
-                row_weights(chain, logs, weights);
-                for (j, column) in psi.chunks_exact_mut(n).enumerate() {
-                    let (centre, offset) = (chain.centre[j], chain.offset[j]);
-                    column
-                        .iter_mut()
-                        .zip(&*weights)
-                        .for_each(|(u, &weight)| *u = apply(weight, *u, centre, offset));
-                }
+                scores_to_psi(chain, logs, weights, psi);
             } else if outcome.is_ok() {
-                outcome = match self.at.local.unseen.as_ref().zip(self.slope.equation.as_ref()) {
-                    Some((unseen, equation)) => {
-                        super::terms::psi(self.at, unseen, equation, rows, psi)
-                    }
-                    None => row_normalizer::psi(self.at, self.slope, rows, psi),
+                let found = match &self.slope.equation {
+                    Some(equation) => equation.psi(self.at, rows),
+                    None => row_normalizer::psi(self.at, self.slope, rows),
                 };
+                outcome = found.map(|found| psi.copy_from_slice(found.as_slice()));
             }
             visit(block, psi);
         });

@@ -1,9 +1,9 @@
 //! What can be asked of some rows at one θ.
 
 use crate::{
-    Data, Divergence, Result, divergence,
+    Data, Divergence, Error, Result, divergence,
     family::Power,
-    model::{Local, Purpose},
+    model::{Local, Purpose, terms::Latent},
 };
 
 /// What is summed over the rows at one θ.
@@ -41,6 +41,14 @@ impl<'a> At<'a> {
     /// The same at one leaf of the model.
     pub(crate) fn leaf(self, local: &'a Local<'a>) -> Self {
         Self { local, ..self }
+    }
+
+    /// The branches of the model, for a question that is only about such.
+    pub(crate) fn latent(self) -> Result<&'a Latent<'a>> {
+        self.local
+            .latent
+            .as_deref()
+            .ok_or_else(|| Error::invalid("the family", "a plain one", "that of the fit"))
     }
 
     /// h at these covariates.

@@ -3,6 +3,7 @@
 //! The chain rule runs row by row in each row's inner coordinates, and [`Columns`] carries the sums to
 //! the outer ones. Unless the family is linked, the two are the same.
 
+use nalgebra::DMatrix;
 use std::ops::Range;
 
 use nalgebra::DVector;
@@ -10,12 +11,13 @@ use nalgebra::DVector;
 use super::{
     At, Loss, Slope,
     chain::{Factors, terms},
+    psi::TermValues,
     shared_normalizer::SMALL_TUNING,
     slope::metric,
 };
 use crate::{
     Data, Error, Result,
-    family::{Power, Request, closed_power_integral},
+    family::{Power, Wanted, closed_power_integral},
     math::{Symmetric, log_add, parallel, power_mean, simd},
     model::{
         Local,
@@ -58,6 +60,8 @@ struct Tally {
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct RowSums {
     tally: Tally,
+    /// log Σ w·fᵃ/eʰ, if it was asked for.
+    log_mass: Option<f64>,
     /// Σ r, and the gradient.
     mass: f64,
     gradient: DVector<f64>,
@@ -88,9 +92,13 @@ impl<'b> Block<'b> {
         let linked = local.linked.as_deref().map(|linked| (linked, linked.members(rows)));
         let (size, columns, mut logs) = match &linked {
             Some((at, members)) => (at.inner_size(), at.columns(rows), at.derivatives(members)),
-            None => (local.size, Columns::constant(same, count), local.records(rows, hessians)),
+            None => (
+                local.size,
+                Columns::constant(same, local.size, count),
+                local.records(rows, hessians),
+            ),
         };
-        let length = Request::Derivatives.record(size);
+        let length = Wanted::Derivatives.record(size);
         for (_, record) in logs.chunks_exact_mut(length).enumerate().filter(|(i, _)| is_absent(*i))
         {
             record.fill(0.0);
@@ -120,7 +128,7 @@ impl<'b> Block<'b> {
         [mut logs, mut powers]: [Vec<f64>; 2],
         weights: Option<&[f64]>,
     ) -> Self {
-        let length = Request::Derivatives.record(size);
+        let length = Wanted::Derivatives.record(size);
         let own = |i: usize| weights.map_or(1.0, |weights| weights[i]);
         let log: Vec<f64> = logs.iter().step_by(length).copied().collect();
         let weight: f64 = (0..log.len()).map(own).sum();
@@ -180,18 +188,18 @@ impl<'b> Block<'b> {
 
     /// Writes `value` of each row's factors and the derivatives of its ℓ and h, a gradient and then a Hessian.
     fn fill(&self, out: &mut [f64], value: impl Fn(&Factors, &[f64], &[f64]) -> f64) {
-        let length = Request::Derivatives.record(self.size);
+        let length = Wanted::Derivatives.record(self.size);
         let records = self.logs.chunks_exact(length).zip(self.powers.chunks_exact(length));
         for ((out, factors), (log, power)) in out.iter_mut().zip(&self.factors).zip(records) {
             *out = value(factors, &log[1..], &power[1..]);
         }
     }
 
-    /// Each row's inner ∇ρ, a column for each coordinate.
-    fn gradients(&self) -> Vec<f64> {
+    /// A column for each inner coordinate, with `value` of each row's factors and its derivatives of ℓ and h in that.
+    fn gradients(&self, value: impl Fn(&Factors, f64, f64) -> f64) -> Vec<f64> {
         let mut gradients = vec![0.0; self.size * self.factors.len()];
         for (j, column) in gradients.chunks_exact_mut(self.factors.len()).enumerate() {
-            self.fill(column, |own, u, h| own.along * h[j] - own.data * u[j]);
+            self.fill(column, |own, u, h| value(own, u[j], h[j]));
         }
         gradients
     }
@@ -208,7 +216,28 @@ impl<'b> Block<'b> {
         });
     }
 
-    fn sums(&self, with_squares: bool) -> RowSums {
+    /// Each row's log(fᵃ/eʰ).
+    fn log_masses(&self) -> Vec<f64> {
+        let length = Wanted::Derivatives.record(self.size);
+        let pairs = self.logs.iter().zip(&self.powers).step_by(length);
+        pairs.map(|(log, h)| if self.a == 0.0 { 0.0 } else { self.a * log - h }).collect()
+    }
+
+    /// A row for each row, with the local gradient whose `inner` one is laid out as by [`Block::gradients`].
+    fn local_rows(&self, local: &Local<'_>, inner: &[f64]) -> DMatrix<f64> {
+        let mut rows = DMatrix::zeros(self.factors.len(), self.columns.size());
+        self.columns.expand(inner, rows.as_mut_slice());
+        local.lowered_rows(rows)
+    }
+
+    /// ψ on the scale of `slope`.
+    fn psi(&self, local: &Local<'_>, slope: &Slope) -> DMatrix<f64> {
+        let factor = -(self.tally.log_scale - slope.log_scale).exp();
+        self.local_rows(local, &self.gradients(|own, u, h| factor * (own.along * h - own.data * u)))
+    }
+
+    /// `in_full` adds what only a distant fit or a mixture needs.
+    fn sums(&self, weights: Option<&[f64]>, in_full: bool) -> RowSums {
         let Self { columns, size, .. } = self;
         let hessian = columns.matrix(|j, l, out| self.hessians(j, l, out));
         let bend = if self.a == 0.0 {
@@ -216,15 +245,16 @@ impl<'b> Block<'b> {
         } else {
             columns.matrix(|j, l, out| self.fill(out, |own, u, _| own.data * u[size * (1 + j) + l]))
         };
-        let squares = if with_squares {
+        let squares = if in_full {
             columns.matrix(|j, l, out| self.fill(out, |own, u, _| own.data * u[j] * u[l]))
         } else {
             Symmetric::zeros(columns.size())
         };
         RowSums {
             tally: self.tally,
+            log_mass: in_full.then(|| exponentials(&self.log_masses(), weights).2[0]),
             mass: self.factors.iter().map(|own| own.data).sum(),
-            gradient: columns.vector(&self.gradients()),
+            gradient: columns.vector(&self.gradients(|own, u, h| own.along * h - own.data * u)),
             matrices: [hessian, bend, squares],
         }
     }
@@ -238,7 +268,7 @@ fn powers(
     failed: impl Fn(usize, Error) -> Result<()>,
 ) -> Result<Vec<f64>> {
     let spec = local.spec;
-    let length = Request::Derivatives.record(local.size);
+    let length = Wanted::Derivatives.record(local.size);
     let closed = closed_power_integral(&*spec.family, &local.theta, at.a, &rows[..spec.covariates]);
     let mut records = vec![f64::NAN; logs.len()];
     if closed.is_none() {
@@ -268,6 +298,7 @@ impl RowSums {
                 log_scale,
                 log_sums: [0, 1, 2].map(|i| log_add(mine.log_sums[i], theirs.log_sums[i])),
             },
+            log_mass: self.log_mass.zip(other.log_mass).map(|(x, y)| log_add(x, y)),
             mass: self.mass * own + other.mass * more,
             gradient: self.gradient * own + other.gradient * more,
             matrices: self.matrices,
@@ -280,7 +311,7 @@ impl RowSums {
     }
 
     pub(crate) fn slope(self, local: &Local<'_>) -> Slope {
-        let Self { tally, mass, gradient, matrices: [hessian, bend, squares] } = self;
+        let Self { tally, log_mass, mass, gradient, matrices: [hessian, bend, squares] } = self;
         let Tally { weight, loss, log_sums: [once, twice, powers], .. } = tally;
         let factor = (tally.log_scale - loss.log_scale()).exp() / weight;
         let power =
@@ -299,6 +330,7 @@ impl RowSums {
             metric: metric(&bend, || squares),
             effective: (2.0 * once - twice).exp() / weight,
             log_explained: once - powers,
+            log_mass: log_mass.map(|sum| sum - weight.ln()),
             shared: None,
             wide: false,
             equation: None,
@@ -310,17 +342,17 @@ impl RowSums {
 pub(crate) fn sizes(local: &Local<'_>) -> (usize, usize) {
     let linked = local.linked.as_deref();
     let size = linked.map_or(local.size, |linked| linked.inner_size());
-    let is_mixed = local.unseen.is_some() && !local.spec.is_censored();
+    let is_mixed = local.latent.is_some() && local.spec.completed().is_none();
     let chunk =
         CHUNK_ROWS[usize::from(!(is_mixed || linked.is_some_and(|linked| linked.is_quick())))];
-    ((BLOCK_NUMBERS / Request::Derivatives.record(size)).clamp(8, 512).min(chunk), chunk)
+    ((BLOCK_NUMBERS / Wanted::Derivatives.record(size)).clamp(8, 512).min(chunk), chunk)
 }
 
 /// The sums over `data`.
 pub(crate) fn sums(
     at @ At { local, .. }: At<'_>,
     data: &Data<'_>,
-    with_squares: bool,
+    in_full: bool,
 ) -> Result<RowSums> {
     let (block_rows, chunk) = sizes(local);
     let same = Place::same(local.size);
@@ -333,7 +365,7 @@ pub(crate) fn sums(
             let weights = data.weights().map(|weights| &weights[block]);
             if sums.is_ok() && weights.is_none_or(|weights| weights.iter().any(|&w| w > 0.0)) {
                 let block = Block::new(at, &same, rows, weights, true);
-                let more = block.map(|block| Some(block.sums(with_squares)));
+                let more = block.map(|block| Some(block.sums(weights, in_full)));
                 sums = merge(std::mem::replace(&mut sums, Ok(None)), more);
             }
         });
@@ -343,28 +375,25 @@ pub(crate) fn sums(
     sums.ok_or(Error::TooFewRows { rows: 0, needed: 1 })
 }
 
-/// Writes ψ for a block of rows, a column for each local coordinate, on the scale of `slope`.
-pub(crate) fn psi(
-    at @ At { local, .. }: At<'_>,
+/// ψ of a block of rows, on the scale of `slope`.
+pub(crate) fn psi(at: At<'_>, slope: &Slope, rows: &[f64]) -> Result<DMatrix<f64>> {
+    Ok(Block::new(at, &Place::same(at.local.size), rows, None, false)?.psi(at.local, slope))
+}
+
+/// The same with all else that terms need.
+pub(crate) fn term_values(
+    at @ At { a, local, .. }: At<'_>,
     slope: &Slope,
     rows: &[f64],
-    psi: &mut [f64],
-) -> Result<()> {
+) -> Result<TermValues> {
     let same = Place::same(local.size);
-    let count = rows.len() / local.spec.width();
     let block = Block::new(at, &same, rows, None, false)?;
-    let mut gradients = block.gradients();
-    let factor = -(block.tally.log_scale - slope.log_scale).exp();
-    gradients.iter_mut().for_each(|gradient| *gradient *= factor);
-    match local.linked_basis() {
-        None => block.columns.expand(&gradients, psi),
-        Some(basis) => {
-            let mut whole = nalgebra::DMatrix::zeros(count, basis.nrows());
-            block.columns.expand(&gradients, whole.as_mut_slice());
-            psi.copy_from_slice((whole * basis).as_slice());
-        }
-    }
-    Ok(())
+    Ok(TermValues {
+        psi: block.psi(local, slope),
+        scores: block.local_rows(local, &block.gradients(|_, u, _| u)),
+        log_masses: block.log_masses(),
+        mass_scores: block.local_rows(local, &block.gradients(|_, u, h| a * u - h)),
+    })
 }
 
 /// For each local step, the sum over the rows of the squared second derivative of their loss along it, on the scale of `slope`.

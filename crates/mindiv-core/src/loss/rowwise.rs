@@ -48,13 +48,11 @@ impl Question for Fault {
 
 /// The rows that were seen exactly, and the log density of each. A density collapses on values, and not on ranges.
 fn values<'d>(at: At<'_>, data: &Data<'d>) -> (Data<'d>, Vec<f64>) {
-    let local = at.local.uncensored();
-    let values = if at.local.spec.is_censored() {
-        local.spec.imputed_rows(data, true)
-    } else {
-        data.clone()
+    let Some(complete) = at.local.spec.completed() else {
+        return (data.clone(), at.local.logs(data));
     };
-    let logs = local.logs(&values);
+    let values = complete.imputed_rows(data, true);
+    let logs = values.map_blocks(&*complete.density(&at.local.theta));
     (values, logs)
 }
 
@@ -152,7 +150,7 @@ impl Suspects {
 
     /// Where all rows have one density, the tail rises with it. A few closed tails then find the level of the threshold.
     fn by_density(&self, spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Option<Vec<usize>> {
-        if spec.covariates > 0 || spec.complete().is_some() || data.len() < 4 * TRIED_AT_ONCE {
+        if spec.covariates > 0 || spec.branching().is_some() || data.len() < 4 * TRIED_AT_ONCE {
             return None;
         }
         let density = spec.density(theta);
@@ -208,20 +206,21 @@ fn rows_below(data: &Data<'_>, density: &LogIntegrand<'_>, level: f64) -> Vec<(u
     parallel::map(data.len().div_ceil(data.chunk_rows()), &chunk).concat()
 }
 
-/// Asks for a row whose linear predictor strides under this step.
+/// Asks for a row whose linear predictor strides under a step of one leaf.
 #[derive(Clone)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Strides(pub(crate) Vec<f64>);
+pub(crate) struct Strides {
+    pub(crate) leaf: usize,
+    pub(crate) step: Vec<f64>,
+}
 
 impl Question for Strides {
     type Sum = Option<(usize, Vec<f64>)>;
 
     fn answer(&self, at: At<'_>, data: &Data<'_>) -> Result<Self::Sum> {
-        let local = at.local.uncensored();
-        let imputed_rows =
-            at.local.spec.is_censored().then(|| local.spec.imputed_rows(data, false));
-        let data = imputed_rows.as_ref().unwrap_or(data);
-        Ok(local.linked.as_ref().and_then(|linked| linked.striding(data, &self.0)))
+        let imputed = at.local.spec.completed().map(|complete| complete.imputed_rows(data, false));
+        let linked = at.local.leaves().get(self.leaf).and_then(|leaf| leaf.linked.as_ref());
+        Ok(linked.and_then(|linked| linked.striding(imputed.as_ref().unwrap_or(data), &self.step)))
     }
 
     fn merged(left: Self::Sum, right: Self::Sum, _: f64) -> Self::Sum {

@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{Chain, Loss, shared_normalizer::Weighted, terms::Equation};
+use super::{Chain, Equation, Loss, shared_normalizer::Weighted};
 use crate::{family::Moments, math::Symmetric};
 
 /// Derivatives are in local coordinates, and divided by exp(`log_scale`).
@@ -19,11 +19,13 @@ pub(crate) struct Slope {
     pub(crate) effective: f64,
     /// log(mean fᵃ / eʰ), the log of the share of the rows that the model accounts for.
     pub(crate) log_explained: f64,
+    /// The same as the log of the mean of fᵃ/eʰ, unless the pass left it out. The two differ only where h does.
+    pub(crate) log_mass: Option<f64>,
     /// The chain rule and the weighted mean score, if all rows share one h.
     pub(crate) shared: Option<(Chain, DVector<f64>)>,
     /// Whether `hessian` takes the spread of the scores from the model, for want of a dense pass.
     pub(crate) wide: bool,
-    /// If the rows are incomplete. Above a tuning of 0, `gradient` is then no gradient of `loss`, but minus the mean of ψ.
+    /// If the rows each have several terms. Above a tuning of 0, `gradient` is then no gradient of `loss`, but minus the mean of ψ.
     pub(crate) equation: Option<Equation>,
 }
 
@@ -44,6 +46,7 @@ impl Slope {
             metric: metric(&moments.hessian, || moments.about(&DVector::zeros(moments.mean.len()))),
             effective,
             log_explained: moments.log_mass - h,
+            log_mass: Some(moments.log_mass - h),
             shared: Some((chain, moments.mean)),
             wide,
             equation: None,
@@ -58,7 +61,7 @@ impl Slope {
             && self.jacobian().is_none_or(|jacobian| jacobian.iter().all(|x| x.is_finite()))
     }
 
-    /// The Jacobian of an equation for incomplete rows, if it was computed.
+    /// The Jacobian of an equation for rows of several terms, if it was computed.
     pub(crate) fn jacobian(&self) -> Option<&DMatrix<f64>> {
         self.equation.as_ref()?.jacobian.as_ref()
     }

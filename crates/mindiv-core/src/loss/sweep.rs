@@ -11,9 +11,9 @@ use crate::{Data, Result};
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) enum Sweep {
-    /// With Σ r·uu′ if `squares`. It gives the metric far from a fit.
+    /// `in_full` adds Σ r·uu′, which gives the metric far from a fit, and the mass that a mixture's weights follow.
     ByRow {
-        squares: bool,
+        in_full: bool,
     },
     First,
     Second,
@@ -24,7 +24,7 @@ impl Question for Sweep {
 
     fn answer(&self, at @ At { a, local, .. }: At<'_>, data: &Data<'_>) -> Result<Partial> {
         Ok(match *self {
-            Self::ByRow { squares } => Partial::ByRow(row_normalizer::sums(at, data, squares)?),
+            Self::ByRow { in_full } => Partial::ByRow(row_normalizer::sums(at, data, in_full)?),
             Self::First => Partial::Shared(shared_normalizer::sums(local, data, a, Order::First)),
             Self::Second => Partial::Shared(shared_normalizer::sums(local, data, a, Order::Second)),
         })

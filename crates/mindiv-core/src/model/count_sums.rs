@@ -7,7 +7,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::Local;
-use crate::{data::Geometry, family::Request};
+use crate::{data::Geometry, family::Wanted};
 
 /// A sum ends at a term that is this far below the peak in its logarithm.
 const NEGLIGIBLE: f64 = 30.0;
@@ -75,7 +75,7 @@ impl Local<'_> {
     ) {
         let Some(trials) = self.trials() else { return };
         let covariates = self.spec.covariates;
-        let length = Request::Derivatives.record(self.size);
+        let length = Wanted::Derivatives.record(self.size);
         let reduced = |row| Some((row, self.reduced(a, row, &trials)?));
         let reduced = Vec::from_iter(rows.chunks_exact(covariates + 1).map(reduced));
         let mut others = Vec::new();

@@ -16,9 +16,6 @@ use crate::{
 const SIGNIFICANT: f64 = 6.0;
 /// Without Monte Carlo, a mean score of this many standard deviations is more than a kink explains.
 const BIASED: f64 = 1e-3;
-/// Where the escort falls to a moving end as dᵏ, its second derivative goes as d^(k−2). Below this
-/// k, too much of that lies within one step of the finite differences from the end.
-const GENTLE_END: f64 = 2.5;
 /// In the course of a descent the Hessian only guides the steps, and this many nodes will do for it.
 pub(crate) const GUIDING_NODES: usize = 512;
 /// The most numbers in the rules that one θ keeps for other tunings.
@@ -135,7 +132,10 @@ impl Local<'_> {
         let scored = Scored::new(self, self.rule(a, covariates, draws)?);
         let keep = |rule: &Rule| purpose.kept.into_iter().for_each(|kept| kept.keep(rule.clone()));
         match scored.rule.method {
-            Method::Panels if self.shares_coordinates() && has_abrupt_end(&scored, a) => {
+            Method::Panels
+                if self.shares_coordinates()
+                    && (self.spec.kinks.is_some() || has_abrupt_end(&scored, a)) =>
+            {
                 let h = |theta: &[f64]| {
                     let density = self.spec.density(theta);
                     let task = Task { theta, integrand: &*density, ..self.task(a, covariates) };
@@ -237,7 +237,6 @@ fn is_biased(plain: &Moments, allowed: f64) -> bool {
 
 /// Whether the derivatives of h need more than the derivatives of its integrand.
 fn has_abrupt_end(scored: &Scored, a: f64) -> bool {
-    let mut ends = scored.rule.ends.iter();
-    ends.any(|end| end.inside && (1.0 + a) * end.order(&scored.rule) < GENTLE_END)
+    scored.rule.has_abrupt_end(1.0 + a)
         || (scored.rule.has_jump && is_biased(&scored.spread(1.0), BIASED))
 }

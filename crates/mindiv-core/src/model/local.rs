@@ -8,18 +8,14 @@ use super::{
     escort::{Purpose, Remembered},
     predictors::{LinkedAt, LinkedKernel},
     tangent::{Tangent, TangentKernel},
-    terms::{Among, SeenKernel, Unseen},
+    terms::{Among, Latent, MarginalKernel},
 };
 use crate::{
     Data, Error, Result,
-    differences::{RowKernel, Sides, Stencil},
-    family::{Kernel, Moments, Power, Request, Spec},
+    differences::{RowKernel, STEP, Sides, Stencil},
+    family::{Kernel, Moments, Power, Spec, Wanted},
     math::{Symmetric, axis},
 };
-
-/// The step of finite differences in units of the log density. It balances a truncation error
-/// of step² in the score against a rounding error of ε/step² in the Hessian.
-pub(crate) const STEP: f64 = 3e-4;
 
 /// Vectors and matrices here are in the kernel's local coordinates.
 pub(crate) struct Local<'s> {
@@ -34,8 +30,8 @@ pub(crate) struct Local<'s> {
     pub(crate) step: f64,
     /// The structure behind the kernel, if the family is linked.
     pub(crate) linked: Option<Arc<LinkedAt<'s>>>,
-    /// The same, if its rows are incomplete.
-    pub(crate) unseen: Option<Arc<Unseen<'s>>>,
+    /// The same, if its rows each have several terms.
+    pub(crate) latent: Option<Arc<Latent<'s>>>,
     pub(crate) probes: &'s [f64],
     pub(crate) remembered: Remembered,
     stencil: Option<Stencil<'s>>,
@@ -61,17 +57,17 @@ impl<'s> Local<'s> {
     }
 
     fn highest(spec: &'s Spec<'s>, theta: Vec<f64>, probes: &'s [f64], step: f64) -> Self {
-        if let Some(unseen) = Unseen::new(spec, &theta, probes, step).map(Arc::new) {
+        if let Some(latent) = Latent::new(spec, &theta, probes, step).map(Arc::new) {
             let plain =
-                Self::with_kernel(spec, theta, probes, Box::new(SeenKernel(unseen.clone())));
+                Self::with_kernel(spec, theta, probes, Box::new(MarginalKernel(latent.clone())));
             return Self {
-                approximate: unseen.parts[0].approximate,
-                unseen: Some(unseen),
+                approximate: latent.leaves[0].approximate,
+                latent: Some(latent),
                 ..plain
             };
         }
-        if let Some(linked) = spec.family.linked() {
-            let at = Arc::new(LinkedAt::new(spec, linked, theta.clone(), probes, step));
+        if let Some(linked) = spec.linked() {
+            let at = Arc::new(LinkedAt::new(spec, linked, &theta, probes, step));
             let kernel = Box::new(LinkedKernel(at.clone()));
             let tangent = Tangent::new(&spec.layout, &theta);
             let plain = Self::along(spec, theta, probes, kernel, tangent);
@@ -130,7 +126,7 @@ impl<'s> Local<'s> {
             approximate: false,
             step: STEP,
             linked: None,
-            unseen: None,
+            latent: None,
             probes,
             remembered: Remembered::default(),
             stencil: None,
@@ -151,7 +147,7 @@ impl<'s> Local<'s> {
             return sides.records(hessians);
         }
         let width = self.spec.width();
-        let length = Request::Derivatives.record(self.size);
+        let length = Wanted::Derivatives.record(self.size);
         let mut records = vec![0.0; rows.len() / width * length];
         for (row, record) in rows.chunks_exact(width).zip(records.chunks_exact_mut(length)) {
             let (value, rest) = record.split_at_mut(1);
@@ -165,14 +161,14 @@ impl<'s> Local<'s> {
         records
     }
 
-    /// The log density of each row or, for a censored one, its mean over the range, or NaN if that has no integral.
+    /// The log density of each row or, for a range, its mean over that, or NaN if it has no integral.
     pub(crate) fn row_logs(&self, data: &Data<'_>) -> Vec<f64> {
-        match self.unseen.as_ref().filter(|_| self.spec.is_censored()) {
-            Some(unseen) => unseen
-                .means(data, Among::All, |part, rows| Ok(part.logs(rows)))
-                .unwrap_or_else(|_| vec![f64::NAN; data.len()]),
-            None => self.logs(data),
-        }
+        let Some((latent, complete)) = self.latent.as_ref().zip(self.spec.completed()) else {
+            return self.logs(data);
+        };
+        let density = complete.density(&self.theta);
+        let means = latent.means(data, Among::All, |_, rows| Ok(rows.map_blocks(&*density)));
+        means.unwrap_or_else(|_| vec![f64::NAN; data.len()])
     }
 
     /// The log likelihood of each row.
@@ -268,7 +264,7 @@ impl<'s> Local<'s> {
 
 /// Between local coordinates and a linked family's own, which differ only if a constant lies on a surface.
 impl Local<'_> {
-    pub(crate) fn linked_basis(&self) -> Option<&DMatrix<f64>> {
+    fn linked_basis(&self) -> Option<&DMatrix<f64>> {
         self.linked.as_ref().and(self.tangent.as_ref()).map(Tangent::basis)
     }
 
@@ -276,12 +272,21 @@ impl Local<'_> {
         if self.linked.is_some() { self.along_constraints(power) } else { power }
     }
 
-    /// The density of a complete row: this one, unless its rows are censored.
-    pub(crate) fn uncensored(&self) -> &Self {
-        self.unseen
-            .as_ref()
-            .filter(|_| self.spec.is_censored())
-            .map_or(self, |unseen| &unseen.parts[0])
+    /// The densities of complete rows that it is made of: itself, unless its rows have several terms.
+    pub(crate) fn leaves(&self) -> &[Self] {
+        self.latent.as_ref().map_or(std::slice::from_ref(self), |own| &own.leaves)
+    }
+
+    /// A local step as one of each leaf.
+    pub(crate) fn leaf_steps(&self, step: &DVector<f64>) -> Vec<DVector<f64>> {
+        let Some(latent) = &self.latent else { return vec![step.clone()] };
+        let step = latent.subspace.raise(step);
+        (0..latent.leaves.len()).map(|j| step.rows_range(latent.place(j)).into_owned()).collect()
+    }
+
+    /// Gradients in a linked family's own coordinates, a row for each, in the local ones.
+    pub(crate) fn lowered_rows(&self, rows: DMatrix<f64>) -> DMatrix<f64> {
+        if let Some(basis) = self.linked_basis() { rows * basis } else { rows }
     }
 
     pub(crate) fn raised(&self, step: &DVector<f64>) -> DVector<f64> {

@@ -12,7 +12,7 @@ pub(crate) mod tangent;
 pub(crate) mod terms;
 
 pub(crate) use escort::Purpose;
-pub(crate) use local::{Local, STEP};
+pub(crate) use local::Local;
 pub(crate) use rule_cache::RuleCache;
 
 /// Rows in a block whose scores are all written out.

@@ -32,7 +32,7 @@ pub(crate) const SATURATED: f64 = 8.0;
 
 /// Whether a fit of this family can have any [`Information::saturation`].
 pub(crate) fn can_saturate(spec: &Spec<'_>) -> bool {
-    spec.family.linked().is_some() && spec.support.is_discrete()
+    spec.linked().is_some_and(|own| !own.design.predictors.is_empty()) && spec.support.is_discrete()
 }
 
 /// The covariance of the estimate at the model in local coordinates, and the variance of the mean of the rows that it is for.
@@ -43,7 +43,7 @@ pub(crate) fn covariance(
     rows: &Rows<'_>,
     level: Option<f64>,
 ) -> Result<(Sandwich, f64)> {
-    if local.unseen.is_some() && rows.uncensored(local.spec).is_none() {
+    if !rows.are_complete(local.spec) {
         return Err(Error::unavailable(
             "the covariance at the model",
             "the rows are incomplete; use `inference` or `bootstrap`",
@@ -53,7 +53,7 @@ pub(crate) fn covariance(
         return SandwichSums::finish(objective.ask(local, AtModel(level))?);
     }
     let (one_row, _) =
-        SandwichSums::finish(SandwichSums::new(local.uncensored(), objective.divergence, None)?)?;
+        SandwichSums::finish(SandwichSums::new(&local.leaves()[0], objective.divergence, None)?)?;
     Ok((one_row.scaled(rows.variance_of_mean()), rows.variance_of_mean()))
 }
 
@@ -75,31 +75,37 @@ pub(crate) struct Information<'d> {
     rows: Option<Data<'static>>,
     /// The Fisher information of one row.
     pub(crate) information: Symmetric,
-    /// For a mixture, each component's. All is then as it would be if the labels were seen.
+    /// Where there are several leaves, each one's. All is then as it would be if the labels were seen.
     parts: Vec<Information<'d>>,
 }
 
 impl<'d> Information<'d> {
     pub(crate) fn new(local: &'d Local<'d>, data: Option<&Rows<'_>>) -> Result<Self> {
         let data = data.filter(|_| local.spec.covariates > 0);
-        let is_censored = local.spec.is_censored();
-        let local = local.uncensored();
-        if let Some(unseen) = &local.unseen {
-            let parts: Vec<Self> =
-                unseen.parts.iter().map(|part| Self::new(part, data)).collect::<Result<_>>()?;
-            let own = parts
-                .iter()
-                .zip(unseen.weights())
-                .map(|(part, &weight)| part.information.clone().scaled(weight));
-            let information = Symmetric::blocks(
-                [Symmetric::diagonal(vec![1.0; unseen.label_size()])].into_iter().chain(own),
-            );
-            return Ok(Self { local, rows: None, information, parts });
-        }
+        let are_ranges = local.spec.completed().is_some();
+        let mut parts: Vec<_> = local
+            .leaves()
+            .iter()
+            .map(|leaf| Self::of_leaf(leaf, data, are_ranges))
+            .collect::<Result<_>>()?;
+        let Some(latent) = local.latent.as_ref().filter(|_| parts.len() > 1) else {
+            return Ok(parts.swap_remove(0));
+        };
+        let own = parts
+            .iter()
+            .zip(&latent.weights)
+            .map(|(part, &weight)| part.information.clone().scaled(weight));
+        let full = Symmetric::blocks(
+            [Symmetric::diagonal(vec![1.0; latent.label_size()])].into_iter().chain(own),
+        );
+        Ok(Self { local, rows: None, information: latent.subspace.restrict_form(full), parts })
+    }
+
+    fn of_leaf(local: &'d Local<'d>, data: Option<&Rows<'_>>, are_ranges: bool) -> Result<Self> {
         let mut count = ROWS_PER_PARAMETER * local.size;
         loop {
             let rows = data.map(|data| match data.thinned(count) {
-                sample if is_censored => {
+                sample if are_ranges => {
                     ordinary_rows(local, &local.spec.imputed_rows(&sample, false))
                 }
                 sample => ordinary_rows(local, &sample),

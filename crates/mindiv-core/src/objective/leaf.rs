@@ -26,7 +26,7 @@ impl Method {
     /// The question that leaves nothing out.
     pub(super) fn sweep(&self) -> Sweep {
         match self {
-            Self::ByRow => Sweep::ByRow { squares: true },
+            Self::ByRow => Sweep::ByRow { in_full: true },
             Self::Shared { wide: true, .. } => Sweep::First,
             Self::Shared { .. } => Sweep::Second,
         }
@@ -40,8 +40,12 @@ impl Method {
 impl Objective<'_> {
     /// Unless `dense`, a problem with many parameters and diagonal matrices is wide.
     pub(super) fn method(&self, local: &Local<'_>, dense: bool) -> Result<Method> {
-        let varies =
-            local.linked.is_some() || (self.a > 0.0 && self.spec.family.power_integral_varies());
+        let varies = match self.spec.linked() {
+            Some(linked) => {
+                !linked.design.predictors.is_empty() || self.spec.family.power_integral_varies()
+            }
+            None => self.a > 0.0 && self.spec.family.power_integral_varies(),
+        };
         if varies && self.rows().is_some() {
             return Ok(Method::ByRow);
         }
@@ -62,7 +66,7 @@ impl Objective<'_> {
     /// The sums over all the rows. The squares are needed only far from a fit, so a quick pass is repeated for them.
     pub(super) fn partial(&self, local: &Local<'_>, method: &Method) -> Result<Partial> {
         if local.linked.as_ref().is_some_and(|linked| linked.is_quick()) {
-            match self.ask(local, Sweep::ByRow { squares: false })? {
+            match self.ask(local, Sweep::ByRow { in_full: false })? {
                 Partial::ByRow(sums) if sums.lacks_metric() => {}
                 partial => return Ok(partial),
             }

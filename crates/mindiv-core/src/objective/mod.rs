@@ -24,6 +24,7 @@ use crate::{
     model::{Local, RuleCache},
 };
 
+pub(crate) use equation::MOST_DIFFERENCED;
 pub(crate) use psi::Psi;
 
 /// Weights that rest on a smaller share of the rows than this say little about the family.
@@ -39,7 +40,7 @@ pub(crate) trait Distribution: Sync {
 
 /// What the loss is averaged over.
 #[derive(Clone)]
-enum Source<'s> {
+enum Averaged<'s> {
     Rows(Rows<'s>),
     Distribution(&'s dyn Distribution),
 }
@@ -48,7 +49,7 @@ enum Source<'s> {
 pub(crate) struct Objective<'s> {
     pub(crate) spec: &'s Spec<'s>,
     pub(crate) divergence: &'s dyn Divergence,
-    source: Source<'s>,
+    source: Averaged<'s>,
     pub(crate) a: f64,
     probes: OnceLock<Vec<f64>>,
     rules: RuleCache,
@@ -69,7 +70,7 @@ impl<'s> Objective<'s> {
         divergence: &'s dyn Divergence,
         rows: impl Into<Rows<'r>>,
     ) -> Self {
-        Self::on(spec, divergence, Source::Rows(rows.into()), OnceLock::new())
+        Self::on(spec, divergence, Averaged::Rows(rows.into()), OnceLock::new())
     }
 
     /// `probes` are some rows that are typical of the distribution.
@@ -79,18 +80,18 @@ impl<'s> Objective<'s> {
         distribution: &'s dyn Distribution,
         probes: Vec<f64>,
     ) -> Self {
-        Self::on(spec, divergence, Source::Distribution(distribution), probes.into())
+        Self::on(spec, divergence, Averaged::Distribution(distribution), probes.into())
     }
 
-    /// The objective of one `complete` density of incomplete rows. It is told of the rows, and does not read them.
-    fn of_part<'p>(&'p self, complete: &'p Spec<'p>) -> Objective<'p> {
-        Objective::on(complete, self.divergence, self.source.clone(), self.probes().to_vec().into())
+    /// The objective of one leaf. It is told of the rows, and does not read them.
+    fn of_leaf<'p>(&'p self, leaf: &'p Spec<'p>) -> Objective<'p> {
+        Objective::on(leaf, self.divergence, self.source.clone(), self.probes().to_vec().into())
     }
 
     fn on(
         spec: &'s Spec<'s>,
         divergence: &'s dyn Divergence,
-        source: Source<'s>,
+        source: Averaged<'s>,
         probes: OnceLock<Vec<f64>>,
     ) -> Self {
         Self {
@@ -105,15 +106,20 @@ impl<'s> Objective<'s> {
         }
     }
 
-    /// Whether the root solves an equation that is the gradient of no loss.
-    pub(crate) fn lacks_loss(&self) -> bool {
-        self.a > 0.0 && self.spec.complete().is_some()
+    /// Whether the loss is least at a root, and so can rank the roots.
+    pub(crate) fn has_loss(&self) -> bool {
+        self.a == 0.0 || self.spec.branching().is_none()
+    }
+
+    /// Whether the equation is the gradient of that loss, which can then judge a step. Across a kink it is smoothed, and the loss is not.
+    pub(crate) fn is_gradient(&self) -> bool {
+        self.has_loss() && self.spec.kinks.is_none()
     }
 
     pub(crate) fn rows(&self) -> Option<&Rows<'s>> {
         match &self.source {
-            Source::Rows(data) => Some(data),
-            Source::Distribution(_) => None,
+            Averaged::Rows(data) => Some(data),
+            Averaged::Distribution(_) => None,
         }
     }
 
@@ -166,20 +172,20 @@ impl<'s> Objective<'s> {
         self.refusals.load(Ordering::Relaxed)
     }
 
-    /// The loss and its derivatives. Unless `dense`, the Hessian of a wide problem is the model's stand-in.
+    /// The loss and its derivatives. Unless `dense`, the second ones may be approximations that only guide a step.
     pub(crate) fn slope(&self, local: &Local<'_>, dense: bool) -> Result<Slope> {
-        let slope = match (&self.source, &local.unseen) {
-            (Source::Rows(data), Some(unseen)) => equation::slope(self, local, unseen, data, dense),
-            (Source::Rows(data), None) => self.method(local, dense).and_then(|method| {
+        let slope = match (&self.source, &local.latent) {
+            (Averaged::Rows(_), Some(_)) => self.equation(local, dense),
+            (Averaged::Rows(data), None) => self.method(local, dense).and_then(|method| {
                 let partial = self.partial(local, &method)?;
                 self.finish(local, method, partial, data.total_weight())
             }),
-            (Source::Distribution(distribution), None) => {
+            (Averaged::Distribution(distribution), None) => {
                 self.method(local, dense).and_then(|method| {
                     self.shared(local, method, distribution.weighted(local, self.a)?)
                 })
             }
-            (Source::Distribution(_), Some(_)) => Err(Error::unavailable(
+            (Averaged::Distribution(_), Some(_)) => Err(Error::unavailable(
                 "the limit of this estimator",
                 "its rows are incomplete; fit a large sample instead",
             )),

@@ -5,7 +5,7 @@
 
 use crate::{
     Error, Result,
-    family::{Missing, Scale},
+    family::{Scale, Source},
     objective::{Objective, Point},
 };
 
@@ -40,11 +40,11 @@ pub(crate) fn check(
     let is_bounded =
         |&i: &usize| scales[i] != Scale::Linear || ranges[i].iter().any(|x| x.is_finite());
     // The loss of components that are far apart does not depend on their weights, and one that empties has its own check.
-    let weights = match objective.spec.complete() {
-        Some((_, Missing::Label(count))) => count,
-        _ => 0,
-    };
-    for entry in (weights..scales.len()).filter(is_bounded) {
+    let weights = objective.spec.branching().map_or(&[][..], |own| &own.weights);
+    for entry in (0..scales.len())
+        .filter(is_bounded)
+        .filter(|&entry| !weights.contains(&Source::Entry(entry)))
+    {
         let value = local.theta[entry];
         let mut change = vec![0.0; local.theta.len()];
         change[entry] =

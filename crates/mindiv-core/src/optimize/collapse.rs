@@ -5,7 +5,7 @@
 use crate::{
     Data, Error, Result,
     exec::Rows,
-    family::{Missing, Scale, Spec},
+    family::{Scale, Spec},
     loss::{
         Loss,
         rowwise::{Count, Densest, is_alike},
@@ -121,15 +121,19 @@ pub(crate) fn check_components(
     point: &Point<'_>,
     multiple: usize,
 ) -> Result<()> {
-    let (Some((component, Missing::Label(_))), Some(equation), Some(data)) =
-        (objective.spec.complete(), &point.slope.equation, objective.rows())
+    let ([_, _, ..], Some(equation), Some(data)) =
+        (objective.spec.branches(), &point.slope.equation, objective.rows())
     else {
         return Ok(());
     };
-    let effective_rows = equation.parts.iter().map(|part| part.effective()).fold(1.0, f64::min)
-        * data.observations();
-    if effective_rows < (multiple * (component.least_rows() + 1)) as f64 {
-        return Err(Error::EmptyComponent { effective_rows, total: data.observations() as usize });
+    for (branch, leaf) in objective.spec.branches().iter().zip(&equation.leaves) {
+        let effective_rows = leaf.effective() * data.observations();
+        if effective_rows < (multiple * (branch.least_rows() + 1)) as f64 {
+            return Err(Error::EmptyComponent {
+                effective_rows,
+                total: data.observations() as usize,
+            });
+        }
     }
     Ok(())
 }

@@ -6,6 +6,8 @@ use crate::objective::Point;
 /// The noise in a step, in standard deviations, from rounding in exact derivatives and in finite differences.
 const EXACT_NOISE: f64 = 1e-8;
 const DIFFERENCE_NOISE: f64 = 1e-6;
+/// The same from integrals across a kink.
+const KINK_NOISE: f64 = 1e-4;
 /// The rounding of the parameters adds up to this many times itself.
 const ROUNDING_NOISE: f64 = 8.0;
 /// A damped step below this share of the noise comes from a gradient of 0.
@@ -14,6 +16,8 @@ const NO_GRADIENT: f64 = 1e-3;
 const SLOW: f64 = 0.1;
 /// Whole steps have stalled when each is more than this share of the one before.
 const STALLED: f64 = 0.5;
+/// Within this many standard deviations of a root, exact Newton steps shrink at once.
+const NEAR: f64 = 0.05;
 /// The distance left is taken as this many times what the last ratio of steps predicts.
 const CAUTION: f64 = 3.0;
 /// The parameters drift if this many steps within the noise still move them.
@@ -34,6 +38,7 @@ pub(crate) struct Convergence {
     /// The last Newton step, and whether it was taken whole.
     previous: Option<(newton::Step, bool)>,
     slow: bool,
+    stalling: bool,
     drifts: usize,
 }
 
@@ -42,7 +47,16 @@ impl Convergence {
         self.slow
     }
 
+    /// Whether steps near a root have failed to shrink, so that a rough Jacobian will not do.
+    pub(crate) fn is_stalling(&self) -> bool {
+        self.stalling
+    }
+
     pub(crate) fn record(&mut self, step: newton::Step, whole: bool) {
+        let is_stalled = |(before, _): &(newton::Step, bool)| {
+            before.length < NEAR && step.length > STALLED * before.length
+        };
+        self.stalling |= self.previous.as_ref().is_some_and(is_stalled);
         self.slow |= !whole
             || self.previous.as_ref().is_some_and(|(before, _)| step.length > SLOW * before.length);
         self.previous = Some((step, whole));
@@ -55,8 +69,11 @@ impl Convergence {
         settings: Settings,
         resolution: f64,
     ) -> Verdict {
-        let noise = if point.local.approximate { DIFFERENCE_NOISE } else { EXACT_NOISE }
-            + ROUNDING_NOISE * resolution;
+        let noise = match (&point.local.spec.kinks, point.local.approximate) {
+            (Some(_), _) => KINK_NOISE,
+            (None, true) => DIFFERENCE_NOISE,
+            (None, false) => EXACT_NOISE,
+        } + ROUNDING_NOISE * resolution;
         if !step.convex {
             return if step.length < NO_GRADIENT * noise {
                 Verdict::Flat

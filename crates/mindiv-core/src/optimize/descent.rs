@@ -3,11 +3,11 @@
 use nalgebra::DVector;
 
 use super::{
-    Algorithm, Failure, Root, Settings, Stop, TOLERANCE, boundary, collapse,
+    Algorithm, Failure, Iteration, Root, Settings, State, Stop, TOLERANCE, boundary, collapse,
     convergence::{Convergence, Verdict},
     flat, lbfgs,
     newton::{self, Region, SHORT, Step},
-    simplex,
+    nonsmooth,
 };
 use crate::{
     Error, Result,
@@ -47,83 +47,146 @@ pub(crate) fn descend_towards(
     settings: Settings,
     known: &[Root],
 ) -> Result<Root, Failure> {
-    let point = objective.at(start.to_vec())?;
-    let first_loss = point.slope.loss;
-    let most_refusals = objective.refusals() + MOST_REFUSALS;
-    Descent { objective, start, settings, point, first_loss, most_refusals, iterations: 0 }
-        .run(known)
+    let state = State::new(objective, start.to_vec())?;
+    let slope = &state.point.slope;
+    let usual_limit = match settings.algorithm {
+        Algorithm::FixedPoint => FIXED_POINT_LIMIT,
+        _ if slope.equation.is_some() && slope.jacobian().is_none() => EM_LIMIT,
+        _ => NEWTON_LIMIT,
+    };
+    let descent = Descent {
+        start,
+        settings,
+        known,
+        limit: settings.max_iterations.unwrap_or(usual_limit),
+        first_loss: slope.loss,
+        most_refusals: objective.refusals() + MOST_REFUSALS,
+        convergence: Convergence::default(),
+        strides: 0,
+        resolution: 0.0,
+        state,
+    };
+    descent.run()
 }
 
 struct Descent<'d> {
-    objective: &'d Objective<'d>,
+    state: State<'d>,
     start: &'d [f64],
     settings: Settings,
-    point: Point<'d>,
+    known: &'d [Root],
+    limit: usize,
     first_loss: Loss,
     most_refusals: usize,
-    iterations: usize,
+    convergence: Convergence,
+    /// How many short steps in a row have been strides of some predictor.
+    strides: usize,
+    /// The size of the parameters' rounding, where that may matter.
+    resolution: f64,
 }
 
-impl<'d> Descent<'d> {
-    fn run(mut self, known: &[Root]) -> Result<Root, Failure> {
-        let fixed_point = self.settings.algorithm == Algorithm::FixedPoint;
-        let is_em = self.point.slope.equation.is_some() && self.point.slope.jacobian().is_none();
-        let limit = self.settings.max_iterations.unwrap_or(if fixed_point {
-            FIXED_POINT_LIMIT
-        } else if is_em {
-            EM_LIMIT
-        } else {
-            NEWTON_LIMIT
-        });
-        let mut region = Region::default();
-        let mut convergence = Convergence::default();
-        let mut runaway = 0;
-        loop {
-            let step = newton::step(self.objective, &self.point, convergence.is_slow())
-                .ok_or_else(|| self.failure(flat()))?;
-            if let Some(root) = known.iter().find(|root| self.is_heading_for(root, &step)) {
-                return Ok(root.clone());
+impl<'d> Iteration<'d> for Descent<'d> {
+    type End = Result<Root, Failure>;
+
+    fn state(&mut self) -> &mut State<'d> {
+        &mut self.state
+    }
+
+    fn step(&mut self) -> Option<Step> {
+        let State { objective, point, .. } = &mut self.state;
+        let is_rough = point.slope.jacobian().is_some()
+            && point.slope.equation.as_ref().is_some_and(|own| !own.is_exact);
+        if is_rough
+            && self.convergence.is_stalling()
+            && let Ok(exact) = objective.slope(&point.local, true)
+        {
+            point.slope = exact;
+        }
+        newton::step(objective, point, self.convergence.is_slow())
+    }
+
+    fn judge(&mut self, step: &Step) -> Option<Self::End> {
+        self.verdict(step).transpose()
+    }
+
+    fn next(&mut self, step: &Step) -> Result<Option<Point<'d>>, Self::End> {
+        let fixed_point =
+            (self.settings.algorithm == Algorithm::FixedPoint).then(|| self.fixed_point_step());
+        let State { objective, ref point, ref mut region, .. } = self.state;
+        let mut newton = || region.take(objective, point, step, self.resolution);
+        let next = match fixed_point {
+            Some(theta) => objective.at(theta.map_err(|error| Err(error.into()))?).ok(),
+            None if !objective.is_gradient() => newton().or_else(|| {
+                Region::default().take(
+                    objective,
+                    point,
+                    &newton::complete_step(objective, point, false)?,
+                    self.resolution,
+                )
+            }),
+            None if self.settings.algorithm == Algorithm::Lbfgs && step.length > SHORT => {
+                lbfgs::improve(objective, point).or_else(newton)
             }
-            let resolution = self.check_collapse(&step)?;
-            let verdict = convergence.judge(&self.point, &step, self.settings, resolution);
-            let may_end = step.length < SHORT || matches!(verdict, Verdict::Converged(_));
-            let strides = if may_end { self.check_strides(&step, &mut runaway)? } else { false };
-            match if strides { Verdict::Continue } else { verdict } {
-                Verdict::Converged(stop) => {
-                    let worth_taking =
-                        step.length > self.negligible() && stop == Stop::Tolerance && !fixed_point;
-                    return self.root(stop, worth_taking.then_some(&step));
-                }
-                Verdict::Drifting => {
-                    let parameter =
-                        collapse::runaway(self.objective.spec, self.start, &self.point.local.theta);
-                    return Err(self.failure(Error::unbounded(
-                        parameter,
-                        "the loss keeps falling without end",
-                    )));
-                }
-                Verdict::Flat => return self.last_resort(flat()),
-                Verdict::Continue if self.iterations >= limit => return self.out_of_iterations(),
-                Verdict::Continue => {}
+            None => newton().or_else(|| lbfgs::improve(objective, point)),
+        };
+        Ok(next.filter(|_| objective.refusals() < self.most_refusals))
+    }
+
+    fn record(&mut self, step: Step) {
+        self.convergence.record(step, self.state.region.took_whole_step());
+    }
+
+    fn stuck(mut self, step: Option<&Step>) -> Self::End {
+        let Some(step) = step else { return Err(self.failure(flat())) };
+        self.state.iterations += 1;
+        match self.state.objective.at(self.state.point.local.advance(step.vector.as_slice())) {
+            Err(error @ Error::DivergentIntegral { .. }) => Err(self.failure(error)),
+            _ => self.last_resort(self.not_converged("no step lowers the loss; check that the log density is smooth in the parameters, or start elsewhere")),
+        }
+    }
+}
+
+impl Descent<'_> {
+    /// The root, if this step shows that the descent has come to one.
+    fn verdict(&mut self, step: &Step) -> Result<Option<Root>, Failure> {
+        if let Some(root) = self.known.iter().find(|root| self.is_heading_for(root, step)) {
+            return Ok(Some(root.clone()));
+        }
+        self.resolution = self.check_collapse(step)?;
+        let verdict =
+            self.convergence.judge(&self.state.point, step, self.settings, self.resolution);
+        let may_end = step.length < SHORT || matches!(verdict, Verdict::Converged(_));
+        let strides = may_end && self.check_strides(step)?;
+        match if strides { Verdict::Continue } else { verdict } {
+            Verdict::Converged(stop) => {
+                let worth_taking = step.length > self.negligible()
+                    && stop == Stop::Tolerance
+                    && self.settings.algorithm != Algorithm::FixedPoint;
+                self.root(stop, worth_taking.then_some(step)).map(Some)
             }
-            let next = self.next(&mut region, &step, resolution)?;
-            self.iterations += 1;
-            self.point = match next.filter(|_| self.objective.refusals() < self.most_refusals) {
-                Some(next) => next,
-                None => return self.stuck(&step),
-            };
-            convergence.record(step, region.took_whole_step() && !fixed_point);
+            Verdict::Drifting => {
+                let parameter = collapse::runaway(
+                    self.state.objective.spec,
+                    self.start,
+                    &self.state.point.local.theta,
+                );
+                Err(self.failure(Error::unbounded(parameter, "the loss keeps falling without end")))
+            }
+            Verdict::Flat => self.last_resort(flat()).map(Some),
+            Verdict::Continue if self.state.iterations >= self.limit => {
+                self.out_of_iterations().map(Some)
+            }
+            Verdict::Continue => Ok(None),
         }
     }
 
     /// The longest last step to leave out, so that inference can use the slope that is at hand and save a pass.
     fn negligible(&self) -> f64 {
-        let is_dear = self.objective.rows().is_some_and(|rows| rows.size().has_dear_passes());
+        let is_dear = self.state.objective.rows().is_some_and(|rows| rows.size().has_dear_passes());
         self.settings.tolerance.min(if is_dear { TOLERANCE } else { IMPERCEPTIBLE })
     }
 
     fn is_heading_for(&self, root: &Root, step: &Step) -> bool {
-        let Point { local, slope } = &self.point;
+        let Point { local, slope } = &self.state.point;
         step.convex
             && step.length < IN_SIGHT
             && slope.length(&(local.towards(&root.theta) - &step.vector))
@@ -132,9 +195,9 @@ impl<'d> Descent<'d> {
 
     /// Fails if the density is collapsing. Otherwise gives the size of the parameters' rounding, where that may matter.
     fn check_collapse(&self, step: &Step) -> Result<f64, Failure> {
-        let Self { objective, ref point, .. } = *self;
+        let State { objective, ref point, .. } = self.state;
         collapse::check_components(objective, point, 1)?;
-        let settled = self.iterations >= SETTLING;
+        let settled = self.state.iterations >= SETTLING;
         let resolution =
             if settled || step.length < SHORT { collapse::resolution(point) } else { 0.0 };
         if resolution > collapse::UNRESOLVED
@@ -155,66 +218,54 @@ impl<'d> Descent<'d> {
     }
 
     /// Whether a step that looks short is still a stride of some predictor. It fails once several in a row have been.
-    fn check_strides(&self, step: &Step, count: &mut usize) -> Result<bool, Failure> {
-        let local = self.point.local.uncensored();
-        let (Some(linked), Some(rows)) = (&local.linked, self.objective.rows()) else {
+    fn check_strides(&mut self, step: &Step) -> Result<bool, Failure> {
+        let State { objective, point: Point { ref local, .. }, .. } = self.state;
+        let Some(rows) = objective.rows().filter(|_| local.leaves()[0].linked.is_some()) else {
             return Ok(false);
         };
-        let change = local.raised(&step.vector);
-        let change = change.as_slice();
-        let striding = match linked.may_stride(rows.known_ranges(), change) {
-            true => self.objective.ask(&self.point.local, Strides(change.into()))?,
-            false => None,
-        };
-        let Some(striding) = striding else {
-            *count = 0;
-            return Ok(false);
-        };
-        *count += usize::from(step.length < SHORT);
-        if *count < MOST_STRIDES {
-            return Ok(true);
-        }
-        let [all, kept, _] =
-            self.objective.ask(&self.point.local, Count { least: GIVEN_UP, row: Vec::new() })?;
-        let mut sample = rows.at_hand();
-        if self.objective.spec.is_censored() {
-            sample = local.spec.imputed_rows(&sample, false);
-        }
-        Err(linked.separation(&sample, striding, change, (all - kept) as usize).into())
-    }
-
-    fn next(&self, region: &mut Region, step: &Step, resolution: f64) -> Result<Option<Point<'d>>> {
-        let objective = self.objective;
-        let point = &self.point;
-        let mut newton = || region.take(objective, point, step, resolution);
-        Ok(match self.settings.algorithm {
-            Algorithm::FixedPoint => objective.at(self.fixed_point_step()?).ok(),
-            _ if objective.lacks_loss() => newton().or_else(|| {
-                Region::default().take(
-                    objective,
-                    point,
-                    &newton::complete_step(objective, point, false)?,
-                    resolution,
-                )
-            }),
-            Algorithm::Lbfgs if step.length > SHORT => {
-                lbfgs::improve(objective, point).or_else(newton)
+        for (index, (leaf, own)) in
+            local.leaves().iter().zip(local.leaf_steps(&step.vector)).enumerate()
+        {
+            let change = Vec::from(leaf.raised(&own).data);
+            let Some(linked) =
+                leaf.linked.as_ref().filter(|own| own.may_stride(rows.known_ranges(), &change))
+            else {
+                continue;
+            };
+            let Some(striding) =
+                objective.ask(local, Strides { leaf: index, step: change.clone() })?
+            else {
+                continue;
+            };
+            self.strides += usize::from(step.length < SHORT);
+            if self.strides < MOST_STRIDES {
+                return Ok(true);
             }
-            _ => newton().or_else(|| lbfgs::improve(objective, point)),
-        })
+            let [all, kept, _] =
+                objective.ask(local, Count { least: GIVEN_UP, row: Vec::new() })?;
+            let sample = objective
+                .spec
+                .completed()
+                .map_or_else(|| rows.at_hand(), |own| own.imputed_rows(&rows.at_hand(), false));
+            return Err(linked
+                .separation(&sample, striding, &change, (all - kept) as usize)
+                .into());
+        }
+        self.strides = 0;
+        Ok(false)
     }
 
     /// Solves the estimating equation with the weights held at their present values.
     fn fixed_point_step(&self) -> Result<Vec<f64>> {
-        let step = self.point.slope.shared.as_ref().and_then(|(chain, mean)| {
+        let step = self.state.point.slope.shared.as_ref().and_then(|(chain, mean)| {
             let (order, bias) = if chain.self_normalizing {
                 (chain.a, DVector::zeros(mean.len()))
             } else {
                 (0.0, &chain.centre + &chain.offset / chain.data)
             };
-            self.point.local.kernel.match_score(order, mean.as_slice(), bias.as_slice())
+            self.state.point.local.kernel.match_score(order, mean.as_slice(), bias.as_slice())
         });
-        let family = self.objective.spec.family.name();
+        let family = self.state.objective.spec.family.name();
         step.ok_or_else(|| {
             Error::unavailable(
                 "a fixed-point step",
@@ -225,33 +276,33 @@ impl<'d> Descent<'d> {
 
     /// The present point, after one `last` step, if it is a proper minimum.
     fn root(&self, stop: Stop, last: Option<&Step>) -> Result<Root, Failure> {
-        let Point { local, slope } = &self.point;
-        collapse::check_proper(self.objective, &self.point)?;
+        let Point { local, slope } = &self.state.point;
+        collapse::check_proper(self.state.objective, &self.state.point)?;
         self.check_edge()?;
         let moved = last.map(|step| local.advance(step.vector.as_slice()));
         let theta = moved
             .filter(|theta| local.spec.layout.violation(theta).is_none())
             .unwrap_or_else(|| local.theta.clone());
         // A slope by a kept rule depends on the way here.
-        let is_final = theta == local.theta && !self.objective.has_kept_rule();
+        let is_final = theta == local.theta && !self.state.objective.has_kept_rule();
         Ok(Root {
             slope: is_final.then(|| slope.clone()),
             theta,
             loss: slope.loss,
-            iterations: self.iterations,
+            iterations: self.state.iterations,
             stop,
             log_explained: slope.log_explained,
         })
     }
 
     fn check_edge(&self) -> Result<()> {
-        let long = self.point.local.approximate && self.iterations > 2 * SETTLING;
-        boundary::check(self.objective, &self.point, long)
+        let long = self.state.point.local.approximate && self.state.iterations > 2 * SETTLING;
+        boundary::check(self.state.objective, &self.state.point, long)
     }
 
     /// The collapse or the edge that explains a failure here, if there is one.
     fn cause(&self) -> Option<Error> {
-        collapse::diagnose(self.objective, &self.point, self.start)
+        collapse::diagnose(self.state.objective, &self.state.point, self.start)
             .or_else(|| self.check_edge().err())
     }
 
@@ -260,10 +311,10 @@ impl<'d> Descent<'d> {
     }
 
     fn not_converged(&self, reason: &str) -> Error {
-        Error::not_converged(self.iterations, reason, &self.point.local.theta)
+        Error::not_converged(self.state.iterations, reason, &self.state.point.local.theta)
     }
 
-    fn out_of_iterations(self) -> Result<Root, Failure> {
+    fn out_of_iterations(&mut self) -> Result<Root, Failure> {
         let error =
             self.not_converged("the limit was reached; raise it, or start nearer to the solution");
         if self.settings.max_iterations.is_none() {
@@ -271,25 +322,16 @@ impl<'d> Descent<'d> {
         }
         Err(self
             .cause()
-            .map_or(Failure { error, cut_short: Some(self.point.slope.loss) }, Failure::from))
+            .map_or(Failure { error, cut_short: Some(self.state.point.slope.loss) }, Failure::from))
     }
 
-    fn stuck(self, step: &Step) -> Result<Root, Failure> {
-        match self.objective.at(self.point.local.advance(step.vector.as_slice())) {
-            Err(error @ Error::DivergentIntegral { .. }) => Err(self.failure(error)),
-            _ => {
-                let error = self.not_converged("no step lowers the loss; check that the log density is smooth in the parameters, or start elsewhere");
-                self.last_resort(error)
-            }
-        }
-    }
-
-    /// Numerical derivatives fail at a kink, where a search without them may still find the minimum.
-    fn last_resort(mut self, otherwise: Error) -> Result<Root, Failure> {
+    /// Newton's method fails at a kink that was not foreseen, where gradients alone may still find the minimum.
+    fn last_resort(&mut self, otherwise: Error) -> Result<Root, Failure> {
         if let Some(cause) = self.cause() {
             return Err(cause.into());
         }
-        self.point = simplex::minimum_at_kink(self.objective, &self.point).ok_or(otherwise)?;
+        self.state.point =
+            nonsmooth::minimum_near(self.state.objective, &self.state.point).ok_or(otherwise)?;
         self.root(Stop::Precision, None)
     }
 }

@@ -65,7 +65,7 @@ impl<'s> Problem<'s, '_> {
         let mut theta = self.from.local.to_parameters(step.as_slice());
         theta.iter_mut().zip(&self.from.local.theta).for_each(|(change, from)| *change += from);
         self.objective.spec.layout.rescale(&mut theta);
-        Ok(self.objective.at(theta).ok())
+        Ok(self.objective.at(self.objective.spec.tied(theta)).ok())
     }
 }
 

@@ -5,10 +5,11 @@ pub(crate) mod collapse;
 mod convergence;
 pub(crate) mod descent;
 mod equation;
+mod iteration;
 mod lbfgs;
 pub(crate) mod newton;
+mod nonsmooth;
 pub(crate) mod scoring;
-mod simplex;
 mod vector;
 
 use crate::{
@@ -16,7 +17,9 @@ use crate::{
     loss::{Loss, Slope},
     objective::Objective,
 };
+pub(crate) use iteration::{Iteration, State};
 pub(crate) use newton::solve_wide;
+pub(crate) use nonsmooth::sharpened;
 
 /// The default distance from the minimum at which to stop. Rounding allows little less.
 const TOLERANCE: f64 = 1e-10;

@@ -49,7 +49,11 @@ pub(crate) struct Step {
 }
 
 impl Step {
-    fn new(Point { local, slope }: &Point<'_>, vector: DVector<f64>, convex: bool) -> Option<Self> {
+    pub(super) fn new(
+        Point { local, slope }: &Point<'_>,
+        vector: DVector<f64>,
+        convex: bool,
+    ) -> Option<Self> {
         let length = slope.length(&vector);
         length.is_finite().then(|| Self {
             change: local.to_parameters(vector.as_slice()),
@@ -153,12 +157,13 @@ fn conjugate_gradients(
 /// the basin where it began.
 pub(crate) struct Region {
     radius: f64,
+    tries: usize,
     whole: bool,
 }
 
 impl Default for Region {
     fn default() -> Self {
-        Self { radius: 1.0, whole: false }
+        Self { radius: 1.0, tries: MOST_SHRINKS, whole: false }
     }
 }
 
@@ -167,6 +172,11 @@ impl Region {
     const LARGEST: f64 = 8.0;
     /// The region widens by this factor after a step that succeeds at once.
     const GROWTH: f64 = 2.0;
+
+    /// For steps that are bounded already, and are worth only so many `tries`.
+    pub(super) fn unbounded(tries: usize) -> Self {
+        Self { radius: f64::INFINITY, tries, whole: false }
+    }
 
     pub(crate) fn took_whole_step(&self) -> bool {
         self.whole
@@ -184,19 +194,19 @@ impl Region {
         let slack = if is_short { LOSS_NOISE } else { 0.0 };
         let mut share = (self.radius / step.length).min(1.0);
         self.whole = false;
-        for attempt in 0..MOST_SHRINKS {
+        for attempt in 0..self.tries {
             let next = objective.at(point.local.advance((&step.vector * share).as_slice())).ok();
-            let has_gained = |next: &Point<'_>| match objective.lacks_loss() {
-                true => {
+            let has_gained = |next: &Point<'_>| match objective.is_gradient() {
+                false => {
                     is_short
                         || equation::has_gained(point, next, &(&step.vector * share), step.convex)
                 }
-                false => next.slope.loss.above(point.slope.loss) < slack,
+                true => next.slope.loss.above(point.slope.loss) < slack,
             };
             if let Some(next) = next.filter(has_gained) {
                 self.whole = share == 1.0;
                 let growth = if attempt == 0 { Self::GROWTH } else { 1.0 };
-                self.radius = if self.whole {
+                self.radius = if self.whole || self.radius.is_infinite() {
                     self.radius
                 } else {
                     (growth * share * step.length).min(Self::LARGEST)

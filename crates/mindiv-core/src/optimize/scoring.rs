@@ -2,6 +2,10 @@
 
 use nalgebra::DVector;
 
+use super::{
+    Iteration, State,
+    newton::{Region, Step},
+};
 use crate::{
     Data, KullbackLeibler,
     family::{Design, Free, Spec},
@@ -16,8 +20,8 @@ const NEAR_ENOUGH: f64 = 0.15;
 pub(crate) const MOST_STEPS: usize = 15;
 /// A step moves a log or a logit by at most this, since its quadratic holds no further.
 const LONGEST_STEP: f64 = 2.0;
-/// A step that lowers the likelihood is cut to a third, up to this many times.
-const MOST_CUTS: i32 = 4;
+/// A step that lowers the likelihood is cut, and so tried this many times.
+const MOST_TRIES: usize = 5;
 
 /// A constant with less information than this in its log or logit has run to a plateau, where no step finds the way back.
 const PLATEAU: f64 = 0.01;
@@ -27,45 +31,67 @@ const PLATEAU: f64 = 0.01;
 /// If `theta` is the fit to other rows, `resumed` is the most steps to take, and it must not lie on a plateau.
 pub(crate) fn ascend(
     spec: &Spec<'_>,
-    design: &Design,
     data: &Data<'_>,
     theta: &[f64],
     resumed: Option<usize>,
 ) -> Option<Vec<f64>> {
     let objective = Objective::new(spec, &KullbackLeibler, data);
-    let places = Place::all(design);
-    let mut point = objective.at(theta.to_vec()).ok()?;
-    let is_flat = |(entry, place): (usize, usize)| {
-        design.charts[entry] != Free::Plain
-            && point.local.size == places.len()
-            && point.slope.metric.diagonal_entry(place) < PLATEAU
+    let state = State::new(&objective, theta.to_vec()).ok()?;
+    let Point { local, slope } = &state.point;
+    let (design, places) = local.linked.as_ref().map(|own| (own.design(), own.places()))?;
+    let is_flat = |(index, place): (usize, &Place)| {
+        design.charts[place.inner] != Free::Plain
+            && design.predictors.iter().all(|own| own.entry != place.inner)
+            && local.size == places.len()
+            && slope.metric.diagonal_entry(index) < PLATEAU
     };
-    if resumed.is_some() && design.constants().any(is_flat) {
+    if resumed.is_some() && places.iter().enumerate().any(is_flat) {
         return None;
     }
-    for count in 0..resumed.unwrap_or(MOST_STEPS) {
-        let step = match step(&point, design, &places, count == 0) {
-            Some(step) => step,
-            None if count == 0 => return None,
-            None => break,
-        };
-        let moved = |cuts| point.local.advance((&step / 3_f64.powi(cuts)).as_slice());
-        if point.slope.length(&step) < NEAR_ENOUGH && spec.layout.violation(&moved(0)).is_none() {
-            return Some(moved(0));
-        }
-        let mut tries = (0..=MOST_CUTS).filter_map(|cuts| objective.at(moved(cuts)).ok());
-        let Some(next) = tries.find(|next| next.slope.loss.above(point.slope.loss) < 0.0) else {
-            break;
-        };
-        point = next;
+    Scoring {
+        state: State { region: Region::unbounded(MOST_TRIES), ..state },
+        limit: resumed.unwrap_or(MOST_STEPS),
     }
-    Some(point.local.theta)
+    .run()
+}
+
+struct Scoring<'s> {
+    state: State<'s>,
+    limit: usize,
+}
+
+impl<'s> Iteration<'s> for Scoring<'s> {
+    type End = Option<Vec<f64>>;
+
+    fn state(&mut self) -> &mut State<'s> {
+        &mut self.state
+    }
+
+    fn step(&mut self) -> Option<Step> {
+        let State { ref point, iterations, .. } = self.state;
+        let linked = point.local.linked.as_ref().filter(|_| iterations < self.limit)?;
+        Step::new(
+            point,
+            scoring_step(point, linked.design(), linked.places(), iterations == 0)?,
+            false,
+        )
+    }
+
+    fn judge(&mut self, step: &Step) -> Option<Self::End> {
+        let local = &self.state.point.local;
+        let theta = (step.length < NEAR_ENOUGH).then(|| local.advance(step.vector.as_slice()))?;
+        local.spec.layout.violation(&theta).is_none().then_some(Some(theta))
+    }
+
+    fn stuck(self, step: Option<&Step>) -> Self::End {
+        (step.is_some() || self.state.iterations > 0).then_some(self.state.point.local.theta)
+    }
 }
 
 /// Newton's step or, at `first` and where that is no descent, each inner entry's own with the others held.
 ///
 /// The second is least squares for a normal mean, however wrong the spread still is.
-fn step(
+fn scoring_step(
     Point { local, slope }: &Point<'_>,
     design: &Design,
     places: &[Place],

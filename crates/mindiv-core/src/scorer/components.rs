@@ -4,14 +4,14 @@ use super::{Membership, classify, shares};
 use crate::{
     Data, Divergence, Error, Family, Fit, Mixture, Result,
     data::Weights,
-    family::Missing,
+    family::Branching,
     search::{FLAG_LEVEL, flag_threshold},
 };
 
 impl<'a, F: Family, D> Fit<'a, Mixture<F>, D> {
     /// The components' weights, the greatest first.
     pub fn component_weights(&self) -> &[f64] {
-        self.family().split(self.estimate()).0
+        self.family().weights(self.estimate())
     }
 
     /// The component with this index as a fit of its own, to the rows by their shares in it.
@@ -20,12 +20,16 @@ impl<'a, F: Family, D> Fit<'a, Mixture<F>, D> {
     /// and needs no matrix for the whole mixture. Where they overlap, its standard errors are too small.
     ///
     /// # Errors
-    /// If there is no such component, or the rows are in partitions.
+    /// If there is no such component, the components [share](Mixture::shared) anything, or the rows are in partitions.
     pub fn component(&self, index: usize) -> Result<Fit<'a, F, D>>
     where
         F: Clone + 'a,
         D: Divergence + 'a,
     {
+        if self.spec().branching().is_some_and(Branching::is_tied) {
+            let reason = "what it shares with the others is no fit to its own rows; take its quantities from the whole fit";
+            return Err(Error::unavailable("a component as a fit of its own", reason));
+        }
         self.component_as(self.family().family().clone(), index)
     }
 }
@@ -49,9 +53,9 @@ impl<'a, F, D> Fit<'a, F, D> {
     where
         D: Divergence + 'a,
     {
-        let mut own = self.missing().split(self.estimate()).1;
+        let own = self.spec().split(self.estimate()).1;
         let count = own.len();
-        let Some(theta) = own.nth(index) else {
+        let Some(theta) = own.get(index) else {
             let needed = format_args!("below {count}");
             return Err(Error::invalid("the index of a component", index, needed));
         };
@@ -65,9 +69,5 @@ impl<'a, F, D> Fit<'a, F, D> {
             data.weighting().is_none_or(Weights::are_frequencies),
         );
         self.of_part(family, data.clone().reweighted(Some(weights)), theta)
-    }
-
-    fn missing(&self) -> Missing {
-        self.spec().complete().map_or(Missing::Value, |complete| complete.1)
     }
 }

@@ -2,9 +2,11 @@
 
 use crate::{
     Data, Result,
-    family::{Missing, Spec},
-    model::terms::tails,
-    model::{Local, terms::Among},
+    family::Spec,
+    model::{
+        Local,
+        terms::{Among, tails},
+    },
 };
 
 /// What a fitted model says of one row. See [`Fit::classify`](crate::Fit::classify).
@@ -63,24 +65,23 @@ pub(crate) fn classify(
 /// Each row's share in each component.
 pub(crate) fn shares(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Result<Vec<Vec<f64>>> {
     let probes = spec.probes(data);
-    let unseen = Local::new(spec, theta.to_vec(), &probes).unseen;
-    let (Some(unseen), Some((_, Missing::Label(count)))) = (unseen, spec.complete()) else {
+    let latent = Local::new(spec, theta.to_vec(), &probes).latent;
+    let count = spec.branches().len();
+    let Some(latent) = latent.filter(|_| count > 1) else {
         return Ok(vec![vec![1.0]; data.len()]);
     };
     let mut shares = vec![vec![0.0; count]; data.len()];
     let mut outcome = Ok(());
-    data.for_each_block(0..data.len(), data.block_rows(), |block, rows| {
-        match unseen.complete(rows) {
-            Ok(completed) => {
-                for (j, part) in completed.parts.iter().enumerate() {
-                    part.owners
-                        .iter()
-                        .zip(&part.shares)
-                        .for_each(|(owner, &share)| shares[block.start + owner][j] = share);
-                }
+    data.for_each_block(0..data.len(), data.block_rows(), |block, rows| match latent.terms(rows) {
+        Ok(terms) => {
+            for (j, part) in terms.leaves.iter().enumerate() {
+                part.owners
+                    .iter()
+                    .zip(&part.shares)
+                    .for_each(|(owner, &share)| shares[block.start + owner][j] += share);
             }
-            Err(error) => outcome = Err(error),
         }
+        Err(error) => outcome = Err(error),
     });
     outcome.map(|()| shares)
 }

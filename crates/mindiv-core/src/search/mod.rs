@@ -3,6 +3,7 @@
 mod bulk;
 pub(crate) mod latent;
 mod multistart;
+mod smoothness;
 mod starts;
 
 pub(crate) use bulk::{Basins, Bulk, FLAG_LEVEL, flag_threshold, flagged, suspects};

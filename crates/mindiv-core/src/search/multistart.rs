@@ -40,7 +40,7 @@ pub(crate) fn root_from(
     if objective.a > 0.0 && !starts.is_empty() {
         let starts = refined(spec, divergence, data, starts, settings);
         let round = Round::run(&objective, starts, settings);
-        if round.is_conclusive() || spec.complete().is_some() {
+        if round.is_conclusive() || spec.branching().is_some() {
             return round.conclude().map_err(|error| explain(spec, data, error));
         }
     }
@@ -58,9 +58,9 @@ pub(crate) fn lowest_root(
     if let Some((complete, rows)) = data.uncensored(spec) {
         return lowest_root(complete, divergence, &rows, settings);
     }
-    if let Some((_, missing)) = spec.complete() {
+    if spec.branching().is_some() {
         let (pilot, others) =
-            latent::pilot_and_starts(spec, &latent::sample(data, latent::parts(missing)).0)?;
+            latent::pilot_and_starts(spec, &latent::sample(data, spec.branches().len()).0)?;
         let starts =
             refined(spec, divergence, data, pilot.into_iter().chain(others).collect(), settings);
         return Round::run(&objective, starts, settings)
@@ -138,7 +138,7 @@ fn explain(spec: &Spec<'_>, data: &Rows<'_>, error: Error) -> Error {
     let partial = matches!(error, Error::Ties { .. })
         || matches!(error, Error::ExactFit { rows, total, .. } if rows < total);
     let at_hand = data.at_hand();
-    let error = match spec.family.start(&at_hand.thinned(at_hand.len())) {
+    let error = match starts::rough_estimate(spec, &at_hand.thinned(at_hand.len())) {
         _ if partial => error,
         Err(Error::Degenerate { reason }) if at_hand.len() < data.size().present => {
             return Error::degenerate(format_args!(
@@ -214,7 +214,7 @@ impl Round {
             failures: Vec::new(),
             settings,
             tuning: objective.a,
-            has_loss: !objective.lacks_loss(),
+            has_loss: objective.has_loss(),
         };
         // A rough estimate that ignores its rows gives one start many times over.
         let distinct = starts.iter().enumerate().filter(|(i, start)| !starts[..*i].contains(start));

@@ -49,7 +49,7 @@ pub(super) const MOST_DEAR_STARTS: usize = 2;
 /// Whether the family is a regression that is written by hand, with no kernel.
 pub(super) fn is_differenced_regression(spec: &Spec<'_>, theta: &[f64]) -> bool {
     let family = &spec.family;
-    family.power_integral_varies() && family.linked().is_none() && family.kernel(theta).is_none()
+    family.power_integral_varies() && spec.linked().is_none() && family.kernel(theta).is_none()
 }
 
 /// Whether the likelihood of any rows has a single maximum, as the kernel at `theta` shows.
@@ -76,7 +76,13 @@ pub(super) fn can_search(rows: usize, width: usize) -> bool {
 
 /// The family's start on all of `data`, inside the constraints.
 pub(super) fn plain_start(spec: &Spec<'_>, data: &Data<'_>) -> Result<Vec<f64>> {
-    usable(spec, spec.family.start(data)?, None)
+    usable(spec, rough_estimate(spec, data)?, None)
+}
+
+/// The family's start, as it comes. Ranges reach it as values that stand for them, however deep in the model they are declared.
+pub(super) fn rough_estimate(spec: &Spec<'_>, data: &Data<'_>) -> Result<Vec<f64>> {
+    spec.completed()
+        .map_or_else(|| spec.family.start(data), |complete| complete.start_on_ranges(data))
 }
 
 /// The family's start on some of the rows. A linked family's takes steps, which begin from `near` if they can.
@@ -85,10 +91,10 @@ pub(super) fn start_near(
     data: &Data<'_>,
     near: Option<(&[f64], usize)>,
 ) -> Result<Vec<f64>> {
-    let warm = spec.family.linked().zip(near);
-    let warm = warm.and_then(|(linked, (theta, steps))| {
-        scoring::ascend(spec, linked.design, data, theta, Some(steps))
-    });
+    let warm = spec
+        .linked()
+        .and(near)
+        .and_then(|(theta, steps)| scoring::ascend(spec, data, theta, Some(steps)));
     warm.map_or_else(|| spec.family.start(data), Ok)
 }
 

@@ -91,7 +91,7 @@ pub(super) fn choose(search: &Search<'_>) -> Result<Choice> {
         (0..=STEPS).map(|step| f64::from(step) / f64::from(STEPS) * strongest).collect();
     spec.watch.plan(grid.len());
 
-    let sample = spec.complete().map(|_| data.thinned(MISSING_ROWS));
+    let sample = spec.branching().map(|_| data.thinned(MISSING_ROWS));
     let candidate = |(&tuning, root): (&f64, Result<Root>)| {
         let root = root?;
         let divergence = search.divergence(tuning)?;

@@ -40,10 +40,30 @@ impl ComponentCount {
     /// # Errors
     /// If the rows are invalid, there can be no such [`Mixture`], or no number has a proper fit.
     pub fn choose<'a>(family: &impl Family, data: &impl AsRows<'a>, most: usize) -> Result<Self> {
-        Mixture::new(family, most)?;
-        let component = Spec::new(Arc::new(family))?;
+        Self::choose_among(|count| Mixture::new(family, count), data, most)
+    }
+
+    /// The same for any model that has a mixture in it, such as one with [shared](Mixture::shared) parameters. `model` makes it for a number of components.
+    ///
+    /// # Errors
+    /// As for [`ComponentCount::choose`], or if `model` fails.
+    pub fn choose_among<'a, M: Family>(
+        model: impl Fn(usize) -> Result<M>,
+        data: &impl AsRows<'a>,
+        most: usize,
+    ) -> Result<Self> {
+        let largest = model(most)?;
+        let component = Spec::new(Arc::new(model(1)?))?;
+        if Spec::new(Arc::new(largest))?.branches().len() != most {
+            return Err(Error::invalid(
+                "the model",
+                "no mixture of the number that it is given",
+                "one",
+            ));
+        }
         let data = Rows::checked(data, &component, Divergences::likelihood)?;
         component.check_count(data.observations())?;
+        let component = component.examined(&data);
         let sample = data.unless_lost(Ok(sample(&data, most).0))?;
         let search = Search::new(&component, &sample)?;
         let rows = sample.variance_of_mean().recip();
@@ -55,8 +75,9 @@ impl ComponentCount {
             || (best.0 == 0 && path.len() < most && !sequences.is_empty())
         {
             sequences = search.extended(&sequences);
-            let spec = Spec::new(Arc::new(Mixture::new(family, path.len() + 1)?))?;
-            let root = search.best_root(&spec, &search.mixtures(&sequences));
+            let spec =
+                Spec::new(Arc::new(model(path.len() + 1)?))?.with_kinks(component.kinks.clone());
+            let root = search.best_root(&spec, &search.mixtures(&spec, &sequences));
             let schwarz = |size: f64, level: f64| size * rows.ln() - 2.0 * rows * level;
             let criterion = root.filter(|root| root.is_tight).map(|root| {
                 schwarz(spec.size(), root.alone)

@@ -124,6 +124,7 @@ impl<F: Family, D: Divergence + 'static> Tuner<F, D> {
             Divergences::Any(Arc::new(move |tuning| Ok(Arc::new(make(tuning)?))))
         })?;
         spec.check_count(data.observations())?;
+        let spec = spec.examined(&data);
         let divergence =
             |tuning| make(tuning).map(|divergence| Box::new(divergence) as Box<dyn Divergence>);
         let basins = Basins::find(&spec, &data);

@@ -7,7 +7,7 @@ use crate::{
     family::Spec,
     math::root::find_root,
     objective::{Objective, information::Information},
-    optimize::{Root, Settings, descend, is_decisive_collapse},
+    optimize::{Root, Settings, descend, is_decisive_collapse, sharpened},
     search::{Basins, root_from},
 };
 
@@ -90,7 +90,8 @@ impl Search<'_> {
 
     /// A candidate at full accuracy.
     pub(super) fn polished(&self, tuning: f64, start: &[f64]) -> Result<Root> {
-        self.descend(tuning, start, Settings::default())
+        let root = self.descend(tuning, start, Settings::default())?;
+        Ok(sharpened(self.spec, &*self.divergence(tuning)?, self.data, root))
     }
 
     fn descend(&self, tuning: f64, start: &[f64], settings: Settings) -> Result<Root> {

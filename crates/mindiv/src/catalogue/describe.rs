@@ -1,14 +1,11 @@
 //! From a fit to its description.
 
-use std::{
-    cell::{OnceCell, RefCell},
-    ops::Range,
-};
+use std::cell::{OnceCell, RefCell};
 
 use super::{
     Block, Coordinates, Description, Figure, Fitted, Part, Role,
     description::LEVEL,
-    member::{Any, AnyDivergence, Nest, complete},
+    member::{Any, AnyDivergence, Nest, complete, gathered, mixture, places},
 };
 use crate::{
     Error, Estimate, Family, Fit, Result,
@@ -57,70 +54,59 @@ impl<'f, 'a> Describe<'f, 'a> {
     fn finish(self) -> Description {
         let Fitted { fit, .. } = self.fitted;
         let whole = Source::new(fit);
-        let (weights, own) = self.fitted.split(fit.estimate());
-        let is_mixture = matches!(fit.family().nest(), Nest::Mixture(_));
-        let several = weights.len() > 1;
-        let shares_are_known = several && !fit.has_joint_covariance();
-        let figures = if several {
-            whole.entries(0..weights.len(), !shares_are_known)
-        } else {
-            vec![Figure::bare(1.0)]
+        let places = places(fit.family());
+        let is_mixture = mixture(fit.family()).is_some();
+        let count = places.len();
+        let shares_are_known = count > 1 && !fit.has_joint_covariance();
+        let figures = match count {
+            1 => vec![Figure::bare(1.0)],
+            _ => whole.entries(&Vec::from_iter(0..count), !shares_are_known),
         };
-        let mut first = if several { weights.len() } else { 0 };
-        let part = |(j, theta): (usize, &[f64])| {
-            let start = first;
-            first += theta.len();
-            let alone = shares_are_known
-                .then(|| whole.noted(fit.component_as(complete(fit.family()).clone(), j)))
-                .flatten();
+        let part = |(j, places): (usize, &Vec<usize>)| {
+            let alone = match fit.family().nest() {
+                Nest::Mixture(own) if shares_are_known => {
+                    whole.noted(fit.component_as(own.family().clone(), j))
+                }
+                _ => None,
+            };
             let Some(alone) = alone else {
-                return self.part(&whole, start, is_mixture.then_some(j));
+                return self.part(&whole, places, is_mixture.then_some(j));
             };
             let source = Source::new(&alone);
-            let part = self.part(&source, 0, None);
+            let part = self.part(&source, &Vec::from_iter(0..places.len()), None);
             source.trouble.take().map(|error| whole.noted::<()>(Err(error)));
             part
         };
-        let parts = own.enumerate().map(part).collect();
+        let parts = places.iter().enumerate().map(part).collect();
         let weights = is_mixture.then(|| Block {
             name: "weights".into(),
             role: Role::Parameter,
-            shape: vec![weights.len()],
+            shape: vec![count],
             figures,
         });
         Description { weights, parts, trouble: whole.trouble.take(), shares_are_known }
     }
 
-    /// The component whose parameters begin at `first` in the source's, and which has this index if that is a mixture.
-    fn part(&self, source: &Source<'_, '_>, first: usize, index: Option<usize>) -> Part {
+    /// The component whose parameters have these `places` in the source's, and which has this index if that is a mixture.
+    fn part(&self, source: &Source<'_, '_>, places: &[usize], index: Option<usize>) -> Part {
         let family = complete(self.fitted.fit.family());
-        let size: usize = family.parameters().iter().map(|own| own.entries()).sum();
-        let theta = &source.fit.estimate()[first..first + size];
-        let mut blocks = self.parameters(source, first);
-
-        // A mixture lists what each component derives in turn.
-        let before = index.map_or(0, |index| {
-            self.fitted
-                .split(source.fit.estimate())
-                .1
-                .take(index)
-                .map(|own| family.derived(own).len())
-                .sum()
+        let theta = &gathered(source.fit.estimate(), places);
+        let mut blocks = self.parameters(source, places);
+        let outer = |name: &str| {
+            index.map_or_else(|| name.into(), |index| format!("components[{index}].{name}"))
+        };
+        let derived = family.derived(theta).into_iter().map(|own| Block {
+            name: own.name().into(),
+            role: Role::Derived,
+            shape: Vec::new(),
+            figures: vec![source.named(&outer(own.name()), own.value())],
         });
-        let outer = source.fit.family().derived(source.fit.estimate());
-        let derived =
-            family.derived(theta).into_iter().zip(&outer[before..]).map(|(own, outer)| Block {
-                name: own.name().into(),
-                role: Role::Derived,
-                shape: Vec::new(),
-                figures: vec![source.named(outer.name(), own.value())],
-            });
         let Nest::Directional(family) = family.nest() else {
             blocks.extend(derived);
             return Part { blocks, direction: None, cone: None, is_girdle: false };
         };
         let is_wanted = self.is_full || family.support().width() <= MOST_FOR_A_BRIEF_CONE;
-        let region = is_wanted.then(|| self.region(source, family, first..first + size));
+        let region = is_wanted.then(|| self.region(source, family, places));
         self.directional(family, theta, derived.collect(), blocks, region.unwrap_or_default())
     }
 
@@ -129,7 +115,7 @@ impl<'f, 'a> Describe<'f, 'a> {
         &self,
         source: &Source<'_, '_>,
         family: &dyn MeanDirection,
-        entries: Range<usize>,
+        entries: &[usize],
     ) -> Region {
         let fit = source.fit;
         let is_xi = self.fitted.entry.pole.is_none() && entries.len() == fit.estimate().len();
@@ -145,7 +131,7 @@ impl<'f, 'a> Describe<'f, 'a> {
                 intervals,
             });
         }
-        let direction = |theta: &[f64]| family.mean_direction(&theta[entries.clone()]);
+        let direction = |theta: &[f64]| family.mean_direction(&gathered(theta, entries));
         let found = DirectionEstimate::of_function(
             fit.estimate(),
             &fit.inference(),
@@ -158,11 +144,11 @@ impl<'f, 'a> Describe<'f, 'a> {
         Region { cone: found.cone(LEVEL).ok(), intervals: intervals.unwrap_or_default() }
     }
 
-    /// The parameters of the component that begins at `first`, with a regression's coefficients gathered.
-    fn parameters(&self, source: &Source<'_, '_>, mut first: usize) -> Vec<Block> {
+    /// The parameters that have these `entries`, with a regression's coefficients gathered.
+    fn parameters(&self, source: &Source<'_, '_>, mut entries: &[usize]) -> Vec<Block> {
         let family = complete(self.fitted.fit.family());
         let mut shapes: Vec<(String, Role, Vec<usize>)> = Vec::new();
-        let mut gathered = 0;
+        let mut coefficients = 0;
         if let Nest::Regression(regression) = family.nest() {
             for own in regression.predictors().chunk_by(|x, y| x.0 == y.0) {
                 let prefix =
@@ -171,10 +157,10 @@ impl<'f, 'a> Describe<'f, 'a> {
                 let terms = 1 + own[0].1.len();
                 let shape = if rows > 1 { vec![rows, terms] } else { vec![terms] };
                 shapes.push((prefix + "coefficients", Role::Coefficients, shape));
-                gathered += rows * terms;
+                coefficients += rows * terms;
             }
         }
-        for (i, own) in family.parameters().iter().enumerate().skip(gathered) {
+        for (i, own) in family.parameters().iter().enumerate().skip(coefficients) {
             let role = if i == 0 && self.fitted.entry.is_regression() {
                 Role::Coefficients
             } else {
@@ -194,11 +180,11 @@ impl<'f, 'a> Describe<'f, 'a> {
                 self.is_full || role == Role::Coefficients || places.len() <= Block::MOST_IN_BRIEF;
             let mut figures = vec![Figure::bare(0.0); whole];
             for (figure, places) in
-                source.entries(first..first + places.len(), is_wanted).into_iter().zip(&places)
+                source.entries(&entries[..places.len()], is_wanted).into_iter().zip(&places)
             {
                 places.iter().for_each(|&place| figures[place] = figure);
             }
-            first += places.len();
+            entries = &entries[places.len()..];
             Block { name, role, shape, figures }
         };
         shapes.into_iter().map(block).collect()
@@ -295,9 +281,9 @@ impl<'s, 'a> Source<'s, 'a> {
     }
 
     /// These entries of the estimate, with standard errors if those are `wanted`. A few of many need no square matrix.
-    fn entries(&self, range: Range<usize>, wanted: bool) -> Vec<Figure> {
+    fn entries(&self, places: &[usize], wanted: bool) -> Vec<Figure> {
         let theta = self.fit.estimate();
-        let is_few = range.len() == 1 && self.names.len() > Block::MOST_IN_BRIEF;
+        let is_few = places.len() == 1 && self.names.len() > Block::MOST_IN_BRIEF;
         let all =
             || self.all.get_or_init(|| self.noted(self.fit.inference().quantities())).as_ref();
         let figure = |i: usize| match (wanted, is_few) {
@@ -305,6 +291,6 @@ impl<'s, 'a> Source<'s, 'a> {
             (true, true) => self.named(&self.names[i], theta[i]),
             (true, false) => all().map_or(Figure::bare(theta[i]), |all| Figure::of(&all[i])),
         };
-        range.map(figure).collect()
+        places.iter().copied().map(figure).collect()
     }
 }

@@ -4,11 +4,12 @@ use std::fmt;
 
 use super::{
     Describe, Entry, Scoring,
-    member::{Any, AnyDivergence, Nest, complete, innermost, split},
+    member::{Any, AnyDivergence, Nest, complete, innermost, mixture, split},
     scoring::centres,
 };
 use crate::{
-    ComponentCount, Divergence, Estimator, Family, Fit, KullbackLeibler, Model, PathPoint, Result,
+    ComponentCount, Divergence, Error, Estimator, Family, Fit, KullbackLeibler, Model, PathPoint,
+    Result,
 };
 
 /// A fit of any built-in family, from [`Recipe::fit`](super::Recipe::fit) or from a saved one.
@@ -22,6 +23,10 @@ pub struct Fitted<'a> {
 
 impl<'a> Fitted<'a> {
     pub(super) fn new(fit: Fit<'a, Any, AnyDivergence>) -> Result<Self> {
+        if mixture(complete(fit.family())).is_some() {
+            let reason = "it is a regression of a mixture, whose components differ in form; load it as a `Fit` of its own types";
+            return Err(Error::unavailable("a fit by name", reason));
+        }
         let inner = innermost(fit.family());
         let entry = match inner.nest() {
             Nest::Custom => Entry::custom(inner.support()),
@@ -73,17 +78,17 @@ impl<'a> Fitted<'a> {
         Describe::new(self)
     }
 
-    /// The weight and the distribution of each component, as for a complete row. Unless it is a mixture, there is one.
+    /// The weight and the distribution of each component, as for a complete row of the whole population. Unless it is a mixture, there is one.
     ///
     /// # Errors
     /// As for [`Model::new`].
     pub fn models(&self) -> Result<Vec<(f64, Model<impl Family + use<>>)>> {
-        let (weights, own) = self.split(self.fit.estimate());
-        let model = |theta: &[f64]| Model::new(complete(self.fit.family()).clone(), theta);
+        let (weights, own) = split(self.fit.family(), self.fit.estimate());
+        let model = |theta| Model::new(complete(self.fit.family()).clone(), theta);
         weights.iter().zip(own).map(|(&weight, theta)| Ok((weight, model(theta)?))).collect()
     }
 
-    /// For each component, the centre of the response at these covariates, which are all of a row but its response.
+    /// For each component, the centre of the response at these covariates, which are all of a row but its response and any time of entry.
     ///
     /// It is the median of a continuous number, the mean of a count, the probability of a success, or the mean direction.
     ///
@@ -99,11 +104,6 @@ impl<'a> Fitted<'a> {
     /// As for [`Fit::scorer`].
     pub fn scoring(&self) -> Result<Scoring> {
         self.fit.scorer().map(Scoring)
-    }
-
-    /// The weights in `theta`, and each component's parameters.
-    pub(super) fn split<'t>(&self, theta: &'t [f64]) -> (&'t [f64], std::slice::Chunks<'t, f64>) {
-        split(self.fit.family(), theta)
     }
 }
 

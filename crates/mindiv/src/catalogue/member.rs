@@ -1,9 +1,9 @@
 //! Families and divergences with their types erased, so that one copy of the estimator serves them all.
 
-use std::{slice::Chunks, sync::Arc};
+use std::sync::Arc;
 
 use crate::{
-    Beta, Censored, Divergence, Family, Gamma, KullbackLeibler, Mixture, Regression,
+    Beta, Censored, Divergence, Family, Gamma, KullbackLeibler, Mixture, Regression, Truncated,
     directional::MeanDirection, extend::Term,
 };
 
@@ -22,6 +22,7 @@ pub(super) enum Nest<'m> {
     Regression(&'m Regression<Any>),
     Mixture(&'m Mixture<Any>),
     Censored(&'m Censored<Any>),
+    Truncated(&'m Truncated<Any>),
 }
 
 impl Member for Regression<Any> {
@@ -39,6 +40,12 @@ impl Member for Mixture<Any> {
 impl Member for Censored<Any> {
     fn nest(&self) -> Nest<'_> {
         Nest::Censored(self)
+    }
+}
+
+impl Member for Truncated<Any> {
+    fn nest(&self) -> Nest<'_> {
+        Nest::Truncated(self)
     }
 }
 
@@ -94,31 +101,57 @@ impl Clone for Any {
     }
 }
 
-/// The family of one complete row of one component.
+/// The family and each one inside it, from the outside in.
+pub(super) fn layers(family: &Any) -> impl Iterator<Item = &Any> {
+    std::iter::successors(Some(family), |own| match own.nest() {
+        Nest::Plain | Nest::Custom | Nest::Directional(_) => None,
+        Nest::Regression(own) => Some(own.family()),
+        Nest::Mixture(own) => Some(own.family()),
+        Nest::Censored(own) => Some(own.family()),
+        Nest::Truncated(own) => Some(own.family()),
+    })
+}
+
+/// The family of one complete row of one component, in the whole population.
 pub(super) fn complete(family: &Any) -> &Any {
-    match family.nest() {
-        Nest::Mixture(mixture) => mixture.family(),
-        Nest::Censored(censored) => censored.family(),
-        _ => family,
+    let is_wrapper = |own: &&Any| {
+        matches!(own.nest(), Nest::Mixture(_) | Nest::Censored(_) | Nest::Truncated(_))
+    };
+    layers(family).find(|own| !is_wrapper(own)).unwrap_or(family)
+}
+
+/// The mixture in a family, if there is one.
+pub(super) fn mixture(family: &Any) -> Option<&Mixture<Any>> {
+    layers(family)
+        .find_map(|own| if let Nest::Mixture(own) = own.nest() { Some(own) } else { None })
+}
+
+/// The entries of a family's parameters.
+pub(super) fn entries(family: &Any) -> usize {
+    family.parameters().iter().map(|own| own.entries()).sum()
+}
+
+/// For each component, the place of each entry of its parameters among all of them.
+pub(super) fn places(family: &Any) -> Vec<Vec<usize>> {
+    match mixture(family) {
+        Some(mixture) => (0..mixture.components()).map(|j| mixture.places(j)).collect(),
+        None => vec![(0..entries(family)).collect()],
     }
 }
 
 /// The weights in `theta`, and each component's parameters.
-pub(super) fn split<'t>(family: &Any, theta: &'t [f64]) -> (&'t [f64], Chunks<'t, f64>) {
-    let (weights, rest) = match family.nest() {
-        Nest::Mixture(mixture) if mixture.components() > 1 => theta.split_at(mixture.components()),
-        _ => (&[1.0][..], theta),
-    };
-    (weights, rest.chunks(rest.len() / weights.len()))
+pub(super) fn split<'t>(family: &Any, theta: &'t [f64]) -> (&'t [f64], Vec<Vec<f64>>) {
+    let own = Vec::from_iter(places(family).iter().map(|places| gathered(theta, places)));
+    (if own.len() > 1 { &theta[..own.len()] } else { &[1.0] }, own)
+}
+
+pub(super) fn gathered(theta: &[f64], places: &[usize]) -> Vec<f64> {
+    places.iter().map(|&place| theta[place]).collect()
 }
 
 /// The built-in family inside all the combinators.
 pub(super) fn innermost(family: &Any) -> &Any {
-    match family.nest() {
-        Nest::Plain | Nest::Custom | Nest::Directional(_) => family,
-        Nest::Regression(regression) => innermost(regression.family()),
-        Nest::Mixture(_) | Nest::Censored(_) => innermost(complete(family)),
-    }
+    layers(family).last().unwrap_or(family)
 }
 
 #[derive(Clone, Copy)]

@@ -5,11 +5,12 @@ use std::{fmt, ops::ControlFlow, sync::Arc};
 use super::{
     Components, DivergenceName, Entry, Fitted, Response, Scoring, Tuning,
     entries::{Driven, Sizes},
-    member::{Any, Custom},
+    member::{Any, Custom, entries},
 };
 use crate::{
     Answer, AsRows, Censored, ComponentCount, CrossValidation, Data, Error, Estimator, Family,
-    Mixture, Model, Progress, Regression, Request, Result, Scorer, Start, Tuner, link::NegativeLog,
+    Mixture, Model, Progress, Regression, Request, Result, Scorer, Start, Truncated, Tuner,
+    link::NegativeLog,
 };
 
 /// The most components that are tried. The search stops long before, once more do no better.
@@ -25,7 +26,7 @@ type Callback = Arc<dyn Fn(&Progress) -> ControlFlow<()> + Send + Sync>;
 
 /// A built-in family, what its rows hold, and the way to fit it. By default, that is the gamma divergence at the automatic tuning.
 ///
-/// Each row is its covariates, its offset, its trials and its response, or as many of those as the recipe has.
+/// Each row is its covariates, its offset, its trials, its time of entry and its response, or as many of those as the recipe has.
 #[derive(Clone)]
 #[must_use]
 pub struct Recipe {
@@ -37,7 +38,11 @@ pub struct Recipe {
     has_offset: bool,
     has_trials: bool,
     is_censored: bool,
+    has_entry: bool,
+    /// The bounds outside which no response is seen.
+    window: (f64, f64),
     components: Option<Components>,
+    shared: Vec<String>,
     divergence: DivergenceName,
     tuning: Tuning,
     callback: Callback,
@@ -54,14 +59,17 @@ impl Recipe {
             has_offset: false,
             has_trials: false,
             is_censored: false,
+            has_entry: false,
+            window: (f64::NEG_INFINITY, f64::INFINITY),
             components: None,
+            shared: Vec::new(),
             divergence: DivergenceName::Gamma,
             tuning: Tuning::Automatic,
             callback: Arc::new(|_| ControlFlow::Continue(())),
         }
     }
 
-    /// The plain fit of a family that is not built in. It may be censored, or make a mixture.
+    /// The plain fit of a family that is not built in. It may be censored or truncated, or make a mixture.
     ///
     /// Such a fit cannot be saved, and its [`Entry`] is a stand-in with the name `custom`.
     pub fn custom(family: impl Family + 'static) -> Self {
@@ -90,7 +98,27 @@ impl Recipe {
         Self { is_censored, ..self }
     }
 
-    /// Makes it a [`Mixture`].
+    /// Says whether each row has a time of [entry](Truncated::late_entry), before which it could not have been seen.
+    pub fn late_entry(self, has_entry: bool) -> Self {
+        Self { has_entry, ..self }
+    }
+
+    /// Only responses [above](Truncated::above) `low` are seen.
+    pub fn above(self, low: f64) -> Self {
+        Self { window: (low, self.window.1), ..self }
+    }
+
+    /// Only responses [below](Truncated::below) `high` are seen.
+    pub fn below(self, high: f64) -> Self {
+        Self { window: (self.window.0, high), ..self }
+    }
+
+    /// Names what all the components [share](Mixture::shared): a parameter, a positive derived quantity, or a covariate for its slope.
+    pub fn shared(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { shared: names.into_iter().map(Into::into).collect(), ..self }
+    }
+
+    /// Makes it a [`Mixture`]. If it is truncated too, the weights are those of the whole population.
     pub fn components(self, components: Components) -> Self {
         Self { components: Some(components), ..self }
     }
@@ -120,7 +148,7 @@ impl Recipe {
 
     /// Fits these rows.
     ///
-    /// On partitions, or with a covariate that is far from 0 beside its range, `linear` is fitted as a
+    /// On partitions, if it is truncated, or with a covariate that is far from 0 beside its range, `linear` is fitted as a
     /// [`Regression`] of `normal`, which centres its covariates. The fit's own parameter names are then that
     /// model's; those of [`Fitted::describe`] stay the same.
     ///
@@ -130,19 +158,18 @@ impl Recipe {
         if let Some(centred) = self.centred(data.as_data())? {
             return Ok(Fitted { entry: self.entry, ..centred.fit(data)? });
         }
-        let mut family = self.component(data.row_width())?;
+        let model = |components| self.model(data.row_width(), components);
         let (components, count) = match self.components {
             None => (None, None),
             Some(Components::Fixed(components)) => (Some(components), None),
             Some(Components::Automatic) => {
-                let count = ComponentCount::choose(&family, data, MOST_CHOSEN)?;
+                let count =
+                    ComponentCount::choose_among(|count| model(Some(count)), data, MOST_CHOSEN)?;
                 (Some(count.components()), Some(count))
             }
         };
-        if let Some(components) = components {
-            family = Box::new(Mixture::new(family, components)?);
-        }
-        Ok(Fitted { count, ..self.fit_family(family, data)? })
+
+        Ok(Fitted { count, ..self.fit_family(model(components)?, data)? })
     }
 
     fn fit_family<'a>(&self, family: Any, data: &impl AsRows<'a>) -> Result<Fitted<'a>> {
@@ -180,10 +207,7 @@ impl Recipe {
         if let Some(centred) = self.centred(None)? {
             return centred.answer(request, partition, data);
         }
-        let mut family = self.component(data.width())?;
-        if self.components.is_some() && request.family() != family.name() {
-            family = mixture(family, request.parameters())?;
-        }
+        let family = self.model_with(data.width(), request.parameters())?;
         request.answer(&family, |tuning| self.divergence.at(tuning), partition, data)
     }
 
@@ -193,10 +217,7 @@ impl Recipe {
     /// If it cannot have given it.
     #[doc(hidden)]
     pub fn scoring(&self, width: usize, estimate: &[f64], observations: f64) -> Result<Scoring> {
-        let mut family = self.component(width)?;
-        if self.components.is_some() {
-            family = mixture(family, estimate.len())?;
-        }
+        let family = self.model_with(width, estimate.len())?;
         Scorer::new(Model::new(family, estimate)?, observations).map(Scoring)
     }
 
@@ -204,8 +225,9 @@ impl Recipe {
     fn centred(&self, data: Option<&Data<'_>>) -> Result<Option<Self>> {
         match self.entry.driven {
             Driven::Itself(centred)
-                if self.components.is_none()
-                    && data.is_none_or(|data| self.has_remote_origin(data)) =>
+                if self.is_truncated()
+                    || data
+                        .map_or(self.components.is_none(), |data| self.has_remote_origin(data)) =>
             {
                 let covariates = Some(self.covariates.clone().unwrap_or_default());
                 Ok(Some(Self { entry: Entry::named(centred)?, covariates, ..self.clone() }))
@@ -227,20 +249,68 @@ impl Recipe {
         ranges.iter().any(|(low, high)| low < high && high - low < LEAST_RANGE * high.abs())
     }
 
-    /// The family of one component, for rows of this width.
-    fn component(&self, width: usize) -> Result<Any> {
-        let family = self.complete(width)?;
-        if !self.is_censored {
-            return Ok(family);
+    fn is_truncated(&self) -> bool {
+        self.has_entry || self.window != (f64::NEG_INFINITY, f64::INFINITY)
+    }
+
+    /// The whole model for rows of this width, with so many `components` if it is a mixture.
+    fn model(&self, width: usize, components: Option<usize>) -> Result<Any> {
+        let mut family = self.complete(width)?;
+        if let Some(components) = components {
+            let share =
+                |mixture: Mixture<Any>, name: &String| mixture.shared(&self.parameter_of(name));
+            family =
+                Box::new(self.shared.iter().try_fold(Mixture::new(family, components)?, share)?);
+        } else if let Some(name) = self.shared.first() {
+            return Err(Error::invalid(
+                "the shared parameter",
+                format_args!("`{name}`"),
+                "one of a mixture; give a number of components",
+            ));
         }
-        self.check("censored rows", |entry| entry.response() == Response::Number)?;
-        Ok(Box::new(Censored::new(family)?))
+        if self.is_truncated() {
+            self.check("truncation", |entry| {
+                matches!(entry.response(), Response::Number | Response::Count | Response::Successes)
+            })?;
+            let truncated = Truncated::new(family)?.above(self.window.0)?.below(self.window.1)?;
+            family = Box::new(if self.has_entry { truncated.late_entry() } else { truncated });
+        }
+        if self.is_censored {
+            self.check("censored rows", |entry| entry.response() == Response::Number)?;
+            family = Box::new(Censored::new(family)?);
+        }
+        Ok(family)
+    }
+
+    /// The model whose parameters have this `length`, which tells the number of its components.
+    fn model_with(&self, width: usize, length: usize) -> Result<Any> {
+        let Some(_) = self.components else { return self.model(width, None) };
+        let one = self.model(width, Some(1))?;
+        if length <= entries(&one) {
+            return Ok(one);
+        }
+        // From two components on, each adds as many entries.
+        let [two, three] =
+            [entries(&self.model(width, Some(2))?), entries(&self.model(width, Some(3))?)];
+        self.model(width, Some(2 + length.saturating_sub(two) / (three - two)))
+    }
+
+    /// The name of a covariate's slope. Any other name is a parameter's own.
+    fn parameter_of(&self, name: &str) -> String {
+        let index = self.covariates.iter().flatten().position(|own| own == name);
+        match (self.entry.driven, index) {
+            (Driven::Parameter(driven) | Driven::Inverse(driven), Some(_)) => {
+                format!("{driven}:{name}")
+            }
+            (Driven::Itself(_), Some(index)) => format!("coefficients[{}]", index + 1),
+            _ => name.into(),
+        }
     }
 
     /// The family of one complete row of one component, for rows of this width.
     fn complete(&self, width: usize) -> Result<Any> {
         let names = self.covariates.as_deref().unwrap_or_default();
-        let extras = [self.has_offset, self.has_trials, self.is_censored];
+        let extras = [self.has_offset, self.has_trials, self.has_entry, self.is_censored];
         let response =
             width.saturating_sub(names.len() + extras.iter().filter(|&&has| has).count());
         let widths = self.entry.widths();
@@ -289,12 +359,6 @@ impl Recipe {
             Error::invalid("the family", format_args!("`{}`", self.entry.name()), needed)
         })
     }
-}
-
-/// The mixture of `component` that has so many `entries` in its parameters. A mixture of one has no weight among them.
-fn mixture(component: Any, entries: usize) -> Result<Any> {
-    let own: usize = component.parameters().iter().map(|own| own.entries()).sum();
-    Ok(Box::new(Mixture::new(component, (entries + 1) / (own + 1))?))
 }
 
 impl fmt::Debug for Recipe {

@@ -7,7 +7,7 @@ use super::{
     Entry, Fitted, Scoring,
     member::{Any, AnyDivergence, Custom, Member},
 };
-use crate::{Censored, Fit, Mixture, Regression, Result, Scorer};
+use crate::{Censored, Fit, Mixture, Regression, Result, Scorer, Truncated};
 
 /// Settings together with the name that tells their type.
 #[derive(Deserialize)]
@@ -41,12 +41,18 @@ impl<'de> Deserialize<'de> for Any {
             Ok(Box::new(from_value::<F>(settings)?))
         }
         let Named { name, settings } = Named::deserialize(reader)?;
-        let family = if let Some(inner) = name.strip_prefix("censored ") {
-            around::<Censored<Any>>(inner, settings)
-        } else if let Some(inner) = name.strip_suffix(" mixture") {
+        // A name does not show the order of its parts, but the settings show the outermost.
+        let has = |key| settings.get(key).is_some();
+        let family = if let Some(inner) =
+            name.strip_suffix(" mixture").filter(|_| has("components"))
+        {
             around::<Mixture<Any>>(inner, settings)
-        } else if let Some(inner) = name.strip_suffix(" regression") {
+        } else if let Some(inner) = name.strip_suffix(" regression").filter(|_| has("predictors")) {
             around::<Regression<Any>>(inner, settings)
+        } else if let Some(inner) = name.strip_prefix("truncated ") {
+            around::<Truncated<Any>>(inner, settings)
+        } else if let Some(inner) = name.strip_prefix("censored ") {
+            around::<Censored<Any>>(inner, settings)
         } else {
             (Entry::named(&name).map_err(de::Error::custom)?.load)(settings)
         };

@@ -2,7 +2,7 @@
 
 use std::f64::consts::LN_2;
 
-use super::member::{Any, Nest, complete, innermost, split};
+use super::member::{Any, Nest, complete, entries, innermost, split};
 use crate::{Data, Error, Family, Result, Scorer, extend::Quantity};
 
 /// The [`Scorer`] of any built-in family, from [`Fitted::scoring`](super::Fitted::scoring) or from a saved one.
@@ -28,7 +28,7 @@ impl Scoring {
         let mut rows = 0;
         covariates.for_each_row(|row, _| {
             let Ok(found) = &mut values else { return };
-            let row = if model.family().covariates() == 0 { &[] } else { row };
+            let row = if complete(model.family()).covariates() == 0 { &[] } else { row };
             match centres(model.family(), model.parameters(), row, &["mean", "probability"]) {
                 Ok(own) => found.extend(own.into_iter().flatten()),
                 Err(error) => {
@@ -51,6 +51,12 @@ pub(super) fn centres(
     preferred: &[&str],
 ) -> Result<Vec<Vec<f64>>> {
     let family = complete(whole);
+    // What is expected of the population does not depend on when a row came to be seen.
+    let covariates = if covariates.len() == whole.covariates() {
+        &covariates[..family.covariates()]
+    } else {
+        covariates
+    };
     if covariates.len() != family.covariates() {
         return Err(Error::invalid(
             "the number of covariates",
@@ -59,7 +65,7 @@ pub(super) fn centres(
         ));
     }
     let inner = innermost(family);
-    let size = inner.parameters().iter().map(|own| own.entries()).sum();
+    let size = entries(inner);
     let centre = |theta: &[f64]| {
         let quantities = family.predicted(theta, covariates);
         let own = Vec::from_iter(quantities.iter().map(Quantity::value));
@@ -73,7 +79,7 @@ pub(super) fn centres(
         }
         .filter(|centre| centre.iter().chain(covariates).all(|x| x.is_finite()))
     };
-    split(whole, theta).1.map(centre).collect::<Option<_>>().ok_or_else(|| {
+    split(whole, theta).1.iter().map(|own| centre(own)).collect::<Option<_>>().ok_or_else(|| {
         Error::unavailable("the centre of the response", "the model has none at these covariates")
     })
 }

@@ -7,14 +7,12 @@ use rand::Rng;
 use super::{Regression, start};
 use crate::{
     Data, Family, Parameter, Result, Support,
-    family::{Free, Linked, Quantity, Request, Scale, Spec, closed_power_integral},
-    integrate::tails::tails,
+    family::{Free, Linked, Node, Quantity, Scale, Spec, Wanted, closed_power_integral},
+    integrate::tails::{BATCHED_ROWS, tails},
     math::{axis, parallel},
     model::predictors::Place,
 };
 
-/// The rows whose tail probabilities a thread takes at once, each of which may be an integral.
-const TAIL_ROWS: usize = 64;
 /// Beyond this logit a probability rounds to 1, and would have no interval.
 const LARGEST_LOGIT: f64 = 30.0;
 
@@ -74,8 +72,8 @@ impl<F: Family> Family for Regression<F> {
 
     fn log_power_integral(&self, theta: &[f64], a: f64, covariates: &[f64]) -> Option<f64> {
         let members = self.parts().members(theta, None, &self.row_at(covariates));
-        let mut record = vec![0.0; Request::Escorts(a).record(members.free.len())];
-        if self.parts().ask(Request::Escorts(a), &members, &mut record) {
+        let mut record = vec![0.0; Wanted::Escorts(a).record(members.free.len())];
+        if self.parts().ask(Wanted::Escorts(a), &members, &mut record).is_some() {
             return Some(record[0]);
         }
         let own = &covariates[self.design.columns.len()..];
@@ -101,10 +99,10 @@ impl<F: Family> Family for Regression<F> {
         let linked = self.parts();
         let inner = Spec::unchecked(Arc::new(&self.family));
         let mut found = vec![0.0; data.len()];
-        parallel::fill(&mut found, TAIL_ROWS, &|first, out| {
+        parallel::fill(&mut found, BATCHED_ROWS, &|first, out| {
             let members =
                 linked.members(theta, None, data.read(first..first + out.len(), &mut Vec::new()));
-            if linked.ask(Request::Tails, &members, out) {
+            if linked.ask(Wanted::Tails, &members, out).is_some() {
                 return;
             }
             for ((free, row), out) in linked.each(&members).zip(out) {
@@ -175,7 +173,7 @@ impl<F: Family> Family for Regression<F> {
         entries.chain(self.family.derived(&values)).map(outer).collect()
     }
 
-    fn linked(&self) -> Option<Linked<'_>> {
-        Some(self.parts())
+    fn node(&self) -> Option<&dyn Node> {
+        Some(self)
     }
 }

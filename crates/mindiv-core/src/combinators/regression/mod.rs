@@ -10,7 +10,7 @@ use std::sync::Arc;
 use crate::{
     Error, Family, Parameter, Result,
     family::{
-        Design, Layout, Predictor,
+        Branch, ByRow, Design, Node, Predictor, Shared, Source, Spec, Tree,
         link::{Link, Log},
     },
 };
@@ -66,27 +66,29 @@ impl<F: Family> Regression<F> {
 
     /// The family with no predictor yet.
     fn constant(family: F) -> Result<Self> {
-        if family.incomplete().is_some() {
-            let needed =
-                "one of complete rows; for censored rows, put the `Regression` inside `Censored`";
+        let spec = Spec::unchecked(Arc::new(&family));
+        if spec.branching().is_some_and(|own| own.is_reweighted)
+            && spec.branches()[0].linked().is_some_and(|own| !own.design.columns.is_empty())
+        {
+            let needed = "no truncated mixture of regressions; put every `Regression` inside the `Truncated`";
             return Err(Error::invalid(
                 "the family of a regression",
                 format_args!("`{}`", family.name()),
                 needed,
             ));
         }
-        let inner = Layout::new(family.parameters());
+        drop(spec);
         family.support().validate()?;
-        inner.validate()?;
-        let design = Design {
-            columns: Vec::new(),
-            predictors: Vec::new(),
-            charts: inner.charts(),
-            inner_width: family.covariates() + family.support().width(),
-            inner,
-        };
+        let design = Design::constant(&family);
+        design.inner.validate()?;
+        Ok(Self::with_design(family, design))
+    }
+
+    fn with_design(family: F, design: Design) -> Self {
         let name = format!("{} regression", family.name());
-        Ok(Self { family, design, parameters: Vec::new(), name })
+        let mut regression = Self { family, design, parameters: Vec::new(), name };
+        regression.parameters = regression.outer_parameters();
+        regression
     }
 
     /// Gives another parameter a predictor too. A covariate that has been named before is the same column.
@@ -225,15 +227,50 @@ impl<F: Family> Regression<F> {
             let coefficient = |term| Parameter::real(format!("{}:{term}", names[predictor.entry]));
             parameters.extend([INTERCEPT].into_iter().chain(terms).map(coefficient));
         }
-        let is_constant = |entry: &usize| predictors.iter().all(|own| own.entry != *entry);
-        for (parameter, block) in inner.blocks() {
-            if block.clone().all(|entry| is_constant(&entry)) {
-                parameters.push(parameter.clone());
-            } else {
-                let entries = parameter.split().into_iter().flatten().zip(block);
-                parameters.extend(entries.filter(|(_, entry)| is_constant(entry)).map(|own| own.0));
-            }
-        }
+        parameters.extend(inner.select(|entry| predictors.iter().all(|own| own.entry != entry)));
         parameters
+    }
+}
+
+impl<F: Family> Node for Regression<F> {
+    fn child(&self) -> &dyn Family {
+        &self.family
+    }
+
+    /// Each branch becomes a regression, with the predictors of those entries that are its own.
+    fn grow<'f>(&self, _: &Shared<'f>, tree: &mut Tree<'f>) {
+        let over = |family: &Shared<'f>, predictors| Design {
+            columns: self.design.columns.clone(),
+            predictors,
+            ..Design::constant(&**family)
+        };
+        let constant = |source: &Source| match *source {
+            Source::Entry(entry) => {
+                self.design.constants().find(|own| own.0 == entry).map(|own| Source::Entry(own.1))
+            }
+            held @ Source::Held(_) => Some(held),
+        };
+        for Branch { family, sources, by_row } in &mut tree.branches {
+            let own = self.design.blocks().filter_map(|(predictor, block)| {
+                let entry = sources.iter().position(|own| own.entry() == Some(predictor.entry))?;
+                Some((Predictor { entry, ..predictor.clone() }, block))
+            });
+            let (predictors, blocks): (Vec<_>, Vec<_>) = own.unzip();
+            *sources = blocks
+                .into_iter()
+                .flatten()
+                .map(Source::Entry)
+                .chain(sources.iter().filter_map(constant))
+                .collect();
+            let design = over(family, predictors);
+            *by_row = Some(ByRow { family: family.clone(), design: design.clone() });
+            *family = Arc::new(Regression::with_design(family.clone(), design));
+        }
+        tree.weights = tree.weights.iter().filter_map(constant).collect();
+        tree.window.shift(self.design.columns.len());
+        tree.wrap_complete(|family| {
+            let design = over(&family, self.design.predictors.clone());
+            Arc::new(Regression::with_design(family, design))
+        });
     }
 }

@@ -36,7 +36,9 @@ pub(super) fn rough_estimate(
     let inner = inner.or_else(|_| linked.family.start(&responses(linked.design, data)?))?;
     let mut theta = flat(linked.design, &sample, &inner);
     spec.layout.rescale(&mut theta);
-    Ok(ascend(&spec, linked.design, rows, &theta, None).unwrap_or(theta))
+    let ascended =
+        spec.linked().is_some().then(|| ascend(&spec.examined(rows), rows, &theta, None));
+    Ok(ascended.flatten().unwrap_or(theta))
 }
 
 /// The family's own extra starts, with no slopes.

@@ -18,6 +18,8 @@ pub(crate) struct Place {
 /// The columns of a block of rows.
 pub(crate) struct Columns<'p> {
     pub(crate) places: &'p [Place],
+    /// The number of inner coordinates.
+    inner: usize,
     /// One column after another.
     pub(crate) values: Vec<f64>,
     pub(crate) rows: usize,
@@ -41,8 +43,8 @@ impl Place {
 
 impl<'p> Columns<'p> {
     /// The constant column alone.
-    pub(crate) fn constant(places: &'p [Place], rows: usize) -> Self {
-        Self { places, values: vec![1.0; rows], rows }
+    pub(crate) fn constant(places: &'p [Place], inner: usize, rows: usize) -> Self {
+        Self { places, inner, values: vec![1.0; rows], rows }
     }
 
     pub(crate) fn size(&self) -> usize {
@@ -53,10 +55,9 @@ impl<'p> Columns<'p> {
         &self.values[index * self.rows..][..self.rows]
     }
 
-    /// The inner coordinates, and for each whether any column but the constant moves it.
+    /// For each inner coordinate, whether any column but the constant moves it.
     fn varying(&self) -> Vec<bool> {
-        let size = self.places.iter().map(|place| place.inner + 1).max().unwrap_or(0);
-        let mut varying = vec![false; size];
+        let mut varying = vec![false; self.inner];
         self.places.iter().for_each(|place| varying[place.inner] |= place.column > 0);
         varying
     }
@@ -71,7 +72,7 @@ impl<'p> Columns<'p> {
 
     /// Each row's inner step, a column for each coordinate, for an `outer` one.
     pub(crate) fn contract(&self, outer: &[f64]) -> Vec<f64> {
-        let mut inner = vec![0.0; self.varying().len() * self.rows];
+        let mut inner = vec![0.0; self.inner * self.rows];
         for (place, step) in self.places.iter().zip(outer) {
             let pairs = inner[place.inner * self.rows..].iter_mut().zip(self.column(place.column));
             pairs.for_each(|(inner, x)| *inner += step * x);

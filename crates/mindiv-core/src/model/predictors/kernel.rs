@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::LinkedAt;
 use crate::{
-    family::{Frame, Kernel, Moments, Request},
+    family::{Frame, Kernel, Moments, Wanted},
     math::Symmetric,
 };
 
@@ -18,7 +18,7 @@ impl Kernel for LinkedKernel<'_> {
     fn scores(&self, rows: &[f64], log_densities: &mut [f64], scores: &mut [f64]) {
         let size = self.0.inner_size();
         let records = self.0.derivatives(&self.0.members(rows));
-        let records = records.chunks_exact(Request::Derivatives.record(size));
+        let records = records.chunks_exact(Wanted::Derivatives.record(size));
         log_densities.iter_mut().zip(records.clone()).for_each(|(log, record)| *log = record[0]);
         let inner = (1..=size).flat_map(|j| records.clone().map(move |record| record[j]));
         self.0.columns(rows).expand(&Vec::from_iter(inner), scores);
@@ -27,7 +27,7 @@ impl Kernel for LinkedKernel<'_> {
     fn hessian_sum(&self, rows: &[f64], weights: &[f64]) -> Symmetric {
         let size = self.0.inner_size();
         let records = self.0.derivatives(&self.0.members(rows));
-        let records = records.chunks_exact(Request::Derivatives.record(size));
+        let records = records.chunks_exact(Wanted::Derivatives.record(size));
         self.0.columns(rows).matrix(|j, l, out| {
             for ((out, record), &weight) in out.iter_mut().zip(records.clone()).zip(weights) {
                 *out = if weight == 0.0 { 0.0 } else { weight * record[1 + size * (1 + j) + l] };
@@ -44,7 +44,7 @@ impl Kernel for LinkedKernel<'_> {
         let at = &self.0;
         let size = self.0.inner_size();
         let row = [covariates, &at.probes[covariates.len()..at.linked.design.width()]].concat();
-        let length = Request::Escorts(a).record(size);
+        let length = Wanted::Escorts(a).record(size);
         let record =
             at.escorts((a, None), &at.members(&row), length, |_, error| Err(error)).ok()?;
         let (gradient, matrices) = record[1..].split_at(size);
@@ -68,6 +68,13 @@ impl Kernel for LinkedKernel<'_> {
 }
 
 impl LinkedAt<'_> {
+    /// A change of the free parameters as one of them all.
+    fn with_held(&self, change: &[f64]) -> Vec<f64> {
+        let mut whole = change.to_vec();
+        self.design().held.iter().for_each(|&(place, _)| whole.insert(place, 0.0));
+        whole
+    }
+
     /// Each constant's place, and its derivative in its free coordinate.
     fn constant_slopes(&self) -> impl Iterator<Item = (usize, f64)> {
         let design = self.linked.design;
@@ -78,7 +85,7 @@ impl LinkedAt<'_> {
 
 impl Frame for LinkedAt<'_> {
     fn to_parameters(&self, local: &[f64]) -> Vec<f64> {
-        let mut change = local.to_vec();
+        let mut change = self.with_held(local);
         for (predictor, block) in self.linked.design.blocks() {
             for (&j, place) in predictor.columns.iter().zip(block.start + 1..) {
                 change[place] /= self.scales[j];
@@ -86,11 +93,12 @@ impl Frame for LinkedAt<'_> {
             }
         }
         self.constant_slopes().for_each(|(place, slope)| change[place] *= slope);
-        change
+        self.design().without_held(change)
     }
 
     fn to_local(&self, change: &[f64]) -> Vec<f64> {
-        let mut local = change.to_vec();
+        let change = self.with_held(change);
+        let mut local = change.clone();
         for (predictor, block) in self.linked.design.blocks() {
             for (&j, place) in predictor.columns.iter().zip(block.start + 1..) {
                 local[block.start] += change[place] * self.centres[j];
@@ -98,6 +106,6 @@ impl Frame for LinkedAt<'_> {
             }
         }
         self.constant_slopes().for_each(|(place, slope)| local[place] /= slope);
-        local
+        self.design().without_held(local)
     }
 }

@@ -9,11 +9,13 @@ mod one_row;
 mod separation;
 mod table;
 
+use nalgebra::DMatrix;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::{
     Error, Result,
-    family::{Linked, Members, Request, Spec},
+    differences::{Movable, change_coordinate, has_derivatives, member_derivatives},
+    family::{Design, Kinks, Linked, Means, Members, Spec, Wanted},
 };
 pub(crate) use columns::{Columns, Place};
 pub(crate) use kernel::LinkedKernel;
@@ -37,30 +39,15 @@ pub(crate) struct LinkedAt<'s> {
     scales: Vec<f64>,
     places: Vec<Place>,
     probes: &'s [f64],
+    means: Option<Means>,
+    /// Any kinks, and the unit of each inner coordinate.
+    kinks: Option<(&'s Kinks, Vec<f64>)>,
     /// For whatever the family's batch does not answer.
     one_row: Option<OneRow<'s>>,
     /// Whether the inner derivatives are finite differences.
     pub(crate) approximate: bool,
     /// Each with its order.
     tables: Mutex<Vec<(f64, Arc<Table>)>>,
-}
-
-/// Changes one of the `size` coordinates of a record, given the old one's derivatives in the new.
-pub(crate) fn change_coordinate(
-    record: &mut [f64],
-    size: usize,
-    entry: usize,
-    [slope, bend]: [f64; 2],
-) {
-    let (gradient, matrices) = record[1..].split_at_mut(size);
-    for matrix in matrices.chunks_exact_mut(size * size) {
-        for other in 0..size {
-            matrix[entry * size + other] *= slope;
-            matrix[other * size + entry] *= slope;
-        }
-    }
-    matrices[entry * (size + 1)] += gradient[entry] * bend;
-    gradient[entry] *= slope;
 }
 
 fn median(values: &mut [f64]) -> f64 {
@@ -70,9 +57,9 @@ fn median(values: &mut [f64]) -> f64 {
 impl<'s> LinkedAt<'s> {
     /// `probes` are one or more valid rows, and `step` is that of any finite differences.
     pub(crate) fn new(
-        spec: &Spec<'_>,
+        spec: &'s Spec<'s>,
         linked: Linked<'s>,
-        theta: Vec<f64>,
+        theta: &[f64],
         probes: &'s [f64],
         step: f64,
     ) -> Self {
@@ -87,18 +74,39 @@ impl<'s> LinkedAt<'s> {
             values.iter_mut().for_each(|x| *x = (*x - centre).abs());
             (centre, Some(median(&mut values)).filter(|scale| scale.is_normal()).unwrap_or(1.0))
         };
-        let (centres, scales): (Vec<_>, Vec<_>) = (0..design.columns.len()).map(measure).unzip();
-
+        let (mut centres, scales): (Vec<_>, Vec<_>) =
+            (0..design.columns.len()).map(measure).unzip();
+        // About any other centre, an intercept that is held would move with the slopes.
+        for (predictor, _) in
+            design.blocks().filter(|(_, block)| design.held.iter().any(|own| own.0 == block.start))
+        {
+            predictor.columns.iter().for_each(|&j| centres[j] = 0.0);
+        }
+        let theta = design.whole(theta);
         let answers = |request| linked.ask(request, &Members::default(), &mut []);
-        let one_row =
-            (!(answers(Request::Derivatives) && answers(Request::Escorts(0.0)))).then(|| {
-                let first = linked.members(&theta, Some(&centres), &probes[..design.width()]);
-                OneRow::new(spec, linked, step, &first.free, &first.rows)
-            });
+        let means = answers(Wanted::Derivatives).filter(|_| spec.kinks.is_none());
+        let one_row = means
+            .and(answers(Wanted::Escorts(0.0)))
+            .is_none()
+            .then(|| OneRow::new(spec, linked, step));
+        let kinks = spec.kinks.as_ref().zip(one_row.as_ref()).map(|(kinks, own)| {
+            (
+                kinks,
+                Movable { linked, members: &linked.members(&theta, Some(&centres), probes) }
+                    .units(&own.spec),
+            )
+        });
         Self {
-            approximate: !answers(Request::Derivatives)
-                && one_row.as_ref().is_some_and(|own| !own.is_exact),
-            places: Place::all(design),
+            approximate: match means {
+                Some(means) => means == Means::Differences,
+                None => {
+                    kinks.is_some()
+                        || one_row.as_ref().is_some_and(|own| !has_derivatives(&own.spec))
+                }
+            },
+            means,
+            kinks,
+            places: design.without_held(Place::all(design)),
             tables: Mutex::default(),
             linked,
             theta,
@@ -116,7 +124,16 @@ impl<'s> LinkedAt<'s> {
 
     /// Whether a row takes some nanoseconds, and not some microseconds.
     pub(crate) fn is_quick(&self) -> bool {
-        self.one_row.is_none()
+        self.one_row.is_none() && self.means == Some(Means::Closed)
+    }
+
+    /// What each local coordinate moves.
+    pub(crate) fn places(&self) -> &[Place] {
+        &self.places
+    }
+
+    pub(crate) fn design(&self) -> &Design {
+        self.linked.design
     }
 
     pub(crate) fn members(&self, rows: &[f64]) -> Members {
@@ -125,7 +142,7 @@ impl<'s> LinkedAt<'s> {
 
     pub(crate) fn columns(&self, rows: &[f64]) -> Columns<'_> {
         let rows = rows.chunks_exact(self.linked.design.width());
-        let mut columns = Columns::constant(&self.places, rows.len());
+        let mut columns = Columns::constant(&self.places, self.inner_size(), rows.len());
         columns.values.reserve_exact(rows.len() * self.centres.len());
         for (j, (centre, scale)) in self.centres.iter().zip(&self.scales).enumerate() {
             let factor = scale.recip();
@@ -137,18 +154,36 @@ impl<'s> LinkedAt<'s> {
     /// Each member's ℓ, u and ∇u, in its predictors.
     pub(crate) fn derivatives(&self, members: &Members) -> Vec<f64> {
         let each = self.linked.each(members);
-        let length = Request::Derivatives.record(self.inner_size());
+        let length = Wanted::Derivatives.record(self.inner_size());
         let mut records = vec![0.0; each.len() * length];
-        let is_answered = self.linked.ask(Request::Derivatives, members, &mut records);
-        for ((free, row), record) in each.zip(records.chunks_exact_mut(length)) {
-            match &self.one_row {
-                _ if free.iter().any(|x| x.is_nan()) => record[0] = f64::NAN,
-                Some(one_row) if !is_answered => one_row.derivatives(free, row, record),
-                _ => {}
+        match (&self.kinks, &self.one_row) {
+            (Some((kinks, units)), _) => Movable { linked: self.linked, members }
+                .smoothed_derivatives(kinks, units, &mut records),
+            (None, Some(own)) => {
+                member_derivatives(self.linked, &own.spec, own.step, members, &mut records)
             }
+            (None, None) => _ = self.linked.ask(Wanted::Derivatives, members, &mut records),
         }
+        let is_lost = |own: &((&[f64], &[f64]), &mut [f64])| own.0.0.iter().any(|x| x.is_nan());
+        each.zip(records.chunks_exact_mut(length))
+            .filter(is_lost)
+            .for_each(|own| own.1[0] = f64::NAN);
         self.through_links(members, &mut records, length);
         records
+    }
+
+    /// The gradient of each row's [log mass](Wanted::Masses), a column for each coordinate.
+    pub(crate) fn mass_scores(&self, rows: &[f64]) -> DMatrix<f64> {
+        let (members, columns) = (self.members(rows), self.columns(rows));
+        let length = Wanted::Masses.record(self.inner_size());
+        let mut records = vec![0.0; columns.rows * length];
+        self.linked.ask(Wanted::Masses, &members, &mut records);
+        self.through_links(&members, &mut records, length);
+        let inner =
+            (1..=self.inner_size()).flat_map(|j| records.iter().skip(j).step_by(length).copied());
+        let mut scores = DMatrix::zeros(columns.rows, columns.size());
+        columns.expand(&Vec::from_iter(inner), scores.as_mut_slice());
+        scores
     }
 
     /// The first `length` numbers of each member's escort record, in its predictors.
@@ -166,12 +201,22 @@ impl<'s> LinkedAt<'s> {
         let mut left = Vec::from_iter(0..each.len());
         if let Some((entry, table)) = self.table(a) {
             let at_nodes = |places: &[f64]| self.at_nodes((a, rows), entry, places);
-            let tolerances =
-                if self.is_quick() { Tolerances::CLOSED } else { Tolerances::NUMERICAL };
+            let tolerances = match &self.kinks {
+                Some(_) => Tolerances::KINKED,
+                None if self.is_quick() => Tolerances::CLOSED,
+                None => Tolerances::NUMERICAL,
+            };
+            let mut last = None;
             let function = Function { size: self.inner_size(), tolerances, records: &at_nodes };
             left.retain(|&i| {
                 let x = members.free[i * function.size + entry];
-                !table.fill(x, function, &mut records[i * length..][..length])
+                if let Some((_, known)) = last.filter(|&(before, _): &(f64, usize)| before == x) {
+                    records.copy_within(known * length..(known + 1) * length, i * length);
+                    return false;
+                }
+                last =
+                    table.fill(x, function, &mut records[i * length..][..length]).then_some((x, i));
+                last.is_none()
             });
         }
         let mut rest = Members::default();
@@ -198,17 +243,25 @@ impl<'s> LinkedAt<'s> {
         mut failed: impl FnMut(usize, Error) -> Result<()>,
     ) -> Result<Vec<f64>> {
         let each = self.linked.each(members);
-        let whole = Request::Escorts(a).record(self.inner_size());
+        let whole = Wanted::Escorts(a).record(self.inner_size());
         let mut answers = vec![0.0; each.len() * whole];
-        let is_answered = self.linked.ask(Request::Escorts(a), members, &mut answers);
-        let mut records = Vec::with_capacity(each.len() * length);
+        let is_answered = self.kinks.is_none()
+            && self.linked.ask(Wanted::Escorts(a), members, &mut answers).is_some();
+        let (covariates, mut last) = (self.linked.family.covariates(), None);
+        let mut records = Vec::<f64>::with_capacity(each.len() * length);
         for (i, ((free, row), answer)) in each.zip(answers.chunks_exact_mut(whole)).enumerate() {
             let record = &mut answer[..length];
+            let key = Some((free, &row[..covariates]));
             let outcome = match &self.one_row {
+                Some(_) if !is_answered && key == last => {
+                    record.copy_from_slice(&records[records.len() - length..]);
+                    Ok(())
+                }
                 Some(one_row) if !is_answered => one_row.escort(a, rows, free, row, record),
                 _ if record[0].is_finite() => Ok(()),
                 _ => Err(Error::divergent(a, &self.linked.design.values(free))),
             };
+            last = key.filter(|_| outcome.is_ok());
             if let Err(error) = outcome {
                 failed(i, error)?;
                 record[0] = f64::NAN;
@@ -269,7 +322,7 @@ impl<'s> LinkedAt<'s> {
                 .extend(free.iter().enumerate().map(|(j, &x)| if j == entry { place } else { x }));
             nodes.rows.extend(row);
         }
-        let length = Request::Escorts(order.0).record(self.inner_size());
+        let length = Wanted::Escorts(order.0).record(self.inner_size());
         self.computed(order, &nodes, length, |_, error| Err(error)).ok()
     }
 }

@@ -1,14 +1,14 @@
-//! The record of one member, for an inner family that does not answer a batch.
+//! The escort of one member, for an inner family that does not answer a batch.
 //!
 //! Each part comes from the highest rung that the family supplies, as it would in a plain fit.
 
 use std::sync::Arc;
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 
-use super::change_coordinate;
 use crate::{
     Error, Result,
+    differences::make_free,
     family::{Linked, Power, Spec, closed_power_integral},
     integrate::Task,
     math::Symmetric,
@@ -20,52 +20,16 @@ const TYPICAL_ROWS: usize = 8;
 
 pub(super) struct OneRow<'f> {
     linked: Linked<'f>,
-    spec: Spec<'f>,
+    pub(super) spec: Spec<'f>,
     /// The step of finite differences.
-    step: f64,
-    /// Whether the family's own score and Hessian can be used as they are.
-    pub(super) is_exact: bool,
+    pub(super) step: f64,
 }
 
 impl<'f> OneRow<'f> {
-    /// `free` and `row` are any member, which serves to ask the family which methods it has.
-    pub(super) fn new(
-        outer: &Spec<'_>,
-        linked: Linked<'f>,
-        step: f64,
-        free: &[f64],
-        row: &[f64],
-    ) -> Self {
+    pub(super) fn new(outer: &Spec<'_>, linked: Linked<'f>, step: f64) -> Self {
         let mut spec = Spec::unchecked(Arc::new(linked.family));
-        spec.watch = outer.watch.clone();
-        let theta = linked.design.values(free);
-        let size = free.len();
-        let is_exact = spec.layout.violation(&theta).is_none()
-            && linked.family.score(&theta, row, &mut vec![0.0; size])
-            && linked.family.hessian(&theta, row, &mut vec![0.0; size * size]);
-        Self { linked, spec, step, is_exact }
-    }
-
-    /// Writes ℓ, u and ∇u.
-    pub(super) fn derivatives(&self, free: &[f64], row: &[f64], record: &mut [f64]) {
-        let family = self.linked.family;
-        let theta = self.linked.design.values(free);
-        record[0] = family.log_density(&theta, row);
-        if !record[0].is_finite() {
-            return;
-        }
-        if self.is_exact {
-            let (score, hessian) = record[1..].split_at_mut(free.len());
-            family.score(&theta, row, score);
-            family.hessian(&theta, row, hessian);
-        } else {
-            let local = Local::by_rows(&self.spec, theta, row, self.step);
-            let mut gradient = DVector::zeros(local.size);
-            local.kernel.scores(row, &mut [0.0], gradient.as_mut_slice());
-            let hessian = local.kernel.hessian_sum(row, &[1.0]);
-            write(&local, Power { value: record[0], gradient, hessian }, record);
-        }
-        self.make_free(free, record);
+        (spec.watch, spec.kinks) = (outer.watch.clone(), outer.kinks.clone());
+        Self { linked, spec, step }
     }
 
     /// Writes h, ∇h, ∇²h and, if the record has room, the covariance of the score. `rows` is the size of the sample.
@@ -83,7 +47,10 @@ impl<'f> OneRow<'f> {
         let size = free.len();
         spec.layout.check(&theta)?;
         let (power, spread) = record.split_at_mut(1 + size + size * size);
-        if let Some(escort) = spec.family.escort(&theta, a, covariates) {
+        // At a kink the mean of ∇u lacks the jump, so the derivatives of h must be its own differences.
+        if let Some(escort) =
+            spec.family.escort(&theta, a, covariates).filter(|_| spec.kinks.is_none())
+        {
             let escort = escort.checked(a, &theta, size)?;
             escort.power(a).write(power);
             copy(&escort.covariance.to_matrix(), spread);
@@ -102,11 +69,15 @@ impl<'f> OneRow<'f> {
             write(&local, found, power);
             if !spread.is_empty() {
                 // A kernel's frame may be curved, which changes a Hessian but not a covariance.
-                let own = Local::new(spec, theta.clone(), &typical);
+                let own = spec
+                    .kinks
+                    .is_none()
+                    .then(|| Local::new(spec, theta.clone(), &typical))
+                    .unwrap_or(local);
                 copy(&in_parameters(&own, &own.escort(a, covariates)?.covariance), spread);
             }
         }
-        self.make_free(free, record);
+        make_free(self.linked.design, free, record);
         Ok(())
     }
 
@@ -117,14 +88,6 @@ impl<'f> OneRow<'f> {
         let task = Task { covariates, hints: row, ..Task::new(&self.spec, theta, &*density) };
         task.draw(TYPICAL_ROWS)
             .map_or_else(|| Ok(task.density_rule()?.representatives(TYPICAL_ROWS)), Ok)
-    }
-
-    /// Turns derivatives in the parameters into derivatives in their free coordinates.
-    fn make_free(&self, free: &[f64], record: &mut [f64]) {
-        for (entry, (chart, &x)) in self.linked.design.charts.iter().zip(free).enumerate() {
-            let [_, slope, bend] = chart.value(x);
-            change_coordinate(record, free.len(), entry, [slope, bend]);
-        }
     }
 }
 

@@ -11,6 +11,9 @@ const FIRST_CELLS: usize = 4;
 /// A cell that has been halved this often has a kink or noise in it, and its rows are computed one by one.
 const MOST_HALVINGS: u8 = 4;
 
+/// The shares of the range at which a table is tried for being constant.
+const UNEVEN: [f64; 3] = [0.53, 0.07, 0.89];
+
 /// The error that is allowed in h, and in each order of its derivatives in standard deviations of the score.
 #[derive(Clone, Copy)]
 pub(super) struct Tolerances(pub(super) [f64; 3]);
@@ -20,6 +23,8 @@ impl Tolerances {
     pub(super) const CLOSED: Self = Self([1e-12, 1e-11, 1e-10]);
     /// The noise of finite differences.
     pub(super) const NUMERICAL: Self = Self([1e-10, 1e-8, 1e-5]);
+    /// The same of integrals across a kink.
+    pub(super) const KINKED: Self = Self([1e-8, 1e-5, 1e-2]);
 }
 
 /// What a table stands in for.
@@ -35,11 +40,14 @@ pub(super) struct Function<'f> {
 /// An interval of the coordinate, whose content is found when a row first falls in it.
 pub(super) struct Table {
     range: (f64, f64),
-    halvings: u8,
+    /// There are none of the whole range, which is cut into its first cells.
+    halvings: Option<u8>,
     content: OnceLock<Content>,
 }
 
 enum Content {
+    /// The record of every place, as along a location.
+    Constant(Vec<f64>),
     /// The Chebyshev coefficients of each number in a record.
     Series(Vec<[f64; NODES]>),
     Parts(Vec<Table>),
@@ -48,7 +56,7 @@ enum Content {
 
 impl Table {
     pub(super) fn new(range: (f64, f64)) -> Self {
-        Self { range, halvings: 0, content: parts(range, FIRST_CELLS, 0).into() }
+        Self { range, halvings: None, content: OnceLock::new() }
     }
 
     /// Whether it could write the record at `x`.
@@ -63,6 +71,10 @@ impl Table {
             self.content.get_or_init(|| content)
         });
         match content {
+            Content::Constant(own) => {
+                record.copy_from_slice(&own[..record.len()]);
+                true
+            }
             Content::Series(series) => {
                 let basis = chebyshev(2.0 * place - 1.0);
                 record.iter_mut().zip(series).for_each(|(out, series)| *out = dot(series, &basis));
@@ -76,7 +88,12 @@ impl Table {
         }
     }
 
-    fn compute(&self, Function { size, tolerances, records }: Function<'_>) -> Content {
+    fn compute(&self, function @ Function { size, records, .. }: Function<'_>) -> Content {
+        let Some(halvings) = self.halvings else {
+            return self
+                .constant(function)
+                .map_or_else(|| parts(self.range, FIRST_CELLS, 0), Content::Constant);
+        };
         let nodes: [f64; NODES] =
             std::array::from_fn(|i| (PI * (i as f64 + 0.5) / NODES as f64).cos());
         let places = nodes.map(|t| self.range.0 + (self.range.1 - self.range.0) * (t + 1.0) / 2.0);
@@ -94,34 +111,59 @@ impl Table {
         }
         series.iter_mut().for_each(|series| series[0] /= 2.0);
 
-        let unit = |j: usize| {
-            let variances =
-                records.clone().map(|record| record[1 + size + size * size + j * (size + 1)]);
-            variances.fold(f64::INFINITY, f64::min).sqrt()
-        };
-        let units = Vec::from_iter((0..size).map(unit));
-        let Tolerances([value, first, second]) = tolerances;
-        let square = (0..size * size).map(|at| second * units[at / size] * units[at % size]);
-        let allowed = [value * (1.0 + series[0][0].abs())]
-            .into_iter()
-            .chain(units.iter().map(|unit| first * unit))
-            .chain(square.clone().chain(square));
+        let allowed = function.allowed(records);
         let has_settled = |(series, allowed): (&[f64; NODES], f64)| {
             series[NODES - 2].abs() + series[NODES - 1].abs() <= allowed
         };
         if series.iter().zip(allowed).all(has_settled) {
             Content::Series(series)
-        } else if self.halvings < MOST_HALVINGS {
-            parts(self.range, 2, self.halvings + 1)
+        } else if halvings < MOST_HALVINGS {
+            parts(self.range, 2, halvings + 1)
         } else {
             Content::Rough
         }
+    }
+
+    /// The record, if it is the same at some places that share no symmetry.
+    fn constant(&self, function: Function<'_>) -> Option<Vec<f64>> {
+        let places = UNEVEN.map(|share| self.range.0 + share * (self.range.1 - self.range.0));
+        let records = (function.records)(&places)?;
+        let mut records = records.chunks_exact(records.len() / places.len());
+        let (allowed, first) = (function.allowed(records.clone()), records.next()?);
+        let is_same = |other: &[f64]| {
+            first.iter().zip(other).zip(&allowed).all(|((x, y), allowed)| (x - y).abs() <= *allowed)
+        };
+        records.all(is_same).then(|| first.to_vec())
+    }
+}
+
+impl Function<'_> {
+    /// The error that is allowed in each number of these records.
+    fn allowed<'r>(self, records: impl Iterator<Item = &'r [f64]> + Clone) -> Vec<f64> {
+        let Self { size, tolerances: Tolerances([value, first, second]), .. } = self;
+        let least = |place: usize| {
+            records.clone().map(|record| record[place].abs()).fold(f64::INFINITY, f64::min)
+        };
+        let units = Vec::from_iter(
+            (0..size).map(|j| least(1 + size + size * size + j * (size + 1)).sqrt()),
+        );
+        let square = (0..size * size).map(|at| second * units[at / size] * units[at % size]);
+        let slopes = units.iter().map(|unit| first * unit);
+        [value * (1.0 + least(0))]
+            .into_iter()
+            .chain(slopes)
+            .chain(square.clone().chain(square))
+            .collect()
     }
 }
 
 fn parts((low, high): (f64, f64), count: usize, halvings: u8) -> Content {
     let border = |i: usize| low + (high - low) * i as f64 / count as f64;
-    let part = |i| Table { range: (border(i), border(i + 1)), halvings, content: OnceLock::new() };
+    let part = |i| Table {
+        range: (border(i), border(i + 1)),
+        halvings: Some(halvings),
+        content: OnceLock::new(),
+    };
     Content::Parts((0..count).map(part).collect())
 }
 

@@ -1,110 +1,67 @@
-//! The likelihood of what was seen, as a kernel. Its derivatives are those of Louis (1982).
+//! The likelihood of what was observed, as a kernel. Its derivatives are those of Louis (1982).
 
 use std::sync::Arc;
 
-use nalgebra::DVector;
+use nalgebra::DMatrix;
 
-use super::Unseen;
+use super::{Latent, add_block, weighted_product};
 use crate::{
     family::{Frame, Kernel},
     math::Symmetric,
 };
 
-/// A step leaves a weight at least this share of itself.
-const LEAST_KEPT: f64 = 0.1;
+pub(crate) struct MarginalKernel<'s>(pub(crate) Arc<Latent<'s>>);
 
-pub(crate) struct SeenKernel<'s>(pub(crate) Arc<Unseen<'s>>);
-
-impl Kernel for SeenKernel<'_> {
+impl Kernel for MarginalKernel<'_> {
     fn log_densities(&self, rows: &[f64], out: &mut [f64]) {
-        match self.0.complete(rows) {
-            Ok(completed) => out.copy_from_slice(&completed.logs),
-            Err(_) => out.fill(f64::NAN),
+        let Self(latent) = self;
+        match latent.branching.coarse.is_none().then(|| latent.terms(rows)) {
+            Some(Ok(terms)) => out.copy_from_slice(&terms.logs),
+            // The probability of a range needs none of its terms.
+            _ => latent.spec.density(&latent.theta)(rows, out),
         }
     }
 
     fn scores(&self, rows: &[f64], log_densities: &mut [f64], scores: &mut [f64]) {
-        let Ok(completed) = self.0.complete(rows) else {
+        let Self(latent) = self;
+        let Ok(terms) = latent.terms(rows) else {
             return [log_densities, scores].into_iter().for_each(|out| out.fill(f64::NAN));
         };
-        log_densities.copy_from_slice(&completed.logs);
-        scores.copy_from_slice(self.0.expected(&completed, &self.0.scores(&completed)).as_slice());
+        log_densities.copy_from_slice(&terms.logs);
+        scores.copy_from_slice(
+            latent
+                .subspace
+                .restrict_rows(latent.expected(&terms, &latent.scores(rows, &terms)))
+                .as_slice(),
+        );
     }
 
+    /// It leaves out the bend of a subspace and of reweighted priors, which has the mean 0 at the model.
     fn hessian_sum(&self, rows: &[f64], weights: &[f64]) -> Symmetric {
-        let Self(unseen) = self;
-        let Ok(completed) = unseen.complete(rows) else {
-            return Symmetric::diagonal(vec![f64::NAN; unseen.size()]);
+        let Self(latent) = self;
+        let Ok(terms) = latent.terms(rows) else {
+            return Symmetric::diagonal(vec![f64::NAN; latent.subspace.size()]);
         };
-        let mut labels = Symmetric::zeros(unseen.label_size());
-        let parts =
-            unseen.parts.iter().zip(&completed.parts).enumerate().map(|(j, (part, own))| {
-                let weights = Vec::from_iter(
-                    own.owners.iter().zip(&own.shares).map(|(&i, share)| weights[i] * share),
+        let scores = latent.scores(rows, &terms);
+        let mut sum: DMatrix<f64> = latent.covariance(&terms, weights, [&scores, &scores]);
+        for (j, (own, prior)) in
+            terms.leaves.iter().zip(latent.prior_scores(rows, &terms)).enumerate()
+        {
+            let weights = own.weights(weights);
+            if !weights.is_empty() {
+                add_block(
+                    &mut sum,
+                    [&latent.coordinates(j); 2],
+                    &-weighted_product(&prior, &weights, &prior),
                 );
-                let label = unseen.labels.row(j).transpose();
-                labels.add_outer(-weights.iter().sum::<f64>(), &label, &label);
-                if weights.is_empty() {
-                    Symmetric::zeros(part.size)
-                } else {
-                    part.kernel.hessian_sum(&own.rows, &weights)
-                }
-            });
-        let parts = Vec::from_iter(parts);
-        let scores = unseen.scores(&completed);
-        let mut sum =
-            Symmetric::from_lower(unseen.covariance(&completed, weights, [&scores, &scores]));
-        sum.add(1.0, &Symmetric::blocks([labels].into_iter().chain(parts)));
-        sum
+                let hessian = latent.leaves[j].kernel.hessian_sum(&own.rows, &weights).to_matrix();
+                add_block(&mut sum, [&Vec::from_iter(latent.place(j)); 2], &hessian);
+            }
+        }
+        latent.subspace.restrict_form(Symmetric::from_lower(sum))
     }
 
     fn frame(&self) -> Option<&dyn Frame> {
         Some(&*self.0)
-    }
-}
-
-impl Unseen<'_> {
-    /// The change of each weight that is a parameter, as a share of itself.
-    fn relative_changes(&self, local: &[f64]) -> impl Iterator<Item = (f64, f64)> {
-        let changes = &self.labels * DVector::from_column_slice(&local[..self.label_size()]);
-        self.weights.iter().copied().zip(Vec::from(changes.data)).filter(|_| self.label_size() > 0)
-    }
-}
-
-impl Frame for Unseen<'_> {
-    fn to_parameters(&self, local: &[f64]) -> Vec<f64> {
-        let parts = self
-            .parts
-            .iter()
-            .enumerate()
-            .flat_map(|(j, part)| part.to_parameters(&local[self.place(j)]));
-        self.relative_changes(local).map(|(weight, change)| weight * change).chain(parts).collect()
-    }
-
-    fn to_local(&self, change: &[f64]) -> Vec<f64> {
-        let length = self.parts[0].theta.len();
-        let (weights, own) = change.split_at(change.len() - self.parts.len() * length);
-        let labels = self
-            .labels
-            .column_iter()
-            .map(|label| label.iter().zip(weights).map(|(s, w)| s * w).sum());
-        let parts = self.parts.iter().zip(own.chunks_exact(length));
-        labels
-            .chain(parts.flat_map(|(part, change)| Vec::from(part.to_local(change).data)))
-            .collect()
-    }
-
-    /// The weights move in a straight line, on which a whole step is that of EM.
-    fn advance(&self, local: &[f64]) -> Option<Vec<f64>> {
-        let mut theta = Vec::from_iter(
-            self.relative_changes(local)
-                .map(|(weight, change)| weight * (1.0 + change).max(LEAST_KEPT)),
-        );
-        let sum: f64 = theta.iter().sum();
-        theta.iter_mut().for_each(|weight| *weight /= sum);
-        theta.extend(
-            self.parts.iter().enumerate().flat_map(|(j, part)| part.advance(&local[self.place(j)])),
-        );
-        Some(theta)
     }
 }

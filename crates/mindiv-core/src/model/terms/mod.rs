@@ -1,15 +1,14 @@
-//! Rows that are seen only in part: ψ of what was seen is the expectation of ψ given it.
+//! Observed rows as **terms**: the complete rows that each may be, in each branch, with their posterior shares.
 //!
-//! Each seen row has **completions**: complete rows that it might be, with their posterior shares. For a
-//! mixture they are the row under each label, and for a censored row they are the nodes of an integral
-//! over its range. All else is written once, in those terms. A **part** is one complete density: a
-//! component, or the one family of censored rows. The local coordinates are the weights' and then each part's.
+//! Finding them is the E-step. ψ of an observed row is the mean of ψ over its terms, and so is its score. A **leaf** is
+//! a branch at its parameters. The **full** coordinates are the weights' and then each leaf's own, and the local
+//! ones are those of the [`Subspace`] in which the model lets them move.
 
+mod frame;
 pub(crate) mod isotropic;
 mod kernel;
-mod labels;
-pub(crate) mod ranges;
-
+mod scores;
+mod subspace;
 mod tails;
 
 use std::ops::Range;
@@ -19,204 +18,184 @@ use nalgebra::{DMatrix, DVector};
 use super::Local;
 use crate::{
     Result,
-    family::{Missing, Spec},
+    family::{Branching, Density, LeafTerms, Spec},
 };
 use isotropic::IsotropicLeaves;
-pub(crate) use kernel::SeenKernel;
 
+pub(crate) use kernel::MarginalKernel;
+pub(crate) use scores::{add_block, weighted_product};
+pub(crate) use subspace::Subspace;
 pub(crate) use tails::{Among, tails};
 
-/// A completion whose log share is below minus this changes no digit of a sum.
+/// A term whose log share is below minus this changes no digit of a sum.
 const NEGLIGIBLE: f64 = 42.0;
 /// The numbers in a block, which fill a quarter of a second-level cache.
 const BLOCK_NUMBERS: usize = 1 << 15;
 
-/// An incomplete family at one θ.
-pub(crate) struct Unseen<'s> {
+/// A model with branches at one θ.
+pub(crate) struct Latent<'s> {
     pub(crate) spec: &'s Spec<'s>,
-    pub(crate) parts: Vec<Local<'s>>,
-    /// Each part's weight, and in a row for each the gradient of its logarithm. The information in those coordinates is the identity.
+    pub(crate) branching: &'s Branching<'s>,
+    theta: Vec<f64>,
+    pub(crate) leaves: Vec<Local<'s>>,
     pub(crate) weights: Vec<f64>,
+    /// In a row for each leaf, the gradient of its log weight. The information in those coordinates is the identity.
     pub(crate) labels: DMatrix<f64>,
+    pub(crate) subspace: Subspace,
     pub(crate) isotropic: Option<IsotropicLeaves>,
 }
 
-/// The completions of a block of rows.
-pub(crate) struct Completed {
-    /// The log likelihood of what was seen of each row.
+/// The terms of a block of observed rows.
+pub(crate) struct Terms {
+    /// The log likelihood of each observed row.
     pub(crate) logs: Vec<f64>,
-    pub(crate) parts: Vec<Completions>,
+    pub(crate) leaves: Vec<LeafTerms>,
 }
 
-/// Those that belong to one part.
-#[derive(Clone, Default)]
-pub(crate) struct Completions {
-    pub(crate) rows: Vec<f64>,
-    /// The seen row of each, in increasing order.
-    pub(crate) owners: Vec<usize>,
-    pub(crate) shares: Vec<f64>,
-}
-
-impl Completions {
-    pub(crate) fn push(&mut self, owner: usize, share: f64, row: &[f64]) {
-        self.rows.extend_from_slice(row);
-        self.owners.push(owner);
-        self.shares.push(share);
-    }
-}
-
-impl<'s> Unseen<'s> {
-    /// `None` unless the family is incomplete. `probes` are complete rows.
+impl<'s> Latent<'s> {
+    /// `None` unless the model has branches. `probes` are complete rows.
     pub(crate) fn new(
         spec: &'s Spec<'s>,
         theta: &[f64],
         probes: &'s [f64],
         step: f64,
     ) -> Option<Self> {
-        let (complete, missing) = spec.complete()?;
-        let (weights, own) = missing.split(theta);
+        let branching = spec.branching()?;
+        let (weights, own) = branching.split(theta);
         // The reflection that takes the first axis to −√w takes the others to a basis across it.
         let mut mirror = DVector::from_iterator(weights.len(), weights.iter().map(|w| w.sqrt()));
         mirror[0] += 1.0;
         let label = |j: usize, l: usize| {
             (f64::from(j == l + 1) - mirror[j] * mirror[l + 1] / mirror[0]) / weights[j].sqrt()
         };
-        let parts: Vec<_> =
-            own.map(|theta| Local::with_step(complete, theta.to_vec(), probes, step)).collect();
+        let labels = DMatrix::from_fn(
+            weights.len(),
+            branching.weights[1..].iter().filter_map(|own| own.entry()).count(),
+            label,
+        );
+        let leaves = Vec::from_iter(
+            branching
+                .branches
+                .iter()
+                .zip(own)
+                .map(|(spec, theta)| Local::with_step(spec, theta, probes, step)),
+        );
         Some(Self {
             spec,
-            isotropic: IsotropicLeaves::new(&parts),
-            parts,
-            labels: DMatrix::from_fn(weights.len(), weights.len() - 1, label),
-            weights: weights.to_vec(),
+            branching,
+            theta: theta.to_vec(),
+            isotropic: IsotropicLeaves::new(&leaves),
+            subspace: Subspace::new(branching, labels.ncols(), &leaves),
+            leaves,
+            labels,
+            weights,
         })
     }
 
-    /// The local coordinates of the weights.
+    /// The coordinates of the weights.
     pub(crate) fn label_size(&self) -> usize {
         self.labels.ncols()
     }
 
-    /// The local coordinates of this part.
-    pub(crate) fn place(&self, part: usize) -> Range<usize> {
-        let first = self.label_size();
-        let size = self.parts[0].size;
-        first + part * size..first + (part + 1) * size
+    /// The full coordinates of this leaf.
+    pub(crate) fn place(&self, leaf: usize) -> Range<usize> {
+        let first =
+            self.label_size() + self.leaves[..leaf].iter().map(|own| own.size).sum::<usize>();
+        first..first + self.leaves[leaf].size
     }
 
-    pub(crate) fn size(&self) -> usize {
-        self.place(self.parts.len() - 1).end
+    pub(crate) fn full_size(&self) -> usize {
+        self.place(self.leaves.len() - 1).end
     }
 
-    pub(crate) fn weights(&self) -> &[f64] {
-        &self.weights
-    }
-
-    pub(crate) fn complete(&self, rows: &[f64]) -> Result<Completed> {
-        let mut found = self.nothing();
+    pub(crate) fn terms(&self, rows: &[f64]) -> Result<Terms> {
+        let mut found = self.no_terms();
         rows.chunks(self.block_rows() * self.spec.width())
             .try_for_each(|rows| self.add(rows, &mut found))?;
         Ok(found)
     }
 
-    pub(crate) fn nothing(&self) -> Completed {
-        Completed { logs: Vec::new(), parts: vec![Completions::default(); self.parts.len()] }
+    pub(crate) fn no_terms(&self) -> Terms {
+        Terms { logs: Vec::new(), leaves: vec![LeafTerms::default(); self.leaves.len()] }
     }
 
-    /// The rows to complete at once, which stay in cache meanwhile.
+    /// The rows to expand at once, which stay in cache meanwhile.
     pub(crate) fn block_rows(&self) -> usize {
         (BLOCK_NUMBERS / self.spec.width()).clamp(16, 512)
     }
 
-    /// Adds these rows and their completions to `found`.
-    pub(crate) fn add(&self, rows: &[f64], found: &mut Completed) -> Result<()> {
-        if self.spec.is_censored() {
-            return self.add_ranges(rows, found);
-        }
-        self.add_labels(rows, found);
-        Ok(())
+    /// See [`Branching::log_priors`].
+    fn log_priors(&self, rows: &[f64]) -> Option<Vec<Vec<f64>>> {
+        self.branching.log_priors(
+            &self.weights,
+            &Vec::from_iter(self.leaves.iter().map(|own| &own.theta[..])),
+            rows,
+        )
     }
 
-    /// The mean over each seen row's completions of a vector that has the weights' and one part's coordinates.
-    ///
-    /// `values` has a matrix for each part, with a row for each completion. So has the result for each seen row.
-    pub(crate) fn expected(&self, completed: &Completed, values: &[DMatrix<f64>]) -> DMatrix<f64> {
-        let mut means = DMatrix::zeros(completed.logs.len(), self.size());
-        for (j, (part, values)) in completed.parts.iter().zip(values).enumerate() {
-            for (column, values) in self.coordinates(j).zip(values.column_iter()) {
-                for ((&owner, share), value) in part.owners.iter().zip(&part.shares).zip(&values) {
-                    means[(owner, column)] += share * value;
+    /// Adds these rows and their terms to `found`.
+    pub(crate) fn add(&self, rows: &[f64], found: &mut Terms) -> Result<()> {
+        if rows.is_empty() {
+            return Ok(());
+        }
+        let (width, first) = (self.spec.width(), found.logs.len());
+        let (mut shares, within) = self.likelihoods(rows)?;
+        let (constant, priors) =
+            (Vec::from_iter(self.weights.iter().map(|w| w.ln())), self.log_priors(rows));
+        for (i, shares) in shares.as_mut_slice().chunks_exact_mut(self.leaves.len()).enumerate() {
+            match &priors {
+                None => shares.iter_mut().zip(&constant).for_each(|(log, prior)| *log += prior),
+                Some(priors) => shares.iter_mut().zip(priors).for_each(|(log, own)| *log += own[i]),
+            }
+            let log = normalize(shares);
+            found.logs.push(log);
+            // A row that no leaf allows has no weight in any, whatever its shares.
+            if !log.is_finite() {
+                shares.copy_from_slice(&self.weights);
+            }
+        }
+        for (j, (found, shares)) in found.leaves.iter_mut().zip(shares.row_iter()).enumerate() {
+            let mut add = |owner: usize, share: f64, row: &[f64]| {
+                if shares[owner] > 0.0 {
+                    found.push(first + owner, share * shares[owner], row);
+                }
+            };
+            match within.get(j) {
+                None => rows
+                    .chunks_exact(width)
+                    .enumerate()
+                    .for_each(|(owner, row)| add(owner, 1.0, row)),
+                Some(own) => {
+                    let rows = own.rows.chunks_exact(self.leaves[j].spec.width());
+                    own.owners
+                        .iter()
+                        .zip(&own.shares)
+                        .zip(rows)
+                        .for_each(|((&owner, &share), row)| add(owner, share, row));
                 }
             }
         }
-        means
+        Ok(())
     }
 
-    /// The sum over the seen rows, with these `weights`, of the covariance of two such vectors over the completions.
-    pub(crate) fn covariance(
-        &self,
-        completed: &Completed,
-        weights: &[f64],
-        [left, right]: [&[DMatrix<f64>]; 2],
-    ) -> DMatrix<f64> {
-        let mut counts = vec![0_usize; weights.len()];
-        completed.parts.iter().flat_map(|part| &part.owners).for_each(|&owner| counts[owner] += 1);
-        let is_unsure = |owner: usize| counts[owner] > 1 && weights[owner] != 0.0;
-        // A completion that has no weight in ψ adds nothing, though its score may overflow.
-        let product = |left: &DMatrix<f64>, right: &DMatrix<f64>, rows: &[(usize, f64)]| {
-            let left =
-                DMatrix::from_fn(left.ncols(), rows.len(), |j, i| rows[i].1 * left[(rows[i].0, j)]);
-            left * right
-                .select_rows(rows.iter().map(|row| &row.0))
-                .map(|x| if x.is_finite() { x } else { 0.0 })
-        };
-        let unsure =
-            Vec::from_iter((0..weights.len()).filter(|&i| is_unsure(i)).map(|i| (i, -weights[i])));
-        if unsure.is_empty() {
-            return DMatrix::zeros(self.size(), self.size());
+    /// A column for each row, with its log likelihood in each leaf. Unless the rows are complete, their terms in each leaf too.
+    fn likelihoods(&self, rows: &[f64]) -> Result<(DMatrix<f64>, Vec<LeafTerms>)> {
+        if let Some(isotropic) = &self.isotropic {
+            return Ok((isotropic.log_densities(rows).0, Vec::new()));
         }
-        let mut sum =
-            product(&self.expected(completed, left), &self.expected(completed, right), &unsure);
-        for (j, part) in completed.parts.iter().enumerate() {
-            let rows = part
-                .owners
-                .iter()
-                .zip(&part.shares)
-                .enumerate()
-                .filter(|(_, own)| is_unsure(*own.0));
-            let rows = Vec::from_iter(rows.map(|(i, (&owner, share))| (i, weights[owner] * share)));
-            let own = product(&left[j], &right[j], &rows);
-            let places = Vec::from_iter(self.coordinates(j));
-            for (at, value) in own.iter().enumerate() {
-                sum[(places[at % places.len()], places[at / places.len()])] += value;
-            }
+        let count = rows.len() / self.spec.width();
+        let (mut logs, mut within) = (DMatrix::zeros(count, self.leaves.len()), Vec::new());
+        for (leaf, out) in self.leaves.iter().zip(logs.as_mut_slice().chunks_exact_mut(count)) {
+            let logs = |rows: &[f64], out: &mut [f64]| leaf.kernel.log_densities(rows, out);
+            let Some((coarsening, _)) = self.branching.coarse else {
+                logs(rows, out);
+                continue;
+            };
+            let density =
+                Density { spec: leaf.spec, theta: &leaf.theta, logs: &logs, hints: leaf.probes };
+            coarsening.expand(density, rows, out, Some(within.push_mut(LeafTerms::default())))?;
         }
-        sum
-    }
-
-    /// The local coordinates that a completion in this part depends on.
-    pub(crate) fn coordinates(&self, part: usize) -> impl Iterator<Item = usize> {
-        (0..self.label_size()).chain(self.place(part))
-    }
-
-    /// For each part, the complete score of each completion.
-    pub(crate) fn scores(&self, completed: &Completed) -> Vec<DMatrix<f64>> {
-        let scores = |(j, (part, own)): (usize, (&Local<'_>, &Completions))| {
-            let count = own.owners.len();
-            let labels = self.label_size();
-            let mut scores = DMatrix::from_fn(count, labels + part.size, |_, l| {
-                if l < labels { self.labels[(j, l)] } else { 0.0 }
-            });
-            if count > 0 {
-                part.kernel.scores(
-                    &own.rows,
-                    &mut vec![0.0; count],
-                    &mut scores.as_mut_slice()[count * labels..],
-                );
-            }
-            scores
-        };
-        self.parts.iter().zip(&completed.parts).enumerate().map(scores).collect()
+        Ok((logs.transpose(), within))
     }
 }
 
@@ -234,15 +213,4 @@ pub(crate) fn normalize(terms: &mut [f64]) -> f64 {
     let sum: f64 = terms.iter().sum();
     terms.iter_mut().for_each(|x| *x /= sum);
     most + sum.ln()
-}
-
-impl Missing {
-    /// The weights in `theta`, and each part's parameters.
-    pub(crate) fn split(self, theta: &[f64]) -> (&[f64], std::slice::ChunksExact<'_, f64>) {
-        let (weights, rest) = match self {
-            Self::Label(count) => theta.split_at(count),
-            Self::Value => (&[1.0][..], theta),
-        };
-        (weights, rest.chunks_exact(rest.len() / weights.len()))
-    }
 }

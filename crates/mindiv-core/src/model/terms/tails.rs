@@ -1,21 +1,22 @@
-//! What is reported of each incomplete row: the expectation of the complete row's, given what was seen.
+//! What is reported of each incomplete row: the expectation of the complete row's, given what was observed.
 
 use rand::RngExt;
 
-use super::{Completions, Unseen};
+use super::Latent;
 use crate::{
     Data, Result,
-    family::Spec,
+    differences::STEP,
+    family::{LeafTerms, Spec},
     math::seeded,
-    model::{Local, STEP},
+    model::Local,
 };
 
-/// The seen rows that are completed at once hold this many numbers, which repays a part's work for each call.
+/// The observed rows that are expanded at once hold this many numbers, which repays a leaf's work for each call.
 const NUMBERS_AT_ONCE: usize = 1 << 20;
 /// A range is stood for by this many of its quantiles, since a tail probability may be an integral.
 const QUANTILES: usize = 8;
 
-/// Which of a row's completions give its tail probability.
+/// Which of a row's terms give its tail probability.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Among {
     /// All of them, by their shares. The mean is below α with a probability of at most 2α.
@@ -31,18 +32,18 @@ pub(crate) fn tails(
     data: &Data<'_>,
     among: Among,
 ) -> Result<Vec<f64>> {
-    let probes = spec.complete().map(|_| spec.probes(data)).unwrap_or_default();
-    let Some(unseen) = Unseen::new(spec, theta, &probes, STEP) else {
+    let probes = spec.branching().map(|_| spec.probes(data)).unwrap_or_default();
+    let Some(latent) = Latent::new(spec, theta, &probes, STEP) else {
         return crate::integrate::tails::tails(spec, theta, data);
     };
-    let means = unseen.means(data, among, |part, rows| {
-        crate::integrate::tails::tails(part.spec, &part.theta, rows)
+    let means = latent.means(data, among, |leaf, rows| {
+        crate::integrate::tails::tails(leaf.spec, &leaf.theta, rows)
     })?;
     Ok(means.into_iter().map(|tail| tail.min(1.0)).collect())
 }
 
-impl Unseen<'_> {
-    /// For each seen row, the mean of what `value` gives for its completions.
+impl Latent<'_> {
+    /// For each observed row, the mean of what `value` gives for its terms.
     pub(crate) fn means(
         &self,
         data: &Data<'_>,
@@ -51,28 +52,29 @@ impl Unseen<'_> {
     ) -> Result<Vec<f64>> {
         let mut means = vec![0.0; data.len()];
         let mut rng = seeded(data.len() as u64);
-        let run =
-            (NUMBERS_AT_ONCE / data.width() / if self.spec.is_censored() { 64 } else { 1 }).max(1);
+        let run = (NUMBERS_AT_ONCE / data.width() / self.spec.terms_of_a_row()).max(1);
         for (first, means) in (0..).step_by(run).zip(means.chunks_mut(run)) {
-            let completed =
-                self.complete(data.read(first..first + means.len(), &mut Vec::new()))?;
-            // Each row's shares are laid end to end, and evenly spaced marks pick the completions.
+            let terms = self.terms(data.read(first..first + means.len(), &mut Vec::new()))?;
+            // Each row's shares are laid end to end, and evenly spaced marks pick the terms.
             let (marks, mut passed) = match among {
                 Among::OneAtRandom => {
                     (1.0, Vec::from_iter(means.iter().map(|_| rng.random::<f64>())))
                 }
                 Among::All => (QUANTILES as f64, vec![0.5; means.len()]),
             };
-            let is_thinned = among == Among::OneAtRandom || self.spec.is_censored();
-            for (part, own) in self.parts.iter().zip(&completed.parts) {
-                let width = part.spec.width();
-                let mut kept = Completions::default();
+            let mut counts = vec![0; means.len()];
+            terms.leaves.iter().flat_map(|own| &own.owners).for_each(|&owner| counts[owner] += 1);
+            let is_thinned =
+                |owner: usize| among == Among::OneAtRandom || counts[owner] > self.leaves.len();
+            for (leaf, own) in self.leaves.iter().zip(&terms.leaves) {
+                let width = leaf.spec.width();
+                let mut kept = LeafTerms::default();
                 for ((row, &owner), &share) in
                     own.rows.chunks_exact(width).zip(&own.owners).zip(&own.shares)
                 {
                     let before = passed[owner];
                     passed[owner] += share * marks;
-                    let share = if is_thinned {
+                    let share = if is_thinned(owner) {
                         (passed[owner].floor() - before.floor()) / marks
                     } else {
                         share
@@ -82,7 +84,7 @@ impl Unseen<'_> {
                     }
                 }
                 if !kept.owners.is_empty() {
-                    let values = value(part, &Data::from_slice(&kept.rows, width)?)?;
+                    let values = value(leaf, &Data::from_slice(&kept.rows, width)?)?;
                     for ((owner, share), value) in
                         kept.owners.into_iter().zip(kept.shares).zip(values)
                     {

@@ -14,7 +14,6 @@ use crate::{
         special::{LEAST_TAIL, chi_squared_tail, studentised_tail},
     },
     objective::Objective,
-    search::latent,
 };
 
 /// The chance that a clean sample has any row flagged by default, or shows a gap.
@@ -40,8 +39,7 @@ pub(crate) fn suspects(
 
 /// Whether a threshold alone decides the flags. Incomplete rows have no deviance by which the others could reject them.
 fn is_steady(spec: &Spec<'_>, rows: &Rows<'_>) -> bool {
-    rows.observations() > STEADY * spec.size() / spec.dimension()
-        || (spec.complete().is_some() && rows.uncensored(spec).is_none())
+    rows.observations() > STEADY * spec.size() / spec.dimension() || !rows.are_complete(spec)
 }
 
 /// The rows whose tails under the fit `theta` are below `alpha`/n even if the fit is somewhat off.
@@ -79,7 +77,7 @@ pub(crate) fn flag_threshold(spec: &Spec<'_>, rows: f64, alpha: f64) -> f64 {
     let dimension = spec.dimension();
     let tail = alpha / rows;
     // Each component has its own spread, and its own share of the rows.
-    let spreads = spec.complete().map_or(1, |complete| latent::parts(complete.1)) as f64;
+    let spreads = spec.branches().len() as f64;
     let residual = (LEAST_EFFICIENCY * (rows * dimension - spec.size()) / spreads).max(1.0);
     let gap =
         |log: f64| (studentised_tail(dimension, residual, log.exp()).max(LEAST_TAIL) / tail).ln();

@@ -70,8 +70,8 @@ impl Basins {
             let ranges = found.sample.right_censored(vec![true; found.sample.len()]);
             return Self { sample: ranges.unwrap_or(found.sample), ..found };
         }
-        if let Some((_, missing)) = spec.complete() {
-            return Self::by_pilot(spec, data, latent::sample(data, latent::parts(missing)));
+        if spec.branching().is_some() {
+            return Self::by_pilot(spec, data, latent::sample(data, spec.branches().len()));
         }
         let ((sample, indices), plain) = sample(spec, data);
         let indices = Some(indices).filter(|_| sample.len() as f64 == data.observations());

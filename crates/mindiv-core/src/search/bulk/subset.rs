@@ -1,13 +1,19 @@
 //! Maximum likelihood on some of the rows.
 
+use std::sync::Arc;
 use std::sync::OnceLock;
 
 use crate::{
     Data, Error, KullbackLeibler,
     family::Spec,
     math::parallel,
-    objective::Objective,
-    optimize::{collapse, newton, scoring},
+    model::predictors::LinkedAt,
+    objective::{Objective, Point},
+    optimize::{
+        Iteration, State, collapse,
+        newton::{self, Step},
+        scoring,
+    },
     search::starts,
 };
 
@@ -125,13 +131,13 @@ impl<'p> Pool<'p> {
             None => (self.at(rows, near.to_vec()), false),
         };
         // A linked family's start has just taken such steps.
-        if effort == Effort::Passing && is_own && self.spec.family.linked().is_some() {
+        if effort == Effort::Passing && is_own && self.spec.linked().is_some() {
             self.start_is_exact.get_or_init(|| false);
             return Ok(from);
         }
         let (theta, first_step) = self.ascend(&picked, from.theta, effort)?;
         self.start_is_exact
-            .get_or_init(|| is_own && first_step < EXACT && self.spec.family.linked().is_none());
+            .get_or_init(|| is_own && first_step < EXACT && self.spec.linked().is_none());
         Some(self.at(from.rows, theta))
             .filter(|subset| subset.mean_log.is_finite())
             .ok_or(Unfit::Undetermined)
@@ -174,49 +180,73 @@ impl<'p> Pool<'p> {
         effort: Effort,
     ) -> Result<(Vec<f64>, f64), Unfit> {
         let objective = Objective::new(self.spec, &KullbackLeibler, picked);
-        let mut point = objective.at(from).map_err(|error| {
+        let state = State::new(&objective, from).map_err(|error| {
             if matches!(error, Error::Degenerate { .. }) {
                 self.redundant.get_or_init(|| ());
             }
             Unfit::Undetermined
         })?;
-        let mut region = newton::Region::default();
-        let mut first = None;
-        let mut strides = false;
         let is_hurried = effort == Effort::Passing
-            && starts::is_differenced_regression(self.spec, &point.local.theta);
-        for _ in 0..effort as usize {
-            let Some(step) = newton::step(&objective, &point, false) else { break };
-            first.get_or_insert(step.length);
-            let is_near = step.length < NEAR_ENOUGH;
-            strides = is_near
-                && effort == Effort::Full
-                && point.local.linked.as_ref().is_some_and(|linked| {
-                    linked.striding(picked, point.local.raised(&step.vector).as_slice()).is_some()
-                });
-            if strides && step.length < newton::SHORT {
-                break;
-            }
-            if step.convex && (is_near || (is_hurried && step.length < TRUSTED)) && !strides {
-                let theta = point.local.advance(step.vector.as_slice());
-                let gains = || {
-                    let logs = starts::log_densities(self.spec, picked, &theta);
-                    let logs = Data::from(logs).reweighted(picked.weighting().cloned());
-                    -logs.mean_of(|log| log[0]) < point.slope.loss.value()
-                };
-                if self.spec.layout.violation(&theta).is_none() && (is_near || gains()) {
-                    return Ok((theta, first.unwrap_or(f64::INFINITY)));
-                }
-            }
-            let Some(next) = region.take(&objective, &point, &step, 0.0) else { break };
-            point = next;
+            && starts::is_differenced_regression(self.spec, &state.point.local.theta);
+        Ascent { state, data: picked, effort, is_hurried, first: None, strides: false }.run()
+    }
+}
+
+/// Newton's steps on the likelihood of a subset.
+struct Ascent<'s> {
+    state: State<'s>,
+    data: &'s Data<'s>,
+    effort: Effort,
+    is_hurried: bool,
+    /// The length of the first step.
+    first: Option<f64>,
+    /// Whether the last step looked short, and yet was a stride of some predictor.
+    strides: bool,
+}
+
+impl<'s> Iteration<'s> for Ascent<'s> {
+    type End = Result<(Vec<f64>, f64), Unfit>;
+
+    fn state(&mut self) -> &mut State<'s> {
+        &mut self.state
+    }
+
+    fn step(&mut self) -> Option<Step> {
+        let State { objective, ref point, iterations, .. } = self.state;
+        (iterations < self.effort as usize).then(|| newton::step(objective, point, false))?
+    }
+
+    fn judge(&mut self, step: &Step) -> Option<Self::End> {
+        let Point { local, slope } = &self.state.point;
+        let first = *self.first.get_or_insert(step.length);
+        let is_near = step.length < NEAR_ENOUGH;
+        let strides = |linked: &Arc<LinkedAt<'_>>| {
+            linked.striding(self.data, local.raised(&step.vector).as_slice()).is_some()
+        };
+        self.strides =
+            is_near && self.effort == Effort::Full && local.linked.as_ref().is_some_and(strides);
+        if self.strides {
+            return (step.length < newton::SHORT).then_some(Err(Unfit::Undetermined));
         }
-        if strides {
+        let may_end = step.convex && (is_near || (self.is_hurried && step.length < TRUSTED));
+        let theta = may_end.then(|| local.advance(step.vector.as_slice()))?;
+        let gains = || {
+            let logs = starts::log_densities(local.spec, self.data, &theta);
+            -Data::from(logs).reweighted(self.data.weighting().cloned()).mean_of(|log| log[0])
+                < slope.loss.value()
+        };
+        (local.spec.layout.violation(&theta).is_none() && (is_near || gains()))
+            .then_some(Ok((theta, first)))
+    }
+
+    fn stuck(self, _: Option<&Step>) -> Self::End {
+        let point = self.state.point;
+        if self.strides {
             return Err(Unfit::Undetermined);
         }
-        if !self.spec.support.is_discrete() && collapse::is_unresolved(&point) {
+        if !point.local.spec.support.is_discrete() && collapse::is_unresolved(&point) {
             return Err(Unfit::Exact);
         }
-        Ok((point.local.theta, first.unwrap_or(f64::INFINITY)))
+        Ok((point.local.theta, self.first.unwrap_or(f64::INFINITY)))
     }
 }

@@ -4,8 +4,12 @@
 //! each component is no broader. So noise cannot capture a component, and a cluster gains by having one.
 
 use crate::{
-    Data, Result, data::Weights, family::Spec, model::terms::normalize,
-    optimize::collapse::ENOUGH_FOR_A_COMPONENT, search::starts,
+    Data, Result,
+    data::Weights,
+    family::{LogIntegrand, Spec},
+    model::terms::normalize,
+    optimize::collapse::ENOUGH_FOR_A_COMPONENT,
+    search::starts,
 };
 
 /// A row with a smaller share than this has no part in a refit.
@@ -15,36 +19,70 @@ const SLACK: f64 = 0.02;
 /// The background keeps this weight, so that it can always take a row.
 const LEAST_WEIGHT: f64 = 1e-6;
 
-/// A member of the family, with the log density of each row.
+/// A member of the family, with the log likelihood of each row.
 #[derive(Clone)]
 pub(super) struct Member {
     pub(super) theta: Vec<f64>,
     pub(super) logs: Vec<f64>,
+    /// The log density of each imputed row, if some are ranges. Unlike their probabilities, it has one unit.
+    imputed_logs: Option<Vec<f64>>,
 }
 
 /// The rows of a search, and the fit to all of them.
 pub(super) struct Searched<'r> {
-    pub(super) spec: &'r Spec<'r>,
+    pub(super) model: &'r Spec<'r>,
+    /// The index of the branch that the members belong to: the one with the most parameters.
+    branch: usize,
     pub(super) data: &'r Data<'r>,
+    /// A complete row for each.
+    pub(super) complete: Data<'r>,
     pub(super) pooled: Member,
     /// Its mean log density, which measures how tight it is.
     pooled_level: f64,
 }
 
 impl<'r> Searched<'r> {
-    pub(super) fn new(spec: &'r Spec<'r>, data: &'r Data<'r>) -> Result<Self> {
-        let theta = starts::plain_start(spec, data)?;
-        let mut rows =
-            Self { spec, data, pooled: Member { theta, logs: Vec::new() }, pooled_level: 0.0 };
-        rows.pooled = rows.member(rows.pooled.theta.clone());
+    pub(super) fn new(model: &'r Spec<'r>, data: &'r Data<'r>) -> Result<Self> {
+        let branches = model.branches();
+        let branch =
+            (0..branches.len()).rev().max_by_key(|&j| branches[j].layout.len()).unwrap_or(0);
+        let spec = &branches[branch];
+        let (complete, theta) = match model.branching().filter(|own| own.coarse.is_some()) {
+            Some(own) => (
+                Data::owned(own.at_covariates(&data.to_vec()), spec.width()),
+                spec.start_on_ranges(data)?,
+            ),
+            None => (data.clone(), spec.family.start(data)?),
+        };
+        let pooled = Member {
+            theta: starts::usable(spec, theta, None)?,
+            logs: Vec::new(),
+            imputed_logs: None,
+        };
+        let mut rows = Self { model, branch, data, complete, pooled, pooled_level: 0.0 };
+        rows.pooled = rows.member(model, branch, rows.pooled.theta.clone());
         rows.pooled_level = rows.level(&rows.pooled, &vec![1.0; data.len()]);
         Ok(rows)
     }
 
-    pub(super) fn member(&self, theta: Vec<f64>) -> Member {
+    /// The family of a member.
+    pub(super) fn spec(&self) -> &Spec<'r> {
+        &self.model.branches()[self.branch]
+    }
+
+    /// The branch of a `model` that has this index, at its own parameters.
+    pub(super) fn member(&self, model: &Spec<'_>, branch: usize, theta: Vec<f64>) -> Member {
         // The floor keeps a row that nothing allows from making every sum infinite.
-        let logs = starts::log_densities(self.spec, self.data, &theta);
-        Member { logs: logs.into_iter().map(|log| log.max(-f64::MAX.sqrt())).collect(), theta }
+        let logs = |data: &Data<'_>, density: Box<LogIntegrand<'_>>| {
+            data.map_blocks(&*density).into_iter().map(|log| log.max(-f64::MAX.sqrt())).collect()
+        };
+        Member {
+            logs: logs(self.data, model.branch_density(branch, &theta)),
+            imputed_logs: model
+                .completed()
+                .map(|_| logs(&self.complete, model.branches()[branch].density(&theta))),
+            theta,
+        }
     }
 
     /// The mean of `values` over the rows, each taken by its share.
@@ -60,12 +98,12 @@ impl<'r> Searched<'r> {
     }
 
     fn level(&self, member: &Member, shares: &[f64]) -> f64 {
-        self.mean(&member.logs, |row| shares[row])
+        self.mean(member.imputed_logs.as_ref().unwrap_or(&member.logs), |row| shares[row])
     }
 
     /// The fewest rows that a component may have.
     pub(super) fn least(&self) -> usize {
-        ENOUGH_FOR_A_COMPONENT * (self.spec.least_rows() + 1)
+        ENOUGH_FOR_A_COMPONENT * (self.spec().least_rows() + 1)
     }
 
     /// The family's rough estimate on the rows by these shares, if they are enough.
@@ -73,16 +111,20 @@ impl<'r> Searched<'r> {
         if !(shares.iter().sum::<f64>() >= self.least() as f64) {
             return None;
         }
+        Some(self.member(self.model, self.branch, self.estimate(self.spec(), shares)?))
+    }
+
+    /// The rough estimate of any branch on the rows by these shares.
+    pub(super) fn estimate(&self, branch: &Spec<'_>, shares: &[f64]) -> Option<Vec<f64>> {
         let rows = Vec::from_iter((0..shares.len()).filter(|&row| shares[row] > LEAST_SHARE));
         let weights = rows.iter().map(|&row| self.data.weight(row) * shares[row]).collect();
-        let picked = self.data.pick(&rows).reweighted(Some(Weights::trusted(weights, false)));
-        let theta = self
-            .spec
+        let picked = self.complete.pick(&rows).reweighted(Some(Weights::trusted(weights, false)));
+        let theta = branch
             .family
             .start(&picked)
             .ok()
-            .filter(|theta| !starts::has_no_spread(self.spec, theta))?;
-        Some(self.member(starts::usable(self.spec, theta, None).ok()?))
+            .filter(|theta| !starts::has_no_spread(branch, theta))?;
+        starts::usable(branch, theta, None).ok()
     }
 
     /// The same, if it is tight enough for a component.
@@ -140,21 +182,12 @@ impl Blend {
                 0 => rows.fit(shares).filter(|own| rows.level(own, shares) < rows.pooled_level),
                 _ => free.then(|| rows.component(shares)).flatten(),
             };
-            if let Some(refit) =
-                refit.filter(|refit| rows.level(refit, shares) > rows.level(member, shares))
-            {
+            let likelihood = |member: &Member| rows.mean(&member.logs, |row| shares[row]);
+            if let Some(refit) = refit.filter(|refit| likelihood(refit) > likelihood(member)) {
                 *member = refit;
             }
         }
         let weights = shares.iter().map(|shares| rows.mean(shares, |_| 1.0).max(LEAST_WEIGHT));
         Self::new(members, weights.collect())
-    }
-
-    /// The parameters of the mixture of its components.
-    pub(super) fn mixture(&self) -> Vec<f64> {
-        let sum: f64 = self.weights[1..].iter().sum();
-        let weights =
-            self.weights[1..].iter().map(|weight| weight / sum).filter(|_| self.weights.len() > 2);
-        weights.chain(self.members[1..].iter().flat_map(|own| own.theta.iter().copied())).collect()
     }
 }

@@ -57,7 +57,7 @@ pub(super) fn pilot(spec: &Spec<'_>, sample: &Data<'_>, starts: &[Vec<f64>]) -> 
 
 /// The start on the middle half of the values that were seen. Their likeliest half may be that of a dense group of early ones.
 fn middle(spec: &Spec<'_>, sample: &Data<'_>) -> Option<Vec<f64>> {
-    let (complete, _) = spec.complete()?;
+    let complete = spec.completed()?;
     let seen = complete.imputed_rows(sample, true);
     let values = seen.map_rows(|row| row[complete.covariates]);
     let mut order = Vec::from_iter(0..values.len());

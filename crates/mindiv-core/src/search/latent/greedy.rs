@@ -5,10 +5,11 @@ use rand::{Rng, RngExt, seq::IndexedRandom};
 use super::{
     background::{Blend, Member, Searched},
     pilot_roots,
+    seating::{mean_weights, seated},
 };
 use crate::{
     Data, Error, Result,
-    family::{Missing, Spec},
+    family::Spec,
     math::{log_add, parallel, seeded},
     search::starts::{self, nearness},
 };
@@ -58,10 +59,10 @@ pub(crate) struct Sequence {
 }
 
 impl<'s> Search<'s> {
-    /// `component` is the family of one component.
-    pub(crate) fn new(component: &'s Spec<'s>, sample: &'s Data<'s>) -> Result<Self> {
-        let scales = starts::column_scales(component, sample);
-        Ok(Self { rows: Searched::new(component, sample)?, scales })
+    /// `model` is a mixture, or the family of one component.
+    pub(crate) fn new(model: &'s Spec<'s>, sample: &'s Data<'s>) -> Result<Self> {
+        let rows = Searched::new(model, sample)?;
+        Ok(Self { scales: starts::column_scales(rows.spec(), &rows.complete), rows })
     }
 
     /// Sequences that have no component yet.
@@ -86,27 +87,31 @@ impl<'s> Search<'s> {
         parallel::map(sequences.len(), &extend).into_iter().flatten().collect()
     }
 
-    /// The distinct mixtures of these sequences, the likeliest first.
-    pub(crate) fn mixtures(&self, sequences: &[Sequence]) -> Vec<Vec<f64>> {
-        let mut found = Vec::from_iter(
-            sequences.iter().map(|own| (own.blend.level(&self.rows), own.blend.mixture())),
-        );
+    /// The distinct parameters of `model` that these sequences give, the likeliest first.
+    pub(crate) fn mixtures(&self, model: &Spec<'_>, sequences: &[Sequence]) -> Vec<Vec<f64>> {
+        let mut found =
+            Vec::from_iter(sequences.iter().map(|own| (own.blend.level(&self.rows), &own.blend)));
         found.sort_by(|x, y| y.0.total_cmp(&x.0));
         found.dedup_by(|next, kept| kept.0 - next.0 < SAME_LEVEL);
-        found.into_iter().map(|own| own.1).collect()
+        found.into_iter().filter_map(|own| seated(&self.rows, model, own.1)).collect()
     }
 
-    /// The starts for this many components.
-    pub(crate) fn starts(&self, count: usize) -> Result<Vec<Vec<f64>>> {
+    /// One or more starts for this mixture.
+    pub(crate) fn starts(&self, model: &Spec<'_>) -> Result<Vec<Vec<f64>>> {
         let mut sequences = self.begin();
-        for found in 0..count {
-            self.rows.spec.watch.tick()?;
+        for found in 0..model.branches().len() {
+            model.watch.tick()?;
             sequences = self.extended(&sequences);
             if sequences.is_empty() {
                 return Err(self.exhausted(found));
             }
         }
-        Ok(self.mixtures(&sequences))
+        let none = || {
+            Error::degenerate(
+                "the clusters that were found fit none of the components' forms; set a start",
+            )
+        };
+        Some(self.mixtures(model, &sequences)).filter(|starts| !starts.is_empty()).ok_or_else(none)
     }
 
     /// The error when no component can be added to those that were `found`.
@@ -120,19 +125,21 @@ impl<'s> Search<'s> {
 
     /// The best of the pilot roots of the family `spec` from these starts.
     pub(crate) fn best_root(&self, spec: &Spec<'_>, starts: &[Vec<f64>]) -> Option<Judged> {
-        let missing = spec.complete().map_or(Missing::Value, |complete| complete.1);
         let judged = pilot_roots(spec, self.rows.data, starts)
             .into_iter()
-            .map(|root| self.judged(missing, root.theta));
+            .map(|root| self.judged(spec, root.theta));
         let merit = |own: &Judged| own.beside - BACKGROUND_CHARGE * own.background;
         judged.reduce(|best, next| if merit(&next) > merit(&best) { next } else { best })
     }
 
-    fn judged(&self, missing: Missing, theta: Vec<f64>) -> Judged {
+    fn judged(&self, model: &Spec<'_>, theta: Vec<f64>) -> Judged {
         let rows = &self.rows;
-        let (weights, own) = missing.split(&theta);
-        let alone =
-            Blend::new(own.map(|theta| rows.member(theta.to_vec())).collect(), weights.to_vec());
+        let (weights, own) = model.split(&theta);
+        let weights = mean_weights(rows, model, &weights, &own);
+        let alone = Blend::new(
+            own.into_iter().enumerate().map(|(j, theta)| rows.member(model, j, theta)).collect(),
+            weights.clone(),
+        );
         let members = [rows.pooled.clone()].into_iter().chain(alone.members.iter().cloned());
         let weights = [FIRST_BACKGROUND]
             .into_iter()
@@ -151,7 +158,7 @@ impl<'s> Search<'s> {
     }
 
     fn with_another(&self, sequence: &Sequence, rng: &mut impl Rng) -> Option<Blend> {
-        let data = self.rows.data;
+        let data = &self.rows.complete;
         let blend = &sequence.blend;
         let all = Vec::from_iter(0..data.len());
         let trial = |i: usize| {

@@ -7,14 +7,14 @@
 pub(crate) mod background;
 mod censored;
 pub(crate) mod greedy;
+mod seating;
 
 use super::{FLAG_LEVEL, flag_threshold};
 use crate::{
     Data, Gamma, Result,
     exec::Rows,
-    family::{Missing, Spec},
-    model::terms::Among,
-    model::terms::tails,
+    family::Spec,
+    model::terms::{Among, tails},
     objective::Objective,
     optimize::{Root, Settings, descend},
 };
@@ -37,31 +37,18 @@ pub(crate) fn sample(data: &Rows<'_>, parts: usize) -> (Data<'static>, Vec<usize
     data.observed(SEARCHED_ROWS.0 + SEARCHED_ROWS.1 * parts)
 }
 
-/// The number of complete densities in an incomplete family.
-pub(super) fn parts(missing: Missing) -> usize {
-    match missing {
-        Missing::Label(count) => count,
-        Missing::Value => 1,
-    }
-}
-
 /// The best pilot root if there is one, and then the starts that were tried.
 pub(super) fn pilot_and_starts(
     spec: &Spec<'_>,
     sample: &Data<'_>,
 ) -> Result<(Option<Theta>, Vec<Theta>)> {
-    let Some((complete, missing)) = spec.complete() else { return Ok((None, Vec::new())) };
-    Ok(match missing {
-        Missing::Label(count) => {
-            let search = greedy::Search::new(complete, sample)?;
-            let starts = search.starts(count)?;
-            (search.best_root(spec, &starts).map(|root| root.theta), starts)
-        }
-        Missing::Value => {
-            let starts = censored::first_starts(spec, complete, sample)?;
-            (censored::pilot(spec, sample, &starts), starts)
-        }
-    })
+    if let [complete] = spec.branches() {
+        let starts = censored::first_starts(spec, complete, sample)?;
+        return Ok((censored::pilot(spec, sample, &starts), starts));
+    }
+    let search = greedy::Search::new(spec, sample)?;
+    let starts = search.starts(spec)?;
+    Ok((search.best_root(spec, &starts).map(|root| root.theta), starts))
 }
 
 /// The roots that these starts lead to at the pilot tuning or, if there are none, at a milder one.
