@@ -2,7 +2,9 @@
 
 mod angular_gaussian;
 mod beta;
+mod bingham;
 mod bivariate_t;
+mod conway_maxwell;
 mod dirichlet;
 mod extreme_value;
 mod multinomial;
@@ -13,7 +15,9 @@ mod sine_model;
 
 pub use angular_gaussian::AngularGaussian;
 pub use beta::BetaDistribution;
+pub use bingham::Bingham;
 pub use bivariate_t::BivariateT;
+pub use conway_maxwell::ConwayMaxwell;
 pub use dirichlet::Dirichlet;
 pub use extreme_value::ExtremeValue;
 pub use multinomial::Multinomial;
