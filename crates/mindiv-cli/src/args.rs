@@ -1,6 +1,6 @@
 //! The command line.
 
-use std::path::PathBuf;
+use std::{cmp::Ordering, path::PathBuf};
 
 use anyhow::{Result, bail};
 use clap::{
@@ -32,6 +32,8 @@ pub enum Command {
   mindiv fit joints.csv --coords strike-dip --components auto
   mindiv fit visits.csv --family poisson --response visits --tuning 0.5 --json
   mindiv fit pumps.xlsx --family weibull --columns hours --event status
+  mindiv fit checks.csv --family lognormal --response last_sound --upper first_cracked
+  mindiv fit engines.csv --family normal --response ratio --components 2 --shared sd
   mindiv fit shards/*.npy --json")]
 pub struct Options {
     /// A table as text or .xlsx, word vectors, or a .npy array, gzipped or not; - reads standard input. Several .npy arrays are fitted as one
@@ -71,12 +73,32 @@ pub struct Options {
     pub trials: Option<String>,
 
     /// A column that is 1, true or F(ailed) for a value that was seen, and 0, false or S(uspended) for a right-censored one
-    #[arg(long, value_name = "COLUMN", conflicts_with = "components")]
+    #[arg(long, value_name = "COLUMN")]
     pub event: Option<String>,
+
+    /// A column with the upper end of an interval, whose lower end is the fitted column. An empty end is open, and equal ends are an exact value
+    #[arg(long, value_name = "COLUMN")]
+    pub upper: Option<String>,
+
+    /// A column with each row's time of late entry, before which it could not have been seen
+    #[arg(long, value_name = "COLUMN")]
+    pub entry: Option<String>,
+
+    /// The rows are truncated: only values above this could be recorded
+    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    pub above: Option<f64>,
+
+    /// The rows are truncated: only values below this could be recorded
+    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    pub below: Option<f64>,
 
     /// Fit a mixture of this many components, or let the data choose
     #[arg(long, value_name = "K|auto")]
     pub components: Option<Components>,
+
+    /// What the components have in common: a parameter such as sd, covariance or kappa, or a covariate for its slope
+    #[arg(long, value_name = "NAME", value_delimiter = ',', requires = "components")]
+    pub shared: Vec<String>,
 
     /// A column that says how often each row occurred
     #[arg(long, value_name = "COLUMN", conflicts_with = "weights")]
@@ -171,8 +193,21 @@ impl Options {
         self.response.is_some() || self.family.is_some_and(Entry::is_regression)
     }
 
+    /// Whether some of the population could not have been among the rows.
+    pub fn is_truncated(&self) -> bool {
+        self.entry.is_some() || self.above.is_some() || self.below.is_some()
+    }
+
     pub fn hints(&self) -> Hints<'_> {
-        let roles = [&self.weights, &self.frequencies, &self.group, &self.trials, &self.event];
+        let roles = [
+            &self.weights,
+            &self.frequencies,
+            &self.group,
+            &self.trials,
+            &self.event,
+            &self.upper,
+            &self.entry,
+        ];
         let several_columns = self.is_regression()
             || self.kind() == Response::Vector
             || self.family.is_some_and(|family| *family.widths().start() > 2)
@@ -202,6 +237,18 @@ impl Options {
                 "--header {line} is among the lines that --skip passes over; lines count from the top of the file"
             );
         }
+        if self.upper.is_some() && self.event.is_some() {
+            bail!(
+                "--upper and --event both say which rows are censored; give one. With --upper, a right-censored row has an empty upper end"
+            );
+        }
+        let (low, high) =
+            (self.above.unwrap_or(f64::NEG_INFINITY), self.below.unwrap_or(f64::INFINITY));
+        if low.partial_cmp(&high) != Some(Ordering::Less) {
+            bail!(
+                "no value is above {low} and below {high}; --above takes the lower bound, and --below the upper"
+            );
+        }
         if self.leverage && !self.is_regression() {
             bail!("--leverage is for a regression; add --family linear, or --response");
         }
@@ -229,6 +276,14 @@ impl Options {
         needs("--response", self.response.is_some(), Entry::takes_covariates)?;
         needs("--offset", self.offset.is_some(), Entry::takes_offset)?;
         needs("--trials", self.trials.is_some(), |own| own.response() == Response::Successes)?;
-        needs("--event", self.event.is_some(), |own| own.response() == Response::Number)
+        let is_number = |own: &Entry| own.response() == Response::Number;
+        needs("--event", self.event.is_some(), is_number)?;
+        needs("--upper", self.upper.is_some(), is_number)?;
+        let is_ordered = |own: &Entry| {
+            matches!(own.response(), Response::Number | Response::Count | Response::Successes)
+        };
+        needs("--entry", self.entry.is_some(), is_ordered)?;
+        needs("--above", self.above.is_some(), is_ordered)?;
+        needs("--below", self.below.is_some(), is_ordered)
     }
 }

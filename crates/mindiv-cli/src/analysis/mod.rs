@@ -123,10 +123,18 @@ impl Analysis {
 impl Job<'_> {
     fn recipe(&self) -> Recipe {
         let Self { dataset, options, .. } = self;
+        let shared = |name: &String| {
+            let slopes = Vec::from_iter(dataset.covariates_called(name.trim()).cloned());
+            if slopes.is_empty() { vec![name.trim().to_owned()] } else { slopes }
+        };
         let mut recipe = Recipe::new(dataset.family)
             .offset(options.offset.is_some())
             .trials(options.trials.is_some())
             .censored(dataset.is_censored)
+            .late_entry(options.entry.is_some())
+            .above(options.above.unwrap_or(f64::NEG_INFINITY))
+            .below(options.below.unwrap_or(f64::INFINITY))
+            .shared(options.shared.iter().flat_map(shared))
             .divergence(options.divergence)
             .tuning(options.tuning());
         if let Some(names) = &dataset.covariates {

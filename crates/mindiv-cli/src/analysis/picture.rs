@@ -15,6 +15,7 @@ use super::{
 
 const STEPS: u32 = 400;
 
+/// A point that is NaN breaks it.
 pub type Curve = Vec<(f64, f64)>;
 
 /// The curves of the robust fit and of the maximum likelihood fit. A mixture has one for each component.
@@ -64,6 +65,7 @@ struct Scene<'s> {
     analysis: &'s Analysis,
     robust: &'s Fitted<'s>,
     plain: Option<&'s Fitted<'s>>,
+    /// Each is a complete row of the population: it has no time of entry, and one number stands for a range.
     dots: Vec<Dot<Vec<f64>>>,
 }
 
@@ -74,15 +76,27 @@ impl Picture {
         robust: &Fitted<'_>,
         plain: Option<&Fitted<'_>>,
     ) -> Option<Self> {
-        let Job { data, dataset, .. } = job;
+        let Job { data, dataset, options, .. } = job;
         let outliers = &analysis.outliers;
         let ordinary = (0..data.len())
             .step_by(data.len().div_ceil(MOST_DOTS))
             .filter(|row| outliers.binary_search(row).is_err());
         let flagged = outliers.iter().copied().step_by(outliers.len().div_ceil(MOST_DOTS).max(1));
+        let leading = robust.fit().family().covariates();
+        let covariates = leading - usize::from(options.entry.is_some());
         let dot = |row: usize| {
             let mut place = data.row(row)?;
-            let is_censored = dataset.is_censored && place.pop()?.is_infinite();
+            place.drain(covariates..leading);
+            let mut is_censored = false;
+            if dataset.is_censored {
+                let (high, low) = (place.pop()?, place.pop()?);
+                is_censored = low < high;
+                place.push(match (low.is_finite(), high.is_finite()) {
+                    (true, true) => low.midpoint(high),
+                    (true, false) => low,
+                    (false, _) => high,
+                });
+            }
             let component = analysis.labels.get(row).copied();
             Some(Dot {
                 place,
@@ -98,8 +112,7 @@ impl Picture {
             plain,
             dots: ordinary.chain(flagged).filter_map(dot).collect(),
         };
-        let covariates = robust.fit().family().covariates();
-        let width = data.width() - covariates - usize::from(dataset.is_censored);
+        let width = data.width() - leading - usize::from(dataset.is_censored);
         match (dataset.family.response().is_unit_vector(), width) {
             (true, 3) => {
                 Some(Self::Net { dots: scene.placed(|x| [0, 1, 2].map(|j| x[covariates + j])) })
@@ -108,12 +121,12 @@ impl Picture {
                 scene.regression(covariates)
             }
             (true, 2) => {
-                let curves =
-                    scene.densities(grid(0.0, TAU, 1440), |angle| vec![angle.cos(), angle.sin()]);
+                let row = |angle: f64| vec![angle.cos(), angle.sin()];
+                let curves = scene.curves(|fitted| densities(fitted, grid(0.0, TAU, 1440), row));
                 Some(Self::Circle { dots: scene.placed(|x| x[1].atan2(x[0])), curves })
             }
             (true, _) => scene.angles_from_the_fit(),
-            (false, 1) if dataset.is_censored => Some(scene.lifetimes()),
+            (false, 1) if dataset.is_censored || options.entry.is_some() => Some(scene.lifetimes()),
             (false, 1) => Some(scene.histogram()),
             (false, _) => Some(scene.ellipses()),
         }
@@ -137,41 +150,34 @@ impl Scene<'_> {
         }
     }
 
-    /// Each component's weighted density at the rows of these places.
-    fn densities(
-        &self,
-        places: impl Iterator<Item = f64> + Clone,
-        row: impl Fn(f64) -> Vec<f64>,
-    ) -> Curves {
-        self.curves(|fitted| {
-            let curve = |(weight, model): (f64, Model<_>)| {
-                places
-                    .clone()
-                    .map(|x| (x, weight * model.log_density(&row(x)).map_or(0.0, f64::exp)))
-                    .collect()
-            };
-            fitted.models().into_iter().flatten().map(curve).collect()
-        })
+    fn are_counts(&self) -> bool {
+        matches!(self.job.dataset.family.response(), Response::Count | Response::Successes)
+    }
+
+    /// The values from `low` to `high` at which to draw a density.
+    fn places(&self, low: f64, high: f64) -> impl Iterator<Item = f64> + Clone {
+        let are_counts = self.are_counts();
+        grid(low, high, STEPS).map(move |x| if are_counts { x.round() } else { x })
     }
 
     fn histogram(&self) -> Picture {
-        let Job { data, dataset, .. } = self.job;
-        let are_counts = matches!(dataset.family.response(), Response::Count | Response::Successes);
-        let histogram = Histogram::new(data, &data.to_vec(), &self.analysis.outliers, are_counts);
-        let places = grid(histogram.start, histogram.end(), STEPS)
-            .map(|x| if are_counts { x.round() } else { x });
-        Picture::Histogram {
-            name: dataset.names[0].clone(),
-            curves: self.densities(places, |x| vec![x]),
-            histogram,
-        }
+        let Job { data, dataset, options, .. } = self.job;
+        let histogram =
+            Histogram::new(data, &data.to_vec(), &self.analysis.outliers, self.are_counts());
+        let places = self.places(histogram.start, histogram.end());
+        let curves = self.curves(|fitted| {
+            let curves = densities(fitted, places.clone(), |x| vec![x]);
+            if options.is_truncated() { as_seen(fitted, &curves) } else { curves }
+        });
+        Picture::Histogram { name: dataset.names[0].clone(), curves, histogram }
     }
 
-    /// A histogram would misplace the censored rows, so the rows stand in two lines under the density.
+    /// A histogram would misplace censored rows, and those that entered late have no one density. So the rows stand in two lines under the population's.
     fn lifetimes(&self) -> Picture {
         let (low, high) =
             extent(self.dots.iter().filter(|dot| !dot.is_flagged).map(|dot| dot.place[0]));
-        let curves = self.densities(grid(low, high + (high - low) / 2.0, STEPS), |x| vec![x]);
+        let places = self.places(low, high + (high - low) / 2.0);
+        let curves = self.curves(|fitted| densities(fitted, places.clone(), |x| vec![x]));
         let peak = extent(curves.robust.iter().flatten().map(|point| point.1)).1;
         let dots = self
             .dots
@@ -273,9 +279,10 @@ impl Scene<'_> {
                     dataset.coords.is_none() || (a.1 - b.1).abs() < turn / 2.0
                 };
                 let curves = (0..centres.first().map_or(0, |own| own.1.len())).map(curve);
-                curves
-                    .flat_map(|curve| Vec::from_iter(curve.chunk_by(is_joined).map(<[_]>::to_vec)))
-                    .collect()
+                let broken = |curve: Curve| {
+                    Vec::from_iter(curve.chunk_by(is_joined)).join(&(f64::NAN, f64::NAN))
+                };
+                curves.map(broken).collect()
             });
             let dots = self.placed(|row| (row[0], observed(row)));
             return Some(Picture::Scatter {
@@ -302,6 +309,31 @@ impl Scene<'_> {
             subject: "line",
         })
     }
+}
+
+/// Each component's weighted density in the whole population, at the rows of these places.
+fn densities(
+    fitted: &Fitted<'_>,
+    places: impl Iterator<Item = f64> + Clone,
+    row: impl Fn(f64) -> Vec<f64>,
+) -> Vec<Curve> {
+    let curve = |(weight, model): (f64, Model<_>)| {
+        places
+            .clone()
+            .map(|x| (x, weight * model.log_density(&row(x)).map_or(0.0, f64::exp)))
+            .collect()
+    };
+    fitted.models().into_iter().flatten().map(curve).collect()
+}
+
+/// The population's `curves`, scaled to add up to the truncated density, which is what the rows' histogram shows.
+fn as_seen(fitted: &Fitted<'_>, curves: &[Curve]) -> Vec<Curve> {
+    let point = |(i, &(x, height)): (usize, &(f64, f64))| {
+        let seen = fitted.fit().model().log_density(&[x]).map_or(0.0, f64::exp);
+        let whole: f64 = curves.iter().map(|curve| curve[i].1).sum();
+        (x, if seen > 0.0 { seen * (height / whole) } else { 0.0 })
+    };
+    curves.iter().map(|curve| curve.iter().enumerate().map(point).collect()).collect()
 }
 
 impl<P> Dot<P> {

@@ -67,6 +67,14 @@ fn fitted(
     if options.frequencies.is_some() {
         object["observations"] = json!(analysis.observations);
     }
+    for (key, bound) in [("above", options.above), ("below", options.below)] {
+        if let Some(bound) = bound {
+            object[key] = json!(bound);
+        }
+    }
+    if !options.shared.is_empty() {
+        object["shared"] = json!(options.shared);
+    }
     if !group.shards.is_empty() {
         let shards = group.shards.iter().map(|own| json!({ "file": own.name, "n": own.rows }));
         object["shards"] = shards.collect();

@@ -67,15 +67,18 @@ impl Summary {
             dataset.covariates.is_some() && !dataset.family.is_regression(),
             analysis.robust.weights(),
         ) {
+            (true, Some(weights)) => {
+                format!("mixture of {}", counted(weights.figures().len(), "regression"))
+            }
             (_, Some(weights)) => format!("mixture of {}", weights.figures().len()),
             (true, _) => "regression".into(),
             _ => String::new(),
         };
         let family = format!("{} {model}", dataset.family.title());
         let censored = dataset.is_censored.then(|| {
-            let ends =
-                group.pieces.iter().flatten().map(|data| data.map_rows(|row| row[row.len() - 1]));
-            format!(", {} of them censored", ends.flatten().filter(|end| end.is_infinite()).count())
+            let width = |row: &[f64]| row[row.len() - 1] - row[row.len() - 2];
+            let widths = group.pieces.iter().flatten().flat_map(|data| data.map_rows(width));
+            format!(", {} of them censored", widths.filter(|&width| width > 0.0).count())
         });
         let observations = options
             .frequencies
@@ -167,6 +170,27 @@ fn remarks(
         remarks.push(
             "Fisher's k is (n − 1)/(n − R), which is not the maximum likelihood kappa.".into(),
         );
+    }
+    if options.is_truncated() {
+        let bounds = [
+            options.entry.as_ref().map(|_| "after its entry".into()),
+            options.above.map(|low| format!("above {low}")),
+            options.below.map(|high| format!("below {high}")),
+        ];
+        let bounds = Vec::from_iter(bounds.into_iter().flatten()).join(" and ");
+        remarks.push(format!(
+            "A row is seen only {bounds}; the estimates are those of the whole population."
+        ));
+    }
+    if !options.shared.is_empty() {
+        let name = |name: &String| match dataset.covariates_called(name.trim()).next() {
+            Some(_) => format!("the slope of {}", tame(name.trim())),
+            None => tame(name.trim()),
+        };
+        remarks.push(format!(
+            "The components share {}.",
+            Vec::from_iter(options.shared.iter().map(name)).join(" and ")
+        ));
     }
     let parts = analysis.robust.parts();
     let is_directional = dataset.family.response().is_unit_vector() && dataset.covariates.is_none();

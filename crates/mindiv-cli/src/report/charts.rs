@@ -28,7 +28,8 @@ pub fn scatter(names: &[String; 2], dots: &[Dot<(f64, f64)>], curves: &Curves) -
             padded(dots.iter().filter(|dot| !dot.is_flagged).map(|dot| coordinate(&dot.place)));
         let reach = 10.0 * (high - low);
         let all = dots.iter().map(|dot| &dot.place).chain(curves.robust.iter().flatten());
-        padded(all.map(|point| coordinate(point).max(low - reach).min(high + reach)))
+        let all = all.map(coordinate).filter(|x| !x.is_nan());
+        padded(all.map(|x| x.max(low - reach).min(high + reach)))
     };
     draw([range(|point| point.0), range(|point| point.1)], Some([&names[0], &names[1]]), |canvas| {
         dots.iter().for_each(|dot| canvas.row(dot.place, dots.len(), dot, true));

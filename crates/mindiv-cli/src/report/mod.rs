@@ -183,16 +183,34 @@ fn figures(
             charts::histogram(name, histogram, curves),
             format!(
                 "The rows, with outliers in red; those beyond the axis are marked at its end. {}",
-                fits("density", !curves.plain.is_empty())
+                fits(
+                    if options.is_truncated() { "truncated density" } else { "density" },
+                    !curves.plain.is_empty()
+                )
             ),
         ),
         Some(Picture::Scatter { names, dots, curves, subject }) => {
-            let censored = if dataset.is_censored { " Open points are censored." } else { "" };
+            let censored = match (dataset.is_censored, &options.upper) {
+                (false, _) => "",
+                (true, None) => " Open points are censored.",
+                (true, Some(_)) => {
+                    " Open points are censored, and stand at the middle of their interval or at its one end."
+                }
+            };
+            let fits = if analysis.robust.parts().len() > 1 && !curves.is_mixture {
+                "Each row has the colour and the fitted value of its likeliest component.".into()
+            } else {
+                fits(subject, !curves.plain.is_empty())
+            };
+            let truncated = if options.is_truncated() {
+                " The fit is that of the whole population, of which the rows are a truncated part."
+            } else {
+                ""
+            };
             (
                 charts::scatter(names, dots, curves),
                 format!(
-                    "The rows, with outliers in red; those beyond the axes are drawn at the edge.{censored} {}",
-                    fits(subject, !curves.plain.is_empty())
+                    "The rows, with outliers in red; those beyond the axes are drawn at the edge.{censored} {fits}{truncated}"
                 ),
             )
         }

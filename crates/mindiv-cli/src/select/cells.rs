@@ -7,7 +7,7 @@ use super::{covariates::MOST_COVARIATES, marks::Marks, names, plan::Plan};
 use crate::{
     args::Options,
     input::{Cell, Column, Mark, Row, Unit},
-    text::{Notes, listed, quoted},
+    text::{Notes, counted, listed, quoted},
 };
 
 const DEGREES_IN_AN_HOUR: f64 = 15.0;
@@ -18,6 +18,8 @@ enum Kind {
     Number,
     Word,
     Event,
+    /// An end of an interval, which has this infinite value if it is missing.
+    End(f64),
     /// The one of a direction's columns that has this index.
     Coordinate(Coordinates, usize),
     /// A time of day.
@@ -31,6 +33,8 @@ struct Field<'r> {
     kind: Kind,
     /// Its words, each with the number of rows that have it.
     levels: Vec<(String, usize)>,
+    /// The rows in which it is a missing end of an interval.
+    open: usize,
 }
 
 pub struct Reader<'r> {
@@ -49,6 +53,14 @@ fn event(text: &str) -> Option<bool> {
     }
 }
 
+/// The infinity that a cell holds, if it holds one.
+fn infinity(row: Row<'_>, column: usize, cell: Cell) -> Option<f64> {
+    match cell {
+        Cell::Number { value, .. } => Some(value).filter(|value| value.is_infinite()),
+        _ => row.text(column).replace('∞', "inf").replace('−', "-").parse().ok(),
+    }
+}
+
 impl<'r> Reader<'r> {
     pub fn new(plan: &Plan<'r>, options: &'r Options) -> Self {
         let word_or_number =
@@ -60,6 +72,7 @@ impl<'r> Reader<'r> {
             None if plan.family.response() == Response::Successes && plan.trials.is_none() => {
                 word_or_number(column)
             }
+            None if plan.upper.is_some() => Kind::End(f64::NEG_INFINITY),
             None => Kind::Number,
         };
         let kinds = plan
@@ -68,8 +81,9 @@ impl<'r> Reader<'r> {
             .flatten()
             .copied()
             .map(word_or_number)
-            .chain(plan.offset.iter().chain(&plan.trials).map(|_| Kind::Number))
-            .chain(plan.values.iter().copied().enumerate().map(value));
+            .chain(plan.offset.iter().chain(&plan.trials).chain(&plan.entry).map(|_| Kind::Number))
+            .chain(plan.values.iter().copied().enumerate().map(value))
+            .chain(plan.upper.map(|_| Kind::End(f64::INFINITY)));
         let fields = plan
             .numbers()
             .zip(kinds)
@@ -77,7 +91,7 @@ impl<'r> Reader<'r> {
             .chain(plan.weights.map(|column| (column, Kind::Number)));
         Self {
             fields: fields
-                .map(|(column, kind)| Field { column, kind, levels: Vec::new() })
+                .map(|(column, kind)| Field { column, kind, levels: Vec::new(), open: 0 })
                 .collect(),
             missing: options
                 .missing
@@ -92,12 +106,24 @@ impl<'r> Reader<'r> {
     pub fn read(&mut self, row: Row<'_>, numbers: &mut Vec<f64>) -> Result<Option<usize>> {
         numbers.clear();
         let mut absent = None;
-        for field in &mut self.fields {
+        // How many ends are infinite, and the field of one that is so because it is missing.
+        let (mut infinite, mut open) = (0, None);
+        for (index, field) in self.fields.iter_mut().enumerate() {
             let (position, kind) = (field.column.position, field.kind);
             let cell = row.cell(position);
             let is_missing = cell == Cell::Missing
                 && (kind != Kind::Word || Cell::is_missing_word(&row.text(position)));
-            if is_marked(&mut self.missing, row, position, cell) || is_missing {
+            let is_missing = is_marked(&mut self.missing, row, position, cell) || is_missing;
+            if let Kind::End(end) = kind
+                && (is_missing || infinity(row, position, cell) == Some(end))
+            {
+                numbers.push(end);
+                infinite += 1;
+                open = is_missing.then_some(index).or(open);
+                // With neither end, nothing is known of the value.
+                absent = absent.or((infinite == 2).then_some(position));
+                continue;
+            } else if is_missing {
                 absent = absent.or(Some(position));
                 continue;
             }
@@ -115,13 +141,17 @@ impl<'r> Reader<'r> {
                 self.marks.see(value, mark, describe);
             }
         }
+        if let (Some(index), None) = (open, absent) {
+            self.fields[index].open += 1;
+        }
         Ok(absent)
     }
 
     /// Whether a plain number is just that in every field, and if so whether it must be whole to leave nothing to say.
     pub fn takes_plain_numbers(&self) -> Option<bool> {
-        let is_number =
-            |field: &Field<'_>| matches!(field.kind, Kind::Number | Kind::Coordinate(..));
+        let is_number = |field: &Field<'_>| {
+            matches!(field.kind, Kind::Number | Kind::End(_) | Kind::Coordinate(..))
+        };
         (self.missing.is_empty() && self.fields.iter().all(is_number))
             .then(|| !self.marks.has_sure_point())
     }
@@ -142,7 +172,15 @@ impl<'r> Reader<'r> {
             ));
         }
         self.marks.check(semicolons, notes)?;
-        for Field { column, levels, .. } in &self.fields {
+        for Field { column, kind, levels, open } in &self.fields {
+            if *open > 0 {
+                let side = if *kind == Kind::End(f64::INFINITY) { "right" } else { "left" };
+                notes.note(format!(
+                    "{} has no value in {}, taken as {side}-censored",
+                    column.title(),
+                    counted(*open, "row")
+                ));
+            }
             let rare = Vec::from_iter(
                 levels.iter().filter(|level| level.1 == 1).map(|level| quoted(&level.0)),
             );

@@ -132,11 +132,18 @@ impl<'b> Dataset<'b> {
             coords: plan.coords,
             is_clock: matches!(plan.coords, Some(Coordinates::Cycle(_)))
                 && plan.values[0].holds_sixtieths(),
-            is_censored: plan.event.is_some(),
+            is_censored: plan.is_censored(),
             signed_angles,
             groups: parts.into_iter().map(|part| assembly.group(part)).collect(),
             ungrouped,
             labels,
+        })
+    }
+
+    /// The covariates that a name stands for: itself, or each indicator of a column of words.
+    pub fn covariates_called<'d>(&'d self, name: &'d str) -> impl Iterator<Item = &'d String> {
+        self.covariates.iter().flatten().filter(move |own| {
+            own.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with('='))
         })
     }
 
@@ -208,6 +215,8 @@ mod tests {
             "--header 0 --coords degrees",
             "--skip 1 --period 24 --frequencies 2",
             "--family weibull --response 2 --event 1",
+            "--family normal --upper 2",
+            "--family linear --response 2 --upper 3 --entry 1",
             "--family binomial --response 1",
             "--response 2,3 --coords strike-dip --family vmf",
         ];

@@ -23,8 +23,10 @@ pub struct Plan<'t> {
     pub covariates: Option<Vec<&'t Column>>,
     pub offset: Option<&'t Column>,
     pub trials: Option<&'t Column>,
-    /// The response.
+    pub entry: Option<&'t Column>,
+    /// The response, or the lower end of its interval.
     pub values: Vec<&'t Column>,
+    pub upper: Option<&'t Column>,
     pub coords: Option<Coordinates>,
     pub event: Option<&'t Column>,
     /// The sampling weights or the frequencies.
@@ -36,10 +38,7 @@ pub struct Plan<'t> {
 impl<'t> Plan<'t> {
     pub fn new(table: &'t Table<'_>, options: &Options, notes: &mut Notes) -> Result<Self> {
         let mut plan = Self::of_flags(table, options)?;
-        if plan.event.is_none()
-            && options.kind() == Response::Number
-            && options.components.is_none()
-        {
+        if !plan.is_censored() && options.kind() == Response::Number {
             plan.event = plan.spare(table).into_iter().find(|column| lists_failures(column));
             plan.event.inspect(|own| {
                 notes.note(format!(
@@ -72,8 +71,14 @@ impl<'t> Plan<'t> {
             .flatten()
             .chain(&self.offset)
             .chain(&self.trials)
+            .chain(&self.entry)
             .chain(&self.values)
+            .chain(&self.upper)
             .copied()
+    }
+
+    pub fn is_censored(&self) -> bool {
+        self.event.is_some() || self.upper.is_some()
     }
 
     fn used(&self) -> Vec<usize> {
@@ -121,7 +126,9 @@ impl<'t> Plan<'t> {
             covariates,
             offset: one("--offset", &options.offset)?,
             trials: one("--trials", &options.trials)?,
+            entry: one("--entry", &options.entry)?,
             values,
+            upper: one("--upper", &options.upper)?,
             coords: None,
             event: one("--event", &options.event)?,
             weights: one("--weights", &options.weights)?

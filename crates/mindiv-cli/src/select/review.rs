@@ -26,7 +26,7 @@ pub fn spare_columns(table: &Table<'_>, plan: &Plan<'_>, options: &Options, note
         }
         let is_event =
             names::is_called(column, &["status", "event", "censored", "censor", "cens", "failed"]);
-        if is_event && plan.event.is_none() && options.kind() == Response::Number {
+        if is_event && !plan.is_censored() && options.kind() == Response::Number {
             notes.warn(format!("no row is taken as censored; if {title} says which values were seen, give --event {flag}"));
         }
     }
@@ -39,7 +39,7 @@ pub fn marks(parts: &[Part<'_>], plan: &Plan<'_>, notes: &mut Notes) -> Vec<f64>
     let mut sizes = vec![[[0.0_f64; 2]; 2]; columns.len()];
     for part in parts {
         part.data.for_each_row(|row, _| {
-            for (sizes, x) in sizes.iter_mut().zip(row) {
+            for (sizes, x) in sizes.iter_mut().zip(row).filter(|own| own.1.is_finite()) {
                 let [most, next] = &mut sizes[usize::from(*x < 0.0)];
                 if x.abs() > *next && x.abs() != *most {
                     (*most, *next) = (most.max(x.abs()), next.max(most.min(x.abs())));

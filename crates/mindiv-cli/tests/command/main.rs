@@ -8,6 +8,7 @@ mod forms;
 mod headers;
 mod long;
 mod models;
+mod nested;
 mod outputs;
 mod packed;
 mod shards;

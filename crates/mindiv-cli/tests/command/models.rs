@@ -4,15 +4,15 @@ use approx::assert_relative_eq;
 
 use super::*;
 
-fn shared(path: &str) -> String {
+pub fn shared(path: &str) -> String {
     fs::read_to_string(format!("{}/../../{path}", env!("CARGO_MANIFEST_DIR"))).unwrap()
 }
 
-fn table(name: &str) -> String {
+pub fn table(name: &str) -> String {
     shared(&format!("examples/data/{name}.csv"))
 }
 
-fn flat(value: &Value) -> Vec<f64> {
+pub fn flat(value: &Value) -> Vec<f64> {
     value
         .as_f64()
         .map_or_else(|| value.as_array().unwrap().iter().flat_map(flat).collect(), |x| vec![x])

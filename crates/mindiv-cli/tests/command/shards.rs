@@ -10,7 +10,7 @@ fn array(values: &[f64], width: usize) -> Vec<u8> {
 }
 
 /// A folder with all the rows as `input`, and with `a`, `b` and `c`, of which the second is empty.
-fn sharded(values: &[f64], width: usize, cut: usize) -> Folder {
+pub fn sharded(values: &[f64], width: usize, cut: usize) -> Folder {
     let folder = Folder::with(array(values, width));
     let (first, last) = values.split_at(cut * width);
     for (name, values) in [("a", first), ("b", &[]), ("c", last)] {
