@@ -30,7 +30,11 @@ struct Settings {
     has_offset: bool,
     has_trials: bool,
     is_censored: bool,
+    has_entry: bool,
+    above: f64,
+    below: f64,
     components: Option<String>,
+    shared: Vec<String>,
     divergence: String,
     tuning: String,
     efficiency: Option<f64>,
@@ -101,6 +105,10 @@ fn recipe(family: Named, settings: Settings, stop: Stop) -> Result<catalogue::Re
         .offset(settings.has_offset)
         .trials(settings.has_trials)
         .censored(settings.is_censored)
+        .late_entry(settings.has_entry)
+        .above(settings.above)
+        .below(settings.below)
+        .shared(settings.shared)
         .divergence(settings.divergence.parse()?)
         .tuning(
             settings

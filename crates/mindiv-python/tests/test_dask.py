@@ -114,3 +114,27 @@ def test_dasks_own_threads_do_without_a_cluster(directions):
         assert_same(mindiv.fit(da.from_array(x, (700, 3)), "vmf"), mindiv.fit(x, "vmf"))
         with pytest.raises(mindiv.UnavailableError, match="every row in one place"):
             mindiv.fit(da.from_array(x), "vmf", tuning="cv")
+
+
+@pytest.mark.filterwarnings("ignore::mindiv.FitWarning")
+@pytest.mark.parametrize(
+    ("data", "family", "arguments"),
+    [
+        ("channing.csv", "weibull", {"formula": "exit ~ male", "entry": "entry", "event": "died"}),
+        ("cosmesis.csv", "lognormal", {"formula": "low ~ chemotherapy", "upper": "high"}),
+        ("quakes.csv", "linear", {"formula": "stations ~ magnitude", "above": 9.5}),
+        ("ethanol.csv", "linear", {"formula": "ratio ~ nox", "components": 2, "shared": "sd"}),
+    ],
+)
+def test_nested_models_give_the_fit_in_memory(data, family, arguments, example):
+    frame = example(data)
+    frame = frame[:: len(frame) // 60].reset_index(drop=True)
+    if "upper" in arguments:
+        # The first partition has no row with both ends.
+        frame = frame.replace({"low": {0: np.nan}}).sort_values(
+            "high", na_position="first", ignore_index=True
+        )
+    lazy = dd.from_pandas(frame, npartitions=3)
+    found, expected = (mindiv.fit(own, family, tuning=0.25, **arguments) for own in (lazy, frame))
+    assert_same(found, expected, 1e-6)
+    assert_allclose(found.predict().compute(), expected.predict(), rtol=1e-6)

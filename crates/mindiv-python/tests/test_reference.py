@@ -11,7 +11,9 @@ from numpy.testing import assert_allclose
 
 pytestmark = pytest.mark.filterwarnings("ignore::mindiv.FitWarning")
 FOLDER = Path(__file__).resolve().parents[3] / "tests/data/reference"
-FITS, MODELS = (json.loads((FOLDER / f"{name}.json").read_text()) for name in ("fits", "models"))
+FITS, MODELS, NESTED = (
+    json.loads((FOLDER / f"{name}.json").read_text()) for name in ("fits", "models", "nested")
+)
 
 
 def label(entry):
@@ -56,6 +58,23 @@ def test_regressions_mixtures_and_censored_fits(entry, example):
     # The reference has every weight but the last.
     kept = np.delete(np.arange(len(result.params)), [1] if "components" in entry else [])
     check(result, entry, 1e-7, 1e-5, kept)
+
+
+@pytest.mark.parametrize("entry", NESTED, ids=label)
+def test_nested_fits(entry, example):
+    frame = example(entry["data"])
+    arguments = {
+        key: entry[key]
+        for key in ("entry", "event", "upper", "above", "components", "shared")
+        if key in entry
+    }
+    if "covariates" in entry:
+        arguments["formula"] = f"{entry['response']} ~ {' + '.join(entry['covariates'])}"
+    result = mindiv.fit(frame, entry["family"], entry["divergence"], entry["tuning"], **arguments)
+    # The reference has every weight but the last. In each of its mixtures, the first component is the heavier.
+    kept = np.delete(np.arange(len(result.params)), [1] if "components" in entry else [])
+    assert_allclose(result.params.iloc[kept], entry["estimate"], rtol=1e-6)
+    assert_allclose(result.bse.iloc[kept], np.sqrt(np.diag(entry["covariance"])), rtol=1e-4)
 
 
 @pytest.mark.parametrize(

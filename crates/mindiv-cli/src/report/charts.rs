@@ -3,7 +3,7 @@
 use plotters::style::Color;
 
 use super::canvas::{FAINT, FITS, INK, OUTLIER, draw, padded};
-use crate::analysis::{Analysis, Curves, Dot, Histogram};
+use crate::analysis::{Analysis, Curves, Dot, Histogram, extent};
 
 pub fn histogram(name: &str, histogram: &Histogram, curves: &Curves) -> Option<String> {
     let Histogram { start, step, bars, flagged } = histogram;
@@ -24,9 +24,11 @@ pub fn histogram(name: &str, histogram: &Histogram, curves: &Curves) -> Option<S
 pub fn scatter(names: &[String; 2], dots: &[Dot<(f64, f64)>], curves: &Curves) -> Option<String> {
     // Outliers may stretch an axis, but not so far that the ordinary rows become one dot.
     let range = |coordinate: fn(&(f64, f64)) -> f64| {
-        let (low, high) =
-            padded(dots.iter().filter(|dot| !dot.is_flagged).map(|dot| coordinate(&dot.place)));
-        let reach = 10.0 * (high - low);
+        let ordinary = dots.iter().filter(|dot| !dot.is_flagged).map(|dot| coordinate(&dot.place));
+        let (least, most) = extent(ordinary.clone());
+        let (low, high) = padded(ordinary);
+        // Rows that stand in one line under a density say nothing of its height.
+        let reach = if least < most { 10.0 * (high - low) } else { f64::INFINITY };
         let all = dots.iter().map(|dot| &dot.place).chain(curves.robust.iter().flatten());
         let all = all.map(coordinate).filter(|x| !x.is_nan());
         padded(all.map(|x| x.max(low - reach).min(high + reach)))

@@ -138,12 +138,12 @@ fn a_bound_may_be_negative() {
 
 #[test]
 fn the_components_may_share_slopes_and_more() {
-    // Two lines, 20 apart, with errors of ±0.5 that are balanced at each place.
+    // Two lines, 20 apart, with the same errors at each place, whose mean is 0 and whose sd is 0.5.
     let mut text = String::from("x,kind,y\n");
     for (intercept, x) in [0, 0, 20].into_iter().flat_map(|own| (0..5).map(move |x| (own, x))) {
         for (kind, step) in [("a", 0), ("b", 1), ("c", 3)] {
             let y = f64::from(intercept + 2 * x + step);
-            text += &format!("{x},{kind},{}\n{x},{kind},{}\n", y - 0.5, y + 0.5);
+            text.extend([-0.7, -0.1, 0.1, 0.7].map(|error| format!("{x},{kind},{}\n", y + error)));
         }
     }
     for family in ["normal", "linear"] {
@@ -245,6 +245,14 @@ fn a_histogram_of_truncated_rows_has_the_truncated_density() {
 }
 
 #[test]
+fn a_density_above_rows_that_entered_late_is_drawn_whole() {
+    let ages = "from,age\n0,3\n2,3\n5,9\n1,9\n0,1\n3,5\n";
+    let [.., page] = outputs(ages, "--family exponential --entry from");
+    let points = curve(&page, BLUE);
+    assert!(points[0].0 < 250.0 && points[0].1 < 100.0, "it begins at {:?}", points[0]);
+}
+
+#[test]
 fn incomplete_rows_have_every_output() {
     let runs = [
         ("cosmesis", "--family lognormal --columns low --upper high", "middle of their interval"),
@@ -264,7 +272,10 @@ fn incomplete_rows_have_every_output() {
         ("geyser", "--family normal --components 2 --shared sd --below 100", "share sd"),
     ];
     for (data, flags, words) in runs {
-        let [.., page] = outputs(&table(data), flags);
+        // The header and about 60 rows.
+        let whole = table(data);
+        let rows = Vec::from_iter(whole.lines().step_by(whole.lines().count() / 60));
+        let [.., page] = outputs(&rows.join("\n"), flags);
         assert!(page.contains(words) && !curve(&page, BLUE).is_empty(), "{flags}");
     }
 }

@@ -43,7 +43,7 @@ def empty(source: Source) -> Source:
     return {role: np.empty((0, *np.shape(own)[1:])) for role, own in source.items()}
 
 
-def formula(text: str | None, data: Any) -> Formula | None:
+def formula(text: str | None, data: Any, has_upper: bool) -> Formula | None:
     """The formula with the levels of all the partitions, which takes a pass if any factor has levels."""
     if text is None:
         return None
@@ -56,16 +56,18 @@ def formula(text: str | None, data: Any) -> Formula | None:
     if first is None:
         raise InvalidInputError("the data frame has no rows")
     try:
-        trial = Formula(text, first, is_trial=True)
+        trial = Formula(text, first, has_upper, is_trial=True)
     except BadRowError:
-        trial = Formula(text, first.dropna(), is_trial=True)
+        # The pass over the rows names the bad one, with its partition.
+        first = first.dropna()
+        trial = Formula(text, first, has_upper, is_trial=True)
     if trial.learnt:
         raise InvalidInputError(
             f"`{trial.learnt[0]}` needs every row in one place; compute it as a column first"
         )
     parts = data[[name for name in data.columns if name in trial.variables]].to_delayed()
     found = [dask.delayed(_representatives)(index, part, trial.factors) for index, part in enumerate(parts)]
-    return Formula(text, pd.concat(dask.compute(*found)) if trial.factors else first.dropna())
+    return Formula(text, pd.concat(dask.compute(*found)) if trial.factors else first, has_upper)
 
 
 @contextlib.contextmanager

@@ -20,9 +20,13 @@ def fit(
     trials: Any = None,
     event: Any = None,
     upper: Any = None,
+    entry: Any = None,
     weights: Any = None,
     frequencies: Any = None,
+    above: float | None = None,
+    below: float | None = None,
     components: int | Literal["auto"] | None = None,
+    shared: str | Sequence[str] | None = None,
     coords: str | None = None,
     fixed: Mapping[str, float] | None = None,
     start: Sequence[float] | None = None,
@@ -45,10 +49,16 @@ def fit(
         offset: What is added to a regression's predictor, such as the log of an exposure.
         trials: The number of trials, for "binomial".
         event: 1 for a value that was seen, and 0 for one that is right-censored.
-        upper: The upper end of a range in which each value lies. The response is its lower end.
+        upper: The upper end of a range in which each value lies. The response is its lower end. Equal
+            ends are an exact value, and an end that is missing or infinite is open.
+        entry: Each row's time of late entry, before which it could not have been seen.
         weights: Sampling weights.
         frequencies: How often each row occurred.
+        above: The rows are truncated: only values above this could be recorded.
+        below: Likewise, only values below this.
         components: Makes it a mixture.
+        shared: What the components have in common: parameters such as "sd", "covariance" or "kappa", or
+            covariates for their slopes.
         coords: How the response gives a direction, unless it is a unit vector: "cartesian" for a vector of
             any length, "degrees", "radians", "lat-lon", "dec-inc", "strike-dip", "dipdir-dip" or "ra-dec".
         fixed: Parameters of a SciPy or Python family to hold, as {"loc": 0}.

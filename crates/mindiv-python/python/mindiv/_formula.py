@@ -10,14 +10,20 @@ from ._arrays import Array, matrix
 from .errors import BadRowError, InvalidInputError
 
 
-def _evaluate(formula: Any, frame: pd.DataFrame) -> Any:
-    """The model matrix. formulaic would drop a row with a missing value, or take a missing level for the first."""
+def _evaluate(formula: Any, frame: pd.DataFrame, lower_end: str | None = None) -> Any:
+    """The model matrix. formulaic would drop a row with a missing value, or take a missing level for the first.
+
+    Only the column `lower_end` may have missing values.
+    """
     # It also takes pandas' nullable strings, which Dask gives, for numbers.
     words = [name for name, kind in frame.dtypes.items() if isinstance(kind, pd.StringDtype)]
     frame = frame.astype(dict.fromkeys(words, object)).reset_index(drop=True)
+    if lower_end in frame:
+        frame[lower_end] = matrix(frame[lower_end], f"`{lower_end}`")[:, 0]
     try:
         spec = formulaic.ModelSpec.from_spec(formula, na_action="ignore")
-        missing = frame[[name for name in frame.columns if name in spec.required_variables]].isna()
+        required = spec.required_variables - {lower_end}
+        missing = frame[[name for name in frame.columns if name in required]].isna()
         if missing.any(axis=None):
             row = int(missing.any(axis=1).argmax())
             raise BadRowError(
@@ -41,8 +47,13 @@ def _alone(factor: str, frame: pd.DataFrame) -> Any:
 class Formula:
     """A formula with the levels and the transforms that it has learnt from `frame`. A trial may have missed levels."""
 
-    def __init__(self, text: str, frame: pd.DataFrame, is_trial: bool = False) -> None:
-        specs = _evaluate(text, frame).model_spec
+    # The response, if it is a column that holds the lower ends of ranges. A pickle of format 1 takes this default.
+    lower_end: str | None = None
+
+    def __init__(self, text: str, frame: pd.DataFrame, has_upper: bool, is_trial: bool = False) -> None:
+        if has_upper and (response := text.partition("~")[0].strip().strip("`")) in frame:
+            self.lower_end = response
+        specs = _evaluate(text, frame, self.lower_end).model_spec
         if not hasattr(specs, "lhs"):
             raise InvalidInputError(f"the formula {text!r} has no response; write it as 'y ~ x'")
         self.left, self.right = specs.lhs, specs.rhs
@@ -76,15 +87,14 @@ class Formula:
     def response(self, frame: pd.DataFrame, are_new: bool) -> Array:
         return self._side(self.left, frame, are_new)[:, int(self.is_binary) :]
 
-    @staticmethod
-    def _side(spec: Any, frame: pd.DataFrame, are_new: bool) -> Array:
+    def _side(self, spec: Any, frame: pd.DataFrame, are_new: bool) -> Array:
         for factor, known in _levels(spec).items() if are_new and len(frame) else ():
             for levels in _levels(_alone(factor, frame).model_spec).values():
                 if unknown := [level for level in levels if level not in known]:
                     raise InvalidInputError(
                         f"`{factor}` has the levels {unknown}, which the fit has not seen"
                     )
-        return matrix(_evaluate(spec, frame), "the terms of the formula")
+        return matrix(_evaluate(spec, frame, self.lower_end), "the terms of the formula")
 
 
 def representatives(frame: pd.DataFrame, factors: list[str]) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""From what the user gave to the rows that the library takes: covariates, offset, trials and response."""
+"""From what the user gave to the rows that the library takes: covariates, offset, trials, entry and response."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 # The "data", and under each of these roles an array with a row for each of its rows.
 Source = Mapping[str, Any]
-ROLES = ("covariates", "offset", "trials", "event", "upper", "weights", "frequencies")
+ROLES = ("covariates", "offset", "trials", "event", "upper", "entry", "weights", "frequencies")
 
 
 def table(
@@ -68,7 +68,7 @@ class Layout:
         return [part for part in parts if part is not None]
 
     def covariates(self, source: Source, are_new: bool) -> Array:
-        """All of a row but its response. New rows that are an array are the covariates themselves."""
+        """All of a row but its entry and its response. New rows that are an array are the covariates themselves."""
         is_apart = "covariates" in self.roles and self.roles["covariates"] is None
         if is_apart and source.get("covariates") is None:
             source = {**source, "covariates": source["data"]}
@@ -85,25 +85,37 @@ class Layout:
         else:
             is_chosen = self.columns is not None and isinstance(data, pd.DataFrame)
             response = matrix(_columns(data, self.columns or []) if is_chosen else data, "the data")
+        if (entry := self._role(source, "entry")) is not None:
+            leading.append(entry)
         if self.coords == "cartesian" and not leading:
             return response, True
         if self.coords is not None:
             vectors, width = table(response).directions(self.coords)
             response = read(vectors).reshape(-1, width)
-        ends = self._upper_ends(source, response)
-        parts = [*leading, response, *([] if ends is None else [ends])]
+        parts = [*leading, *self._ends(source, response)]
         return (response if len(parts) == 1 else np.hstack(parts, dtype=float)), False
 
-    def _upper_ends(self, source: Source, response: Array) -> Array | None:
+    def _ends(self, source: Source, response: Array) -> list[Array]:
+        """The response or, if it is censored, the two ends of its range."""
+        if (upper := self._role(source, "upper")) is not None:
+            # A term such as np.log(y) is NaN for a bad value too, which must not pass for an open end.
+            may_be_open = self.formula is None or self.formula.lower_end is not None
+            is_left = np.isnan(response) & np.isfinite(upper) & may_be_open
+            is_right = np.isnan(upper) & np.isfinite(response[:, -1:])
+            ends = [np.where(is_left, -np.inf, response), np.where(is_right, np.inf, upper)]
+            if (bad := np.flatnonzero(np.isnan(np.hstack(ends)).any(axis=1))).size:
+                problem = f"has the ends {response[bad[0], -1]} and {upper[bad[0], 0]}, which give no range; drop it"
+                raise BadRowError(problem, int(bad[0]))
+            return ends
         event = self._role(source, "event")
         if event is None:
-            return self._role(source, "upper")
+            return [response]
         if (bad := np.flatnonzero((event != 0) & (event != 1))).size:
             raise BadRowError(
                 f"has the event {event[bad[0], 0]}; give 1 for a value that was seen, and 0 for one that was outlasted",
                 int(bad[0]),
             )
-        return np.where(event == 1, response[:, -1:], np.inf)
+        return [response, np.where(event == 1, response[:, -1:], np.inf)]
 
     def weights(self, source: Source) -> tuple[Array, bool] | None:
         """The weights, and whether they are frequencies."""

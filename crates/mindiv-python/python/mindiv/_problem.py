@@ -1,6 +1,9 @@
 """The arguments of a fit, read and checked: its rows, their layout, and what to fit."""
 
-from collections.abc import Hashable, Mapping
+import math
+import numbers
+import re
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +18,12 @@ from .errors import InvalidInputError
 
 # For each built-in family: whether its rows are unit vectors, and whether it is always a regression.
 _BUILT_IN = {name: traits for name, *traits in _native.families()}
+# The arguments that cannot stand together, and why.
+_RIVALS = (
+    ("weights", "frequencies", "a row has one weight"),
+    ("event", "upper", "each says which rows are censored, and a missing upper end is right-censored"),
+    ("formula", "covariates", "each says what the covariates are"),
+)
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,11 @@ class Settings:
     tuning: str
     efficiency: float | None
     start: list[float] | None
+    # A pickle of format 1 has none of these, and takes the defaults.
+    has_entry: bool = False
+    above: float = -math.inf
+    below: float = math.inf
+    shared: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -76,16 +90,17 @@ def _names(given: Any) -> list[Hashable] | None:
 
 def prepare(arguments: Mapping[str, Any]) -> tuple[Problem, Source]:
     roles = {role: _names(arguments[role]) for role in ROLES if arguments[role] is not None}
-    for pair in (("weights", "frequencies"), ("event", "upper"), ("formula", "covariates")):
-        if all(arguments[name] is not None for name in pair):
-            raise InvalidInputError(f"give `{pair[0]}` or `{pair[1]}`, and not both")
+    for first, second, reason in _RIVALS:
+        if arguments[first] is not None and arguments[second] is not None:
+            raise InvalidInputError(f"give `{first}` or `{second}`, and not both: {reason}")
     source = gather(arguments["data"], {role: arguments[role] for role in ROLES})
+    written = arguments["formula"], source["data"], "upper" in roles
     if is_lazy(source["data"]):
         from . import _dask
 
-        empty, formula = _dask.empty(source), _dask.formula(arguments["formula"], source["data"])
+        empty, formula = _dask.empty(source), _dask.formula(*written)
     else:
-        empty, formula = _empty(source), _formula(arguments["formula"], source["data"])
+        empty, formula = _empty(source), _formula(*written)
     columns = None
     if isinstance(empty["data"], pd.DataFrame) and formula is None:
         taken = {name for names in roles.values() for name in names or []}
@@ -108,14 +123,14 @@ def _empty(source: Source) -> Source:
     return {role: head(own, role) for role, own in source.items()}
 
 
-def _formula(text: str | None, data: Any) -> Any:
+def _formula(text: str | None, data: Any, has_upper: bool) -> Any:
     if text is None:
         return None
     if not isinstance(data, pd.DataFrame):
         raise InvalidInputError("a formula needs a data frame; for arrays, give `covariates`")
     from ._formula import Formula
 
-    return Formula(text, data)
+    return Formula(text, data, has_upper)
 
 
 def _covariate_names(roles: Mapping[str, list[Hashable] | None], empty: Source) -> list[str] | None:
@@ -152,7 +167,7 @@ def _family(
         raise InvalidInputError(
             "a regression needs a built-in family, or one in Rust: in Python, each row would be a call"
         )
-    width -= len(layout.roles.keys() & {"event", "upper"})
+    width -= len(layout.roles.keys() & {"event", "upper", "entry"})
     if is_distribution(family):
         if width > 1:
             raise InvalidInputError(f"the rows have {width} columns, but SciPy's distribution takes one")
@@ -184,4 +199,29 @@ def _settings(
         tuning=str(tuning),
         efficiency=efficiency,
         start=start,
+        has_entry=arguments["entry"] is not None,
+        above=_bound(arguments, "above", -math.inf),
+        below=_bound(arguments, "below", math.inf),
+        shared=_shared(arguments["shared"], covariates or []),
     )
+
+
+def _bound(arguments: Mapping[str, Any], name: str, default: float) -> float:
+    given = arguments[name]
+    if given is not None and not isinstance(given, numbers.Real):
+        raise InvalidInputError(f"`{name}` must be one number; for a lower bound in each row, give `entry`")
+    return default if given is None else float(given)
+
+
+def _shared(given: Any, covariates: list[str]) -> tuple[str, ...]:
+    """The names of what is shared, with a formula's factor replaced by its indicators."""
+    if given is None:
+        return ()
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(name, str) for name in names):
+        raise InvalidInputError(f"`shared` is {given!r}, but must be a name such as 'sd', or a list of names")
+
+    def indicators(name: str) -> list[str]:
+        return [own for own in covariates if re.fullmatch(rf"{re.escape(name)}\[[^]]*]", own)]
+
+    return tuple(own for name in names for own in indicators(name) or [name])

@@ -1,5 +1,6 @@
 """The result of a fit."""
 
+import re
 from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any
@@ -11,17 +12,20 @@ from ._arrays import Array, mask, read, square
 from ._engine import Engine
 from ._families import Callbacks
 from ._layout import Source, labelled, table
-from ._problem import gather, is_lazy, prepare
+from ._problem import Problem, gather, is_lazy, prepare
 from ._scorer import Scorer, fitted_flags
 from .errors import FitWarning, InvalidInputError, UnavailableError
 
 # The version of what a pickle holds: the arguments of `fit`, and the keys of `Result._found`.
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
+# The arguments that format 1 lacks.
+_SINCE_FORMAT_1 = dict.fromkeys(("entry", "above", "below", "shared"))
 # With more parameters than this, a summary lists only what is derived from them, and forms no square matrix.
 _MOST_LISTED = 64
 # Among fewer rows than this, other rows may have a say in a flag, so partitions are not flagged one by one.
 _FLAGGED_APART = 50_000
 _FIGURES = ["estimate", "std. error", "low", "high"]
+_COMPONENT = re.compile(r"components\[\d+]\.")
 
 
 class _Summary(str):
@@ -58,7 +62,7 @@ class Result:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format_version"] > _FORMAT_VERSION:
             raise InvalidInputError("the result was pickled by a later release; upgrade mindiv")
-        self._arguments, self._found = state["arguments"], state["found"]
+        self._arguments, self._found = {**_SINCE_FORMAT_1, **state["arguments"]}, state["found"]
 
     def _kept(self, key: str) -> Any:
         if key not in self._found:
@@ -106,12 +110,7 @@ class Result:
         family, names = self._engine.problem.family, self._found["names"]
         if isinstance(family, Callbacks) and (values := family.filled(self._found["estimate"])) is not None:
             return list(family.family.parameters), family.free, values
-        count = len(self._engine.problem.settings.covariates or [])
-        if self._engine.problem.family == "linear" and self._arguments["components"] is None:
-            names = ["Intercept", *(self._engine.problem.settings.covariates or []), *names[count + 1 :]]
-        elif sum(name.endswith(":(intercept)") for name in names) == 1:
-            names = [name.partition(":")[2] for name in names[: count + 1]] + names[count + 1 :]
-        names = [name.replace("(intercept)", "Intercept") for name in names]
+        names = _plain_names(names, self._engine.problem)
         return names, np.ones(len(names), bool), np.array(self._found["estimate"])
 
     @property
@@ -193,6 +192,16 @@ class Result:
             lines += [estimates.to_string(max_rows=_MOST_LISTED), f"No standard errors: {error}."]
         if count > _MOST_LISTED:
             lines.append(f"The {count} parameters are in `params`.")
+        settings = self._engine.problem.settings
+        bounds = ["after its entry"] * settings.has_entry + [
+            f"{side} {bound:g}"
+            for side, bound in (("above", settings.above), ("below", settings.below))
+            if np.isfinite(bound)
+        ]
+        if bounds:
+            lines.append(
+                f"A row is seen only {' and '.join(bounds)}; the estimates are those of the whole population."
+            )
         return _Summary("\n".join(lines + [f"Warning: {warning}." for warning in self.warnings]))
 
     def __repr__(self) -> str:
@@ -251,6 +260,23 @@ class Result:
         values = np.zeros((len(rows), len(free)))
         values[:, free] = found.reshape(free.sum(), len(rows)).T
         return labelled(values, source["data"], self.param_names)
+
+
+def _plain_names(names: list[str], problem: Problem) -> list[str]:
+    """The library's names, with a coefficient called after its covariate alone if they drive one number."""
+    covariates = problem.settings.covariates or []
+    parts = [
+        (name[: found.end()], name[found.end() :]) if (found := _COMPONENT.match(name)) else ("", name)
+        for name in names
+    ]
+    driven = {own.removesuffix(":(intercept)") for _, own in parts if own.endswith(":(intercept)")}
+    numbered = [f"coefficients[{j}]" for j in range(len(covariates) + 1)]
+    known = numbered if problem.family == "linear" else []
+    if len(driven) == 1:
+        known = [f"{min(driven)}:{term}" for term in ["(intercept)", *covariates]]
+    is_numbered = problem.family == "linear" and problem.settings.components is not None
+    plain = dict(zip(known, numbered if is_numbered else ["Intercept", *covariates], strict=False))
+    return [prefix + plain.get(own, own).replace("(intercept)", "Intercept") for prefix, own in parts]
 
 
 def _flags_at(places: Array, partition: int, source: Source) -> Array:

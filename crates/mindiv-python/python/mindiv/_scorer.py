@@ -14,7 +14,7 @@ from ._problem import Problem, gather, is_lazy
 from .errors import InvalidInputError
 
 # The version of what a pickle holds: the model, and the fields of `Layout` and of all that a `Problem` has.
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 
 
 class Scorer:
@@ -39,7 +39,8 @@ class Scorer:
     def from_json(cls, text: str) -> "Scorer":
         """Loads what `to_json` or the Rust library wrote, in this release or any earlier one.
 
-        The text has no formula, so rows are arrays: the covariates, the offset, the trials and then the response.
+        The text has no formula, so rows are arrays: the covariates, the offset, the trials, the time of
+        entry and then the response, which has two ends if it is censored.
         """
         _native.Scoring.from_json(text)
         return cls(text, Layout())
@@ -76,6 +77,7 @@ class Scorer:
         """What a regression expects at each row's covariates: the mean, the probability or the mean direction.
 
         For the Weibull and exponential families it is the median. A mixture has columns for each component.
+        A truncated fit predicts for the whole population, so the rows need no `entry`.
         """
         source, like = gather(data, arrays), np.zeros(0)
         if is_lazy(data):
