@@ -1,8 +1,14 @@
-//! Measures default fits of mixtures in noise and of censored lifetimes.
+//! Measures default fits of mixtures in noise, of censored lifetimes and of nested models.
 //!
 //! An argument makes only the table whose name contains it.
 
-use mindiv::{ComponentCount, prelude::*};
+use std::ops::Range;
+
+use mindiv::{
+    ComponentCount,
+    prelude::*,
+    rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus},
+};
 use mindiv_examples::{
     Outcome,
     incomplete::{Clusters, EARLY, LIFETIMES, Overlap, lifetimes},
@@ -12,6 +18,9 @@ use rayon::prelude::*;
 
 /// The tests use the seeds from 0.
 const FIRST_SEED: u64 = 9_000_000;
+
+/// The weights, and then each line's intercept, slope and sd.
+const TWO_LINES: [f64; 8] = [0.6, 0.4, 0.0, 3.0, 0.3, 1.0, -3.0, 0.4];
 
 /// The mean of each of a sample's numbers, passing over NaN.
 fn means(samples: u64, numbers: impl Fn(u64) -> Result<Vec<f64>> + Sync) -> Result<Vec<f64>> {
@@ -105,6 +114,34 @@ fn censored_coverage() -> Result<Vec<String>> {
     Ok(coverage("Weibull, half censored", &rates))
 }
 
+fn two_lines_coverage() -> Result<Vec<String>> {
+    let family = Mixture::new(Regression::new(Normal::new(), "mean", ["x"])?, 2)?;
+    let rates = means(1000, |seed| {
+        covered(&tuned(family.clone(), &given(&family, &TWO_LINES, -1.0..1.0, seed)?)?, &TWO_LINES)
+    })?;
+    Ok(coverage("Two crossing lines", &rates))
+}
+
+fn late_entry_coverage() -> Result<Vec<String>> {
+    let (family, truth) = (Truncated::new(Weibull::new())?.late_entry(), [2.0, 10.0]);
+    let rates = means(1000, |seed| {
+        covered(&tuned(family.clone(), &given(&family, &truth, 0.0..8.0, seed)?)?, &truth)
+    })?;
+    Ok(coverage("Weibull, with late entry", &rates))
+}
+
+/// 500 rows whose one covariate is uniform on a `range`.
+fn given(
+    family: &impl Family,
+    truth: &[f64],
+    range: Range<f64>,
+    seed: u64,
+) -> Result<Data<'static>> {
+    let rng = &mut Xoshiro256PlusPlus::seed_from_u64(seed);
+    let covariates = Data::from_iter((0..500).map(|_| rng.random_range(range.clone())));
+    Model::new(family, truth)?.sample_given(&covariates, rng)
+}
+
 fn early_failures(&(name, tuning): &(&str, Option<f64>)) -> Result<Vec<String>> {
     let weibull = Censored::new(Weibull::new())?;
     let mut row = vec![name.to_owned()];
@@ -140,6 +177,12 @@ fn main() -> Outcome {
     let titles = ["Model", "Least coverage, %", "Greatest, %", "Warned or refused, %"];
     show("overlap-coverage.md", &titles, Overlap::all()?.iter().map(overlap))?;
     show("censored-coverage.md", &titles, std::iter::once_with(censored_coverage))?;
+
+    show(
+        "nested-coverage.md",
+        &titles,
+        [two_lines_coverage, late_entry_coverage].iter().map(|row| row()),
+    )?;
 
     let fits =
         [("MLE", Some(0.0)), ("γ = 0.25", Some(0.25)), ("γ = 0.5", Some(0.5)), ("Automatic", None)];

@@ -37,7 +37,9 @@ fn a_bingham_fit_solves_its_equation_and_resists_outliers() {
     let (theta, a) = (fit.estimate(), fit.divergence().tuning());
     let mean = |points: Vec<([f64; 3], f64)>| {
         let total: f64 = points.iter().map(|own| own.1).sum();
-        [0, 1, 2, 3, 4].map(|j| points.iter().map(|(axis, weight)| weight * statistics(axis)[j]).sum::<f64>() / total)
+        [0, 1, 2, 3, 4].map(|j| {
+            points.iter().map(|(axis, weight)| weight * statistics(axis)[j]).sum::<f64>() / total
+        })
     };
     let grid = (0..200 * 200).map(|i| {
         let latitude = PI * ((f64::from(i / 200) + 0.5) / 200.0 - 0.5);
@@ -51,7 +53,8 @@ fn a_bingham_fit_solves_its_equation_and_resists_outliers() {
 #[test]
 fn conway_maxwell_with_a_decay_of_one_is_the_poisson() {
     let poisson = regression(any(Poisson::new()), "mean");
-    let family = regression(fixed(any(Normalized::new(ConwayMaxwell).unwrap()), "decay", &[1.0]), "centre");
+    let family =
+        regression(fixed(any(Normalized::new(ConwayMaxwell).unwrap()), "decay", &[1.0]), "centre");
     let rows = drawn(&poisson, &[1.5, 0.6], 80, &mut rng(1));
     for divergence in &divergences() {
         assert_same(&fit(&family, divergence, &rows), &fit(&poisson, divergence, &rows));

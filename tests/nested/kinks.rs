@@ -62,7 +62,14 @@ fn a_kink_nests_with_censoring_truncation_and_a_mixture() {
     let (laplace, divergence) = (any(Laplace), &divergences()[2]);
     let rows = cut_at(&drawn(&laplace, &[1.0, 2.0], 300, &mut rng(1)), 3.0);
     assert_recovers(&fit(&censored(laplace.clone()), divergence, &rows), &[1.0, 2.0], 3.5);
-    for (family, truth) in [(above(laplace.clone(), -1.0), &[1.0, 2.0][..]), (mixture(laplace, 2), &[0.6, 0.4, 0.0, 1.0, 12.0, 1.0])] {
-        assert_recovers(&fit(&family, divergence, &drawn(&family, truth, 300, &mut rng(1))), truth, 3.5);
+    for (family, truth) in [
+        (above(laplace.clone(), -1.0), &[1.0, 2.0][..]),
+        (mixture(laplace, 2), &[0.6, 0.4, 0.0, 1.0, 12.0, 1.0]),
+    ] {
+        assert_recovers(
+            &fit(&family, divergence, &drawn(&family, truth, 300, &mut rng(1))),
+            truth,
+            3.5,
+        );
     }
 }

@@ -49,7 +49,9 @@ fn refit(family: &Any, like: &AnyFit) -> AnyFit {
 #[test]
 fn a_mixture_of_one_component_changes_nothing() {
     let unmixed = all().filter(|own| !own.0.name().contains("mixture"));
-    for_each_fit(unmixed, |family, plain| assert_same(&refit(&mixture(family.clone(), 1), plain), plain));
+    for_each_fit(unmixed, |family, plain| {
+        assert_same(&refit(&mixture(family.clone(), 1), plain), plain)
+    });
 }
 
 #[test]
@@ -59,7 +61,11 @@ fn a_regression_on_an_intercept_changes_nothing() {
             let constant = any(Regression::new(family.clone(), driven, [""; 0]).unwrap());
             for own in refit(&constant, plain).predict(&[]).unwrap() {
                 let expected = plain.quantity(own.name()).unwrap();
-                assert_each_close(&[own.value(), own.std_error()], &[expected.value(), expected.std_error()], 1e-6);
+                assert_each_close(
+                    &[own.value(), own.std_error()],
+                    &[expected.value(), expected.std_error()],
+                    1e-6,
+                );
             }
         });
     }
@@ -75,7 +81,9 @@ fn ranges_of_no_width_change_nothing() {
 
         // One row that tells nothing sends all of them through the terms of ranges.
         let mut rows = ranges.to_vec();
-        rows.extend(vec![0.0; family.covariates()].into_iter().chain([f64::NEG_INFINITY, f64::INFINITY]));
+        rows.extend(
+            vec![0.0; family.covariates()].into_iter().chain([f64::NEG_INFINITY, f64::INFINITY]),
+        );
         let mut weights = vec![1.0; ranges.len() + 1];
         weights[ranges.len()] = 1e-9;
         let rows = Data::from_vec(rows, ranges.width()).unwrap().with_weights(weights).unwrap();
@@ -131,8 +139,10 @@ fn censoring_commutes_with_the_other_nodes() {
 #[test]
 fn a_regression_commutes_with_a_truncation_and_with_holding() {
     let normal = any(Normal::new());
-    let nodes: [(&dyn Fn(Any) -> Any, &[f64]); 2] =
-        [(&|own| above(own, 0.0), &[1.0, 1.0, 1.0]), (&|own| fixed(own, "sd", &[1.3]), &[1.0, 1.0])];
+    let nodes: [(&dyn Fn(Any) -> Any, &[f64]); 2] = [
+        (&|own| above(own, 0.0), &[1.0, 1.0, 1.0]),
+        (&|own| fixed(own, "sd", &[1.3]), &[1.0, 1.0]),
+    ];
     for (node, theta) in nodes {
         for_each_fit([(node(regression(normal.clone(), "mean")), theta.into())], |_, outside| {
             assert_same(&refit(&regression(node(normal.clone()), "mean"), outside), outside);
@@ -163,9 +173,17 @@ fn the_influence_of_a_row_is_what_its_weight_does_to_the_estimate() {
     let poisson = regression(any(Poisson::new()), "mean");
     let truncated = above(mixture(normal.clone(), 2), -0.5);
     let models = [
-        (sharing(any(vmf(3)), "kappa"), mixture(any(vmf(3)), 2), vec![0.6, 0.4, 0.0, 0.0, 30.0, 12.0, 0.0, 0.0]),
+        (
+            sharing(any(vmf(3)), "kappa"),
+            mixture(any(vmf(3)), 2),
+            vec![0.6, 0.4, 0.0, 0.0, 30.0, 12.0, 0.0, 0.0],
+        ),
         (sharing(gamma.clone(), "shape"), mixture(gamma, 2), vec![0.6, 0.4, 30.0, 0.1, 15.0, 1.0]),
-        (fixed(mixture(normal.clone(), 2), "components[0].mean", &[0.4]), mixture(normal, 2), vec![0.6, 0.4, 0.0, 1.0, 5.0, 1.0]),
+        (
+            fixed(mixture(normal.clone(), 2), "components[0].mean", &[0.4]),
+            mixture(normal, 2),
+            vec![0.6, 0.4, 0.0, 1.0, 5.0, 1.0],
+        ),
         (truncated.clone(), truncated, vec![0.6, 0.4, 0.0, 1.0, 4.0, 1.0]),
         (mixture(poisson.clone(), 2), mixture(poisson, 2), vec![0.6, 0.4, 1.0, 0.8, 3.0, -0.5]),
     ];
@@ -173,9 +191,11 @@ fn the_influence_of_a_row_is_what_its_weight_does_to_the_estimate() {
         let rows = drawn(&source, &theta, 200, &mut rng(seed));
         for divergence in divergences() {
             let plain = fit(&family, &divergence, &rows);
-            let near = Estimator::new(family.clone(), divergence).start(Start::At(plain.estimate().into()));
+            let near = Estimator::new(family.clone(), divergence)
+                .start(Start::At(plain.estimate().into()));
             let [more, less] = [1.01, 0.99].map(|weight| {
-                let weights = Vec::from_iter((0..200).map(|row| if row == 7 { weight } else { 1.0 }));
+                let weights =
+                    Vec::from_iter((0..200).map(|row| if row == 7 { weight } else { 1.0 }));
                 near.fit(&rows.clone().with_weights(weights).unwrap()).unwrap().estimate().to_vec()
             });
             let change = Vec::from_iter(more.iter().zip(less).map(|(x, y)| (x - y) / 0.02 * 200.0));

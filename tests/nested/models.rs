@@ -65,7 +65,12 @@ pub fn tuned(family: &Any, data: &Data<'static>) -> Fit<'static, Any, Gamma> {
 }
 
 /// Draws from a family, with any covariates uniform on −1 to 1.
-pub fn drawn(family: &Any, theta: &[f64], count: usize, rng: &mut Xoshiro256PlusPlus) -> Data<'static> {
+pub fn drawn(
+    family: &Any,
+    theta: &[f64],
+    count: usize,
+    rng: &mut Xoshiro256PlusPlus,
+) -> Data<'static> {
     let (model, width) = (Model::new(family.clone(), theta).unwrap(), family.covariates());
     if width == 0 {
         return model.sample(count, rng).unwrap();
@@ -75,7 +80,10 @@ pub fn drawn(family: &Any, theta: &[f64], count: usize, rng: &mut Xoshiro256Plus
 }
 
 /// The rows that `change` makes of these.
-pub fn changed(data: &Data<'_>, mut change: impl FnMut(&[f64]) -> Option<Vec<f64>>) -> Data<'static> {
+pub fn changed(
+    data: &Data<'_>,
+    mut change: impl FnMut(&[f64]) -> Option<Vec<f64>>,
+) -> Data<'static> {
     let mut rows = Vec::new();
     data.for_each_row(|row, _| rows.extend(change(row)));
     Data::from_rows(rows).unwrap()
@@ -103,7 +111,8 @@ pub fn assert_recovers<F, D>(fit: &Fit<'_, F, D>, truth: &[f64], errors: f64) {
 pub fn assert_same(found: &AnyFit, expected: &AnyFit) {
     let errors = expected.std_errors().unwrap();
     assert_eq!(found.estimate().len(), errors.len());
-    let is_near = |i: usize| (found.estimate()[i] - expected.estimate()[i]).abs() < 1e-5 * errors[i];
+    let is_near =
+        |i: usize| (found.estimate()[i] - expected.estimate()[i]).abs() < 1e-5 * errors[i];
     assert!((0..errors.len()).all(is_near), "{found}\n{expected}");
     assert_each_close(&found.std_errors().unwrap(), &errors, 1e-4);
 }

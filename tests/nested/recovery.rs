@@ -37,12 +37,16 @@ fn two_crossing_lines_resist_outliers() {
 #[test]
 fn two_poisson_regressions_resist_outliers() {
     let family = mixture(regression(any(Poisson::new()), "mean"), 2);
-    assert_resists(&family, &[0.6, 0.4, 1.0, 0.8, 3.0, -0.5], |rng| rng.random_range(150..400).into());
+    assert_resists(&family, &[0.6, 0.4, 1.0, 0.8, 3.0, -0.5], |rng| {
+        rng.random_range(150..400).into()
+    });
 }
 
 #[test]
 fn a_laplace_regression_resists_outliers() {
-    assert_resists(&regression(any(crate::kinks::Laplace), "location"), &[1.0, 2.0, 0.5], |rng| rng.random_range(20.0..60.0));
+    assert_resists(&regression(any(crate::kinks::Laplace), "location"), &[1.0, 2.0, 0.5], |rng| {
+        rng.random_range(20.0..60.0)
+    });
 }
 
 #[test]
@@ -95,8 +99,15 @@ fn a_shared_concentration_of_long_rows_pools_the_resultants() {
 
     // Turning each cluster to one direction leaves a single family with the same κ.
     let side = |first: bool| changed(&rows, |row| ((row[0] > row[1]) == first).then(|| row.into()));
-    let length = [true, false].map(side).iter().map(|own| norm(&own.means()) * own.len() as f64).sum::<f64>() / 300.0;
-    let pair = [1.0, -1.0].map(|side| [vec![length, side * (1.0 - length * length).sqrt()], vec![0.0; size - 2]].concat());
+    let length = [true, false]
+        .map(side)
+        .iter()
+        .map(|own| norm(&own.means()) * own.len() as f64)
+        .sum::<f64>()
+        / 300.0;
+    let pair = [1.0, -1.0].map(|side| {
+        [vec![length, side * (1.0 - length * length).sqrt()], vec![0.0; size - 2]].concat()
+    });
     let pooled = norm(likelihood(&any(vmf(size)), &Data::from_rows(pair).unwrap()).estimate());
     assert_each_close(&kappas, &[pooled; 2], 1e-8);
 }
@@ -109,10 +120,23 @@ fn the_number_of_lines_is_chosen() {
 }
 
 /// The intervals of all the parameters are pooled, so that few samples measure their coverage to about 1%.
-fn assert_covers(family: &Any, truth: &[f64], rows: impl Fn(&mut Xoshiro256PlusPlus) -> Data<'static> + Sync, seeds: u64) {
+fn assert_covers(
+    family: &Any,
+    truth: &[f64],
+    rows: impl Fn(&mut Xoshiro256PlusPlus) -> Data<'static> + Sync,
+    seeds: u64,
+) {
     let shares = mindiv_examples::rates::shares(0..seeds, |seed| {
-        let fit = Estimator::new(family.clone(), gamma(0.2)).start(Start::At(truth.into())).fit(&rows(&mut rng(seed)))?;
-        Ok(fit.inference().quantities()?.into_iter().zip(truth).map(|(own, &truth)| covers(Ok(own), truth)).collect())
+        let fit = Estimator::new(family.clone(), gamma(0.2))
+            .start(Start::At(truth.into()))
+            .fit(&rows(&mut rng(seed)))?;
+        Ok(fit
+            .inference()
+            .quantities()?
+            .into_iter()
+            .zip(truth)
+            .map(|(own, &truth)| covers(Ok(own), truth))
+            .collect())
     });
     let coverage = shares.unwrap().iter().sum::<f64>() / truth.len() as f64;
     assert!((0.93..0.97).contains(&coverage), "{coverage}");
@@ -130,5 +154,5 @@ fn the_intervals_of_late_entry_cover() {
         let entries = Data::from_iter((0..500).map(|_| rng.random_range(0.0..8.0)));
         Model::new(family.clone(), truth).unwrap().sample_given(&entries, rng).unwrap()
     };
-    assert_covers(&family, &truth, rows, 200);
+    assert_covers(&family, &truth, rows, 400);
 }

@@ -8,7 +8,8 @@ use crate::{common::*, models::*};
 /// The recipe and the rows of a reference case.
 fn prepared(case: &Value) -> (Recipe, Data<'static>) {
     let text = |key: &str| case[key].as_str();
-    let covariates = Vec::from_iter(case["covariates"].as_array().into_iter().flatten().flat_map(Value::as_str));
+    let covariates =
+        Vec::from_iter(case["covariates"].as_array().into_iter().flatten().flat_map(Value::as_str));
     let mut columns = covariates.clone();
     columns.extend(["entry", "response", "event", "upper"].into_iter().filter_map(text));
     let rows = data::columns(text("data").unwrap().trim_end_matches(".csv"), &columns).unwrap();
@@ -41,14 +42,16 @@ fn prepared(case: &Value) -> (Recipe, Data<'static>) {
 
 #[test]
 fn nested_fits_match_automatic_differentiation() {
-    let cases: Vec<Value> = serde_json::from_str(include_str!("../data/reference/nested.json")).unwrap();
+    let cases: Vec<Value> =
+        serde_json::from_str(include_str!("../data/reference/nested.json")).unwrap();
     assert_eq!(cases.len(), 18);
     for case in cases {
         let (recipe, rows) = prepared(&case);
         let fitted = recipe.fit(&rows).unwrap_or_else(|error| panic!("{recipe:?}: {error}"));
         let mut expected = numbers(&case["estimate"]);
         let covariance = numbers(&case["covariance"]);
-        let mut errors = Vec::from_iter(covariance.iter().step_by(expected.len() + 1).map(|own| own.sqrt()));
+        let mut errors =
+            Vec::from_iter(covariance.iter().step_by(expected.len() + 1).map(|own| own.sqrt()));
         if case["components"] == 2 {
             // The reference leaves out the second weight, and need not put the heavier component first.
             let own = (expected.len() - 1) / 2;
@@ -69,7 +72,9 @@ fn nested_fits_match_automatic_differentiation() {
 fn a_few_failures_among_many_survivors_match_survreg() {
     let rows = fault("few_failures");
     let hours = changed(&rows, |row| Some(vec![row[0]]));
-    let rows = hours.right_censored(rows.map_rows(|row| row[1]).into_iter().map(|event| event == 1.0)).unwrap();
+    let rows = hours
+        .right_censored(rows.map_rows(|row| row[1]).into_iter().map(|event| event == 1.0))
+        .unwrap();
     let family = censored(any(Weibull::new()));
     assert_each_close(likelihood(&family, &rows).estimate(), &[2.498, 4617.0], 3e-4);
     assert_recovers(&tuned(&family, &rows), &[2.498, 4617.0], 1.0);

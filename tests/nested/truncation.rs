@@ -24,12 +24,22 @@ fn assert_maximises(fit: &AnyFit, log_density: impl Fn(&[f64], &[f64]) -> f64, e
 
 #[test]
 fn a_truncated_mixture_has_the_weights_of_its_population() {
-    let family = any(Truncated::new(mixture(any(Normal::new()), 2)).unwrap().above(0.0).unwrap().below(6.0).unwrap());
+    let family = any(Truncated::new(mixture(any(Normal::new()), 2))
+        .unwrap()
+        .above(0.0)
+        .unwrap()
+        .below(6.0)
+        .unwrap());
     let truth = [0.7, 0.3, 0.5, 1.0, 4.5, 0.7];
     let rows = drawn(&family, &truth, 1500, &mut rng(1));
     let log_density = |theta: &[f64], x: &[f64]| {
-        let own = [(theta[0], Gaussian::new(theta[2], theta[3]).unwrap()), (1.0 - theta[0], Gaussian::new(theta[4], theta[5]).unwrap())];
-        let sum = |value: &dyn Fn(&Gaussian) -> f64| own.iter().map(|(weight, own)| weight * value(own)).sum::<f64>();
+        let own = [
+            (theta[0], Gaussian::new(theta[2], theta[3]).unwrap()),
+            (1.0 - theta[0], Gaussian::new(theta[4], theta[5]).unwrap()),
+        ];
+        let sum = |value: &dyn Fn(&Gaussian) -> f64| {
+            own.iter().map(|(weight, own)| weight * value(own)).sum::<f64>()
+        };
         (sum(&|own| own.pdf(x[0])) / sum(&|own| own.cdf(6.0) - own.cdf(0.0))).ln()
     };
     assert_maximises(&likelihood(&family, &rows), log_density, &[0, 2, 3, 4, 5]);
@@ -42,7 +52,9 @@ fn a_poisson_regression_without_its_zeros_has_the_usual_likelihood() {
     let rows = drawn(&family, &[0.3, 0.8], 300, &mut rng(1));
     let log_density = |theta: &[f64], row: &[f64]| {
         let mean = (theta[0] + theta[1] * row[0]).exp();
-        row[1] * mean.ln() - mean.exp_m1().ln() - (1..=row[1] as u32).map(|k| f64::from(k).ln()).sum::<f64>()
+        row[1] * mean.ln()
+            - mean.exp_m1().ln()
+            - (1..=row[1] as u32).map(|k| f64::from(k).ln()).sum::<f64>()
     };
     assert_maximises(&likelihood(&family, &rows), log_density, &[0, 1]);
     assert_recovers(&tuned(&family, &rows), &[0.3, 0.8], 3.5);
@@ -54,11 +66,22 @@ fn late_entry_of_an_exponential_is_the_time_since() {
     let exponential = any(Exponential::new());
     let mut waits = drawn(&exponential, &[0.5], 200, &mut rng(1)).to_vec();
     waits[3] = 90.0;
-    let rows = Data::from_rows((0..).zip(&waits).map(|(entry, wait)| [f64::from(entry % 7), f64::from(entry % 7) + wait])).unwrap();
+    let rows = Data::from_rows(
+        (0..).zip(&waits).map(|(entry, wait)| [f64::from(entry % 7), f64::from(entry % 7) + wait]),
+    )
+    .unwrap();
     for divergence in &divergences() {
-        let [late, since] = [(late_entry(exponential.clone()), rows.clone()), (exponential.clone(), waits.clone().into())].map(|own| fit(&own.0, divergence, &own.1));
+        let [late, since] = [
+            (late_entry(exponential.clone()), rows.clone()),
+            (exponential.clone(), waits.clone().into()),
+        ]
+        .map(|own| fit(&own.0, divergence, &own.1));
         assert_same(&late, &since);
-        assert_each_close(late.tail_probabilities().unwrap().get(4..).unwrap(), &since.tail_probabilities().unwrap()[4..], 1e-3);
+        assert_each_close(
+            late.tail_probabilities().unwrap().get(4..).unwrap(),
+            &since.tail_probabilities().unwrap()[4..],
+            1e-3,
+        );
         assert_eq!(late.outliers().unwrap(), [3]);
     }
 }
@@ -112,9 +135,14 @@ fn a_density_without_its_constant_has_the_same_fit() {
         let rows = drawn(&family, &theta, 80, &mut rng(1));
         let normalized = any(Normalized::new(Unscaled(family.clone())).unwrap());
         for divergence in &divergences() {
-            let (found, expected) = (fit(&normalized, divergence, &rows), fit(&family, divergence, &rows));
+            let (found, expected) =
+                (fit(&normalized, divergence, &rows), fit(&family, divergence, &rows));
             assert_same(&found, &expected);
-            assert_close(found.tail_probabilities().unwrap(), expected.tail_probabilities().unwrap(), 1e-2);
+            assert_close(
+                found.tail_probabilities().unwrap(),
+                expected.tail_probabilities().unwrap(),
+                1e-2,
+            );
         }
     }
 }
@@ -130,7 +158,10 @@ fn a_density_without_its_constant_nests() {
     ];
     for (node, theta) in nodes {
         let rows = drawn(&node(normal.clone()), theta, 80, &mut rng(1));
-        assert_same(&fit(&node(normalized.clone()), divergence, &rows), &fit(&node(normal.clone()), divergence, &rows));
+        assert_same(
+            &fit(&node(normalized.clone()), divergence, &rows),
+            &fit(&node(normal.clone()), divergence, &rows),
+        );
     }
 }
 
@@ -141,5 +172,8 @@ fn a_density_that_has_no_integral_is_refused_with_the_reason() {
     assert_refused(Estimator::new(wide, gamma(0.2)).fit(&rows), &["integral"]);
 
     let flat = any(Normalized::new(location_scale(|_, _| 0.0)).unwrap());
-    assert_refused(Estimator::new(flat, gamma(0.2)).fit(&Data::column(&[1.0, 2.0, 4.0, 5.0, 9.0])), &["integral"]);
+    assert_refused(
+        Estimator::new(flat, gamma(0.2)).fit(&Data::column(&[1.0, 2.0, 4.0, 5.0, 9.0])),
+        &["integral"],
+    );
 }

@@ -114,7 +114,7 @@ fn normal_in_four_dimensions() -> (MultivariateNormal, Data<'static>) {
 }
 
 #[test]
-fn a_kink_never_gives_a_silent_standard_error() {
+fn a_kink_has_the_standard_errors_of_its_information() {
     let laplace = location_scale(|t, x| -(2.0 * t[1]).ln() - (x - t[0]).abs() / t[1]);
     for (count, tuning) in [(101, 0.0), (100, 0.0), (101, 0.3), (1000, 0.3)] {
         let mut rng = rng(count);
@@ -124,7 +124,7 @@ fn a_kink_never_gives_a_silent_standard_error() {
         let data = Data::column(&values);
         let fit = Estimator::new(laplace.clone(), gamma(tuning)).fit(&data).unwrap();
         assert_close(fit.estimate(), &[5.0, 2.0], 0.15);
-        assert_refused(fit.covariance(), &["kink", "model_inference"]);
+        assert_each_close(&fit.std_errors().unwrap(), &[2.1 / (count as f64).sqrt(); 2], 0.3);
         assert!(count > 101 || fit.bootstrap(30, 1).unwrap().failures() <= 1);
         if tuning == 0.0 {
             let middle = data.median_of(|x| x[0]);

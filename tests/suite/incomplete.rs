@@ -4,7 +4,7 @@ use approx::{assert_abs_diff_eq, assert_relative_eq};
 use mindiv::rand::RngExt;
 use mindiv::{
     ComponentCount,
-    classical::{LogNormal, glm},
+    classical::LogNormal,
     statrs::distribution::{self as laws, Continuous, ContinuousCDF},
 };
 use mindiv_examples::{
@@ -140,7 +140,6 @@ fn a_component_that_collapses_or_empties_is_an_error() {
     }
     assert_refused(at(pair, 0.2, &Data::column(&[1.0, 2.0, 4.0])), &["too few rows"]);
     assert_refused(Mixture::new(Normal::new(), 0), &["from 1"]);
-    assert_refused(Mixture::new(glm::poisson(["x"]).unwrap(), 2), &["covariates"]);
 }
 
 #[test]

@@ -10,7 +10,9 @@ use statrs::function::gamma::digamma;
 use crate::{
     closed::{Escort, Smooth, UNCHANGED, from_log, remembered},
     rough,
-    special::{digamma_excess, gamma_quantile, gamma_sides, log_poisson, tail_by_height, trigamma},
+    special::{
+        digamma_excess, gamma_log_sides, gamma_quantile, log_poisson, tail_by_height, trigamma,
+    },
 };
 
 /// The incomplete gamma function takes about √shape steps, so beyond this quadrature is quicker.
@@ -155,9 +157,7 @@ impl Family for GammaDistribution {
     }
 
     fn log_tails(&self, theta: &[f64], x: &[f64]) -> Option<[f64; 2]> {
-        let sides =
-            (theta[0] < LARGEST_CLOSED_SHAPE).then(|| gamma_sides(theta[0], x[0] / theta[1]))?;
-        sides.iter().all(|side| side.is_normal()).then(|| sides.map(f64::ln))
+        (theta[0] < LARGEST_CLOSED_SHAPE).then(|| gamma_log_sides(theta[0], x[0] / theta[1]))
     }
 
     fn quantiles(&self, theta: &[f64], _: &[f64], log_tails: &[[f64; 2]]) -> Option<Vec<f64>> {

@@ -138,7 +138,7 @@ impl Family for LinearRegression {
     }
 
     fn log_tails(&self, theta: &[f64], x: &[f64]) -> Option<[f64; 2]> {
-        normal::log_tails(self.standardized(theta, x))
+        Some(normal::log_tails(self.standardized(theta, x)))
     }
 
     fn quantiles(

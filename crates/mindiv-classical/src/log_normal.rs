@@ -108,7 +108,7 @@ impl Family for LogNormal {
     }
 
     fn log_tails(&self, theta: &[f64], x: &[f64]) -> Option<[f64; 2]> {
-        normal::log_tails((x[0].ln() - theta[0]) / theta[1])
+        Some(normal::log_tails((x[0].ln() - theta[0]) / theta[1]))
     }
 
     fn quantiles(&self, theta: &[f64], _: &[f64], log_tails: &[[f64; 2]]) -> Option<Vec<f64>> {

@@ -49,19 +49,41 @@ pub(crate) fn upper_tail(z: f64) -> f64 {
     0.5 * erfc(z * FRAC_1_SQRT_2)
 }
 
-/// log P(Z ≤ z) and log P(Z > z), unless one of them underflows.
-pub(crate) fn log_tails(z: f64) -> Option<[f64; 2]> {
-    let smaller = Some(upper_tail(z.abs())).filter(|tail| tail.is_normal())?;
-    let [larger, smaller] = [(-smaller).ln_1p(), smaller.ln()];
-    Some(if z > 0.0 { [larger, smaller] } else { [smaller, larger] })
+/// Beyond this deviate a tail is near to underflow, and its asymptotic series is right to rounding.
+const FAR: f64 = 35.0;
+/// Each step towards a far deviate gains three digits or more.
+const FAR_STEPS: usize = 5;
+
+/// log P(Z > z) + z²/2 for a far z, by DLMF 7.12.1.
+fn far_excess(z: f64) -> f64 {
+    let series = [11.0, 9.0, 7.0, 5.0, 3.0, 1.0].iter().fold(1.0, |sum, k| 1.0 - k * sum / (z * z));
+    log_peak(1.0) + (series / z).ln()
+}
+
+/// log P(Z ≤ z) and log P(Z > z).
+pub(crate) fn log_tails(z: f64) -> [f64; 2] {
+    let [larger, smaller] = match z.abs() {
+        far if far > FAR => [0.0, far_excess(far) - 0.5 * far * far],
+        near => {
+            let tail = upper_tail(near);
+            [(-tail).ln_1p(), tail.ln()]
+        }
+    };
+    if z > 0.0 { [larger, smaller] } else { [smaller, larger] }
 }
 
 /// The values of a normal variable that have these log tails.
 pub(crate) fn quantiles(mean: f64, sd: f64, log_tails: &[[f64; 2]]) -> Vec<f64> {
-    let deviate = |&[below, above]: &[f64; 2]| {
-        (SQRT_2 * erfc_inv(2.0 * below.min(above).exp())).copysign(below - above)
+    let deviate = |log: f64| match (-2.0 * log).sqrt() {
+        far if far > FAR && far.is_finite() => {
+            (0..FAR_STEPS).fold(far, |z, _| (2.0 * (far_excess(z) - log)).sqrt())
+        }
+        _ => SQRT_2 * erfc_inv(2.0 * log.exp()),
     };
-    log_tails.iter().map(|tails| mean + sd * deviate(tails)).collect()
+    log_tails
+        .iter()
+        .map(|&[below, above]| mean + sd * deviate(below.min(above)).copysign(below - above))
+        .collect()
 }
 
 /// ℓ with its derivatives in the mean and the log of the standard deviation.
@@ -120,7 +142,7 @@ impl Family for Normal {
     }
 
     fn log_tails(&self, theta: &[f64], x: &[f64]) -> Option<[f64; 2]> {
-        log_tails((x[0] - theta[0]) / theta[1])
+        Some(log_tails((x[0] - theta[0]) / theta[1]))
     }
 
     fn quantiles(&self, theta: &[f64], _: &[f64], log_tails: &[[f64; 2]]) -> Option<Vec<f64>> {

@@ -17,6 +17,10 @@ const LARGE_COUNT: usize = 30;
 /// With one shape this many times the other, a beta variable is a gamma one to six digits, and the beta function loses more.
 const LOPSIDED: f64 = 1e7;
 
+/// A tail below this is computed in logarithms, by so many terms. They give ten digits up to a shape of 10⁵.
+const NEAR_UNDERFLOW: f64 = 1e-280;
+const FAR_TERMS: u32 = 200;
+
 /// ψ(x) − log x and ψ′(x) − 1/x for x > 0: the recurrence, then the series (DLMF 5.11.2 and 5.15.8).
 pub(crate) fn digamma_excess(x: f64) -> [f64; 2] {
     let mut far = x;
@@ -158,7 +162,21 @@ pub(crate) fn gamma_sides(shape: f64, y: f64) -> [f64; 2] {
     }
 }
 
-/// The value of a gamma variable of this `shape` that has these log tails, unless one of them underflows.
+/// The logs of [`gamma_sides`]. Where one of those underflows, its continued fraction (DLMF 8.9.2) or its series (8.7.1) converges quickly.
+pub(crate) fn gamma_log_sides(shape: f64, y: f64) -> [f64; 2] {
+    let sides = gamma_sides(shape, y);
+    if sides[0].min(sides[1]) > NEAR_UNDERFLOW || !(y > 0.0 && y.is_finite()) {
+        return sides.map(f64::ln);
+    }
+    let (first, terms) = (log_poisson(shape).at(y), (1..=FAR_TERMS).rev().map(f64::from));
+    if y < shape {
+        return [first + terms.fold(1.0, |sum, k| 1.0 + sum * y / (shape + k)).ln(), 0.0];
+    }
+    let rest = terms.fold(0.0, |rest, k| k * (k - shape) / (y + 2.0 * k + 1.0 - shape - rest));
+    [0.0, first + (shape / (y + 1.0 - shape - rest)).ln()]
+}
+
+/// The value of a gamma variable of this `shape` that has these log tails.
 ///
 /// Each log tail is concave in the logarithm of the value, so Newton's method converges from any start.
 pub(crate) fn gamma_quantile(shape: f64, [below, above]: [f64; 2]) -> Option<f64> {
@@ -172,7 +190,7 @@ pub(crate) fn gamma_quantile(shape: f64, [below, above]: [f64; 2]) -> Option<f64
         _ => (shape + (-2.0 * target * shape).sqrt() - target).ln(),
     };
     for _ in 0..2 * MOST_NEWTON_STEPS {
-        let tail = gamma_sides(shape, log.exp())[side].ln();
+        let tail = gamma_log_sides(shape, log.exp())[side];
         let slope = shape * (poisson.given_log(log.exp(), log) - tail).exp() * [1.0, -1.0][side];
         let step = (target - tail) / slope;
         log += step;
@@ -224,6 +242,47 @@ mod tests {
     fn trigamma_has_its_known_values() {
         assert_relative_eq!(trigamma(1.0), PI * PI / 6.0, max_relative = 1e-14);
         assert_relative_eq!(trigamma(0.5), PI * PI / 2.0, max_relative = 1e-14);
+    }
+
+    /// With a whole shape, each tail is a sum of Poisson probabilities.
+    #[test]
+    fn far_gamma_tails_and_their_quantiles_do_not_underflow() {
+        for (shape, y) in [(1, 800.0), (3, 5e4), (400, 3000.0), (400, 20.0), (90_000, 78_000.0)] {
+            let side = usize::from(y > f64::from(shape));
+            let counts = if side == 1 { 0..shape } else { shape..shape + 2000 };
+            let logs =
+                Vec::from_iter(counts.map(|k| f64::from(k) * y.ln() - y - ln_factorial(k as u64)));
+            let top = logs.iter().copied().fold(f64::MIN, f64::max);
+            let tails = gamma_log_sides(shape.into(), y);
+            assert_relative_eq!(
+                tails[side],
+                top + logs.iter().map(|log| (log - top).exp()).sum::<f64>().ln(),
+                max_relative = 1e-11
+            );
+            assert_relative_eq!(
+                gamma_quantile(shape.into(), tails).unwrap(),
+                y,
+                max_relative = 1e-11
+            );
+        }
+    }
+
+    /// Half the square of a normal variable is a gamma variable of shape ½.
+    #[test]
+    fn far_normal_tails_and_their_quantiles_do_not_underflow() {
+        for z in [30.0, 34.99, 35.01, 60.0, 1e4] {
+            let tails = crate::normal::log_tails(z);
+            assert_relative_eq!(
+                tails[1],
+                gamma_log_sides(0.5, z * z / 2.0)[1] - 2_f64.ln(),
+                max_relative = 1e-12
+            );
+            assert_relative_eq!(
+                crate::normal::quantiles(0.0, 1.0, &[tails])[0],
+                z,
+                max_relative = 1e-12
+            );
+        }
     }
 
     #[test]

@@ -19,7 +19,9 @@ impl Family for Bingham {
     fn start(&self, data: &Data) -> Result<Vec<f64>> {
         // As for a normal density, A is about minus half the inverse of the scatter.
         let scatter = Matrix3::from_fn(|i, j| data.mean_of(|x| x[i] * x[j]));
-        let a = scatter.try_inverse().ok_or_else(|| Error::degenerate("the axes lie in a plane"))? / -2.0;
+        let a =
+            scatter.try_inverse().ok_or_else(|| Error::degenerate("the axes lie in a plane"))?
+                / -2.0;
         let level = a.trace() / 3.0;
         Ok(vec![a[(0, 0)] - level, a[(1, 1)] - level, a[(0, 1)], a[(0, 2)], a[(1, 2)]])
     }

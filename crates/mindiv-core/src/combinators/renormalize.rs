@@ -19,6 +19,9 @@ const MOST_REMEMBERED: usize = 64;
 /// If an outermost node of the fixed rule has this share of an integral, the integrand has a pole that the rule cannot follow.
 const UNREACHED: f64 = 1e-10;
 
+/// A sum over all the counts has twelve digits of a set that holds this share of it.
+const WITHIN_THE_SUM: f64 = 1e-6;
+
 /// The latest results of adaptive rules, each under all that it depends on. Every block of rows asks for the same ones.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Memory(Arc<Mutex<VecDeque<[Vec<f64>; 2]>>>);
@@ -333,15 +336,26 @@ impl<'r> Renormalized<'r> {
     ) -> Result<Rule> {
         let (base, density) = (&self.base, self.base.density(theta));
         let is_masked = base.support.is_discrete() && !self.window.is_open();
-        let integrand = |rows: &[f64], out: &mut [f64]| {
-            density(rows, out);
+        let mask = |rows: &[f64], out: &mut [f64]| {
             let pairs = rows.chunks_exact(base.width()).zip(out).filter(|_| is_masked);
             pairs
                 .filter(|(row, _)| !self.admits(range, row[base.covariates]))
                 .for_each(|(_, log)| *log = f64::NEG_INFINITY);
         };
+        let integrand = |rows: &[f64], out: &mut [f64]| {
+            density(rows, out);
+            mask(rows, out);
+        };
         let covariates = &row[..base.covariates];
         let task = Task { covariates, power, fine, range, ..Task::new(base, theta, &integrand) };
+        if is_masked && self.is_density {
+            // That the whole sum is 1 shows that no peak was missed, which saves the search for them all.
+            let mut rule = Task { integrand: &*density, ..task }.density_rule().unwrap_or_default();
+            mask(&rule.rows, &mut rule.logs);
+            if rule.log_integral(1.0) > WITHIN_THE_SUM.ln() {
+                return Ok(rule);
+            }
+        }
         let first_count = [covariates, &[(range.0.floor() + 1.0).max(0.0)]].concat();
         // A row is a hint only where nothing else finds the mass, so that Z is the same for every block.
         let found =

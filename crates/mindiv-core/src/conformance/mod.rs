@@ -217,9 +217,9 @@ impl Subject<'_> {
         self.rows.chunks_exact(self.spec.width())
     }
 
-    /// What a numerical tail probability can be trusted to.
+    /// What a numerical tail probability can be trusted to. It sums nodes on one side of a contour, and a whole ring of them may lie on that.
     fn tail_tolerance(&self) -> f64 {
-        (self.tolerance() / 6.0).max(5e-3)
+        (self.tolerance() / 6.0).max(1e-2)
     }
 
     /// What an integral over the rule can be trusted to.

@@ -34,9 +34,9 @@ impl Size {
         if self.are_frequencies { self.weight } else { self.present as f64 }
     }
 
-    /// Whether a pass is worth more than digits that nobody asked for.
-    pub(crate) fn has_dear_passes(self) -> bool {
-        self.len > MANY_ROWS
+    /// Whether a pass is worth more than digits that nobody asked for, where a row has so many `terms`.
+    pub(crate) fn has_dear_passes(self, terms: usize) -> bool {
+        self.len * terms > MANY_ROWS
     }
 
     /// The draws that stand for the rows in a sample of about `count`, unless all of them will do.

@@ -142,6 +142,17 @@ impl<'f> Branching<'f> {
         }
     }
 
+    /// The fewest rows that hold as many numbers as a branch has parameters of its own.
+    pub(crate) fn least_rows(&self, branch: usize) -> usize {
+        let own = self.sources[branch]
+            .iter()
+            .filter_map(|own| own.entry())
+            .filter(|&entry| !self.is_shared(entry));
+        own.count()
+            .div_ceil(self.branches[branch].support.width())
+            .min(self.branches[branch].least_rows())
+    }
+
     /// Whether several branches have this entry.
     pub(crate) fn is_shared(&self, entry: usize) -> bool {
         self.uses[entry] > 1

@@ -47,7 +47,7 @@ impl<F, D> Fit<'_, F, D> {
 
 pub(super) fn find(solution: &Solution<'_>) -> Vec<Warning> {
     let Solution { spec, rows: data, outcome, .. } = solution;
-    let basins = Basins::find(spec, data);
+    let basins = outcome.basins.clone().unwrap_or_else(|| Basins::find(spec, data).into());
     let other = other_bulk(solution, &basins);
     let sample = data.observed(JUDGED_ROWS.min(JUDGED_NUMBERS / data.width()).max(LEAST_JUDGED)).0;
     let breakdown = other.as_ref().filter(|other| other.kind() == WarningKind::Breakdown);

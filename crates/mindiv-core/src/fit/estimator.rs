@@ -8,7 +8,7 @@ use crate::{
     exec::{Divergences, Rows},
     family::Spec,
     objective::Objective,
-    optimize::{Root, Settings, descend, sharpened},
+    optimize::{Settings, descend, sharpened},
     progress::Callback,
     search::{Basins, lowest_root, root_from, root_from_mle},
 };
@@ -137,11 +137,10 @@ impl<F: Family, D: Divergence> Estimator<F, D> {
         }
         divergence::check(&*self.divergence)?;
         let divergences = || Divergences::One(self.divergence.clone());
-        let (rows, root) = Rows::checked_during(data, &spec, divergences, |rows| {
+        let (rows, outcome) = Rows::checked_during(data, &spec, divergences, |rows| {
             solve(&spec, &*self.divergence, rows, self.start.as_ref(), self.settings)
         })?;
-        let mut outcome =
-            Outcome::new(&spec, &spec.watch.unless_cancelled(rows.unless_lost(root))?);
+        let mut outcome = spec.watch.unless_cancelled(rows.unless_lost(outcome))?;
         outcome.callback = self.callback.clone();
         Ok(Fit::new(self.family.clone(), self.divergence.clone(), rows, outcome))
     }
@@ -169,7 +168,7 @@ fn solve(
     data: &Rows<'_>,
     start: Option<&Start>,
     settings: Settings,
-) -> Result<Root> {
+) -> Result<Outcome> {
     spec.check_count(data.observations())?;
     let spec = &spec.clone().examined(data);
     let default = if settings.algorithm == Algorithm::FixedPoint {
@@ -177,10 +176,15 @@ fn solve(
     } else {
         &Start::Bulk
     };
+    let mut basins = None;
     let root = match start.unwrap_or(default) {
-        Start::Bulk if divergence::power(divergence) > 0.0 => {
-            root_from(spec, divergence, data, Basins::find(spec, data).starts(), settings)
-        }
+        Start::Bulk if divergence::power(divergence) > 0.0 => root_from(
+            spec,
+            divergence,
+            data,
+            basins.insert(Arc::new(Basins::find(spec, data))).starts(),
+            settings,
+        ),
         Start::Bulk | Start::Robust => lowest_root(spec, divergence, data, settings),
         Start::MaximumLikelihood => root_from_mle(spec, divergence, data, settings),
         Start::At(theta) => {
@@ -188,7 +192,7 @@ fn solve(
         }
     };
     let root = root.map_err(|error| divergence::blame(divergence, error))?;
-    Ok(sharpened(spec, divergence, data, root))
+    Ok(Outcome { basins, ..Outcome::new(spec, &sharpened(spec, divergence, data, root)) })
 }
 
 impl<F, D> Clone for Estimator<F, D> {

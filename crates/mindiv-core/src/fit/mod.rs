@@ -122,6 +122,7 @@ impl<'a, F, D> Fit<'a, F, D> {
         let outcome = Outcome {
             estimate: theta.to_vec(),
             warnings: Vec::new(),
+            basins: None,
             ..self.solution.outcome.clone()
         };
         let mut fit =

@@ -154,6 +154,7 @@ impl<F: Family, D: Divergence> Saved<F, D> {
             stop: self.stop,
             slope: None,
             warnings: self.warnings,
+            basins: None,
             callback: None,
         };
         let mut fit = Fit::new(family, divergence, (&data).into(), outcome);

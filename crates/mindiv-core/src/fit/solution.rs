@@ -19,6 +19,7 @@ use crate::{
     objective::{MOST_DIFFERENCED, Objective, Psi},
     optimize::{Root, solve_wide},
     progress::Callback,
+    search::Basins,
 };
 
 /// The most parameters for which square matrices are formed. One of this size takes 0.5 GB.
@@ -38,6 +39,8 @@ pub(crate) struct Outcome {
     pub(super) slope: Option<Slope>,
     /// What a tuning rule met on the way, which the rows and the estimate cannot show.
     pub(crate) warnings: Vec<Warning>,
+    /// What the search found, if there was one, which the warnings would otherwise find again.
+    pub(crate) basins: Option<Arc<Basins>>,
     /// Who watched the fit, and so watches a bootstrap.
     pub(crate) callback: Option<Callback>,
 }
@@ -52,6 +55,7 @@ impl Outcome {
             iterations: root.iterations,
             stop: root.stop,
             warnings: Vec::new(),
+            basins: None,
             callback: None,
         }
     }

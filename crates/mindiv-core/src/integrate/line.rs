@@ -10,7 +10,7 @@ use super::{
     Method, Rule, Task, Trouble,
     map::{LARGEST, Map},
     panels::{AROUND_A_PEAK, NEGLIGIBLE, Panels},
-    peaks::{Peak, climb, peaks},
+    peaks::{Peak, at_the_top, climb, peaks},
     rule::End,
 };
 
@@ -64,12 +64,12 @@ impl Line<'_> {
         }
         let height = |t| self.height(t);
         let widths = (1.0 / LARGEST, if self.map.is_periodic() { 1.0 } else { LARGEST });
-        peaks(
-            starts,
-            height,
-            |t| climb(height, |t, step| [t - step, t + step], t, widths),
-            thorough,
-        )
+        let climb = |t| climb(height, |t, step| [t - step, t + step], t, widths);
+        let mut peaks = peaks(starts, height, climb, thorough)?;
+        if thorough || self.task.spec.kinks.is_some() {
+            peaks[0] = at_the_top(height, peaks[0]);
+        }
+        Ok(peaks)
     }
 
     /// Where the integrand drops to 0 beyond the last peak on this side, if it has not died away before.

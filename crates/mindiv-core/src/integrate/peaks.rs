@@ -2,6 +2,9 @@
 
 use super::Trouble;
 
+/// A top is found to this share of its peak's width. The square of that is the mass that a kink there can hide.
+const TOP: f64 = 1e-6;
+
 /// A local maximum of a log integrand, and the distance over which it falls by about 1.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Peak<P> {
@@ -38,6 +41,21 @@ pub(super) fn climb<P: Copy, const N: usize>(
         }
     }
     peak
+}
+
+/// The same peak at its very top, by halving steps. That is where a kink usually lies, and a panel cannot see one just inside its end.
+pub(super) fn at_the_top(height: impl Fn(f64) -> f64, peak: Peak<f64>) -> Peak<f64> {
+    let (mut best, mut step) = (peak, peak.width / 2.0);
+    while step > TOP * peak.width {
+        for place in [best.place - step, best.place + step] {
+            let height = height(place);
+            if height > best.height {
+                best = Peak { place, height, ..peak };
+            }
+        }
+        step /= 2.0;
+    }
+    best
 }
 
 /// The peaks reached from the best of `starts`, or from each of the best few, highest first.

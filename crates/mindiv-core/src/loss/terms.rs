@@ -82,7 +82,7 @@ pub(super) fn chunk_rows(latent: &Latent<'_>) -> usize {
     TERMS_IN_A_CHUNK / latent.spec.terms_of_a_row()
 }
 
-/// These rows of `data`, and their weights. Where a row has many terms, a run of equal ones is taken as one.
+/// These rows of `data`, and their weights. Where a row has many terms, equal ones are taken as one.
 pub(super) fn distinct_rows<'d>(
     latent: &Latent<'_>,
     data: &'d Data<'_>,
@@ -94,10 +94,10 @@ pub(super) fn distinct_rows<'d>(
     if latent.spec.terms_of_a_row() == 1 {
         return (rows.into(), weights.collect());
     }
-    let (mut distinct, mut sums) = (Vec::new(), Vec::new());
+    let (mut distinct, mut sums) = (Vec::<f64>::new(), Vec::<f64>::new());
     for (row, weight) in rows.chunks_exact(data.width()).zip(weights).filter(|own| own.1 > 0.0) {
-        match sums.last_mut().filter(|_| distinct.ends_with(row)) {
-            Some(sum) => *sum += weight,
+        match distinct.chunks_exact(row.len()).rposition(|known| known == row) {
+            Some(known) => sums[known] += weight,
             None => {
                 distinct.extend(row);
                 sums.push(weight);

@@ -105,6 +105,11 @@ pub(crate) fn is_on_one_row(
 /// Refuses weights that rest on a minority of the rows, and on too few to test the model.
 pub(crate) fn check_proper(objective: &Objective<'_>, point: &Point<'_>) -> Result<()> {
     check_components(objective, point, ENOUGH_FOR_A_COMPONENT)?;
+    check_rows(objective, point)
+}
+
+/// The same for the model as a whole.
+pub(crate) fn check_rows(objective: &Objective<'_>, point: &Point<'_>) -> Result<()> {
     let Some(data) = collapsible(objective) else { return Ok(()) };
     let effective_rows = point.slope.effective * data.observations();
     if point.slope.effective < 0.5
@@ -121,14 +126,16 @@ pub(crate) fn check_components(
     point: &Point<'_>,
     multiple: usize,
 ) -> Result<()> {
-    let ([_, _, ..], Some(equation), Some(data)) =
-        (objective.spec.branches(), &point.slope.equation, objective.rows())
-    else {
+    let (Some(branching), Some(equation), Some(data)) = (
+        objective.spec.branching().filter(|own| own.branches.len() > 1),
+        &point.slope.equation,
+        objective.rows(),
+    ) else {
         return Ok(());
     };
-    for (branch, leaf) in objective.spec.branches().iter().zip(&equation.leaves) {
+    for (branch, leaf) in equation.leaves.iter().enumerate() {
         let effective_rows = leaf.effective() * data.observations();
-        if effective_rows < (multiple * (branch.least_rows() + 1)) as f64 {
+        if effective_rows < (multiple * (branching.least_rows(branch) + 1)) as f64 {
             return Err(Error::EmptyComponent {
                 effective_rows,
                 total: data.observations() as usize,

@@ -74,17 +74,19 @@ impl Convergence {
             (None, true) => DIFFERENCE_NOISE,
             (None, false) => EXACT_NOISE,
         } + ROUNDING_NOISE * resolution;
+        let (ratio, whole) = self
+            .previous
+            .as_ref()
+            .map_or((f64::NAN, false), |(before, whole)| (step.length / before.length, *whole));
         if !step.convex {
-            return if step.length < NO_GRADIENT * noise {
+            // From a saddle the steps grow. On a plateau they stay as they are.
+            let is_on_a_plateau = step.length <= noise && (STALLED..=1.0).contains(&ratio);
+            return if is_on_a_plateau || step.length < NO_GRADIENT * noise {
                 Verdict::Flat
             } else {
                 Verdict::Continue
             };
         }
-        let (ratio, whole) = self
-            .previous
-            .as_ref()
-            .map_or((f64::NAN, false), |(before, whole)| (step.length / before.length, *whole));
         // Once whole steps are shrinking, the next would be shorter again by at least that ratio.
         let left = if whole && step.length < newton::SHORT {
             step.length * (CAUTION * ratio).min(1.0)

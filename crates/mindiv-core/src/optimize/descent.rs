@@ -151,6 +151,7 @@ impl Descent<'_> {
         if let Some(root) = self.known.iter().find(|root| self.is_heading_for(root, step)) {
             return Ok(Some(root.clone()));
         }
+
         self.resolution = self.check_collapse(step)?;
         let verdict =
             self.convergence.judge(&self.state.point, step, self.settings, self.resolution);
@@ -181,7 +182,8 @@ impl Descent<'_> {
 
     /// The longest last step to leave out, so that inference can use the slope that is at hand and save a pass.
     fn negligible(&self) -> f64 {
-        let is_dear = self.state.objective.rows().is_some_and(|rows| rows.size().has_dear_passes());
+        let is_dear =
+            self.state.objective.rows().is_some_and(|rows| rows.size().has_dear_passes(1));
         self.settings.tolerance.min(if is_dear { TOLERANCE } else { IMPERCEPTIBLE })
     }
 
@@ -198,6 +200,10 @@ impl Descent<'_> {
         let State { objective, ref point, .. } = self.state;
         collapse::check_components(objective, point, 1)?;
         let settled = self.state.iterations >= SETTLING;
+        if settled && !objective.has_loss() && !step.convex {
+            // With no loss to fall, such a descent would wander about a spike until its limit.
+            collapse::check_rows(objective, point).map_err(|error| self.failure(error))?;
+        }
         let resolution =
             if settled || step.length < SHORT { collapse::resolution(point) } else { 0.0 };
         if resolution > collapse::UNRESOLVED

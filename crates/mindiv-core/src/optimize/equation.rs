@@ -11,7 +11,7 @@ use crate::{loss::Slope, math::Symmetric, objective::Point};
 const LEAST_RATE: f64 = 1e-9;
 /// Where it is not, the damping is this multiple of the least that would make it so…
 const DAMPING_MARGIN: f64 = 1.5;
-/// …and this much more, which lets a step be as long as twenty of EM's.
+/// …and this share of the quickest rate more. Where little is missing that rate is 1, and a step may be as long as twenty of EM's.
 const LEAST_DAMPING: f64 = 0.05;
 /// The QR algorithm takes about three sweeps for each eigenvalue.
 const SWEEPS_PER_EIGENVALUE: usize = 30;
@@ -22,14 +22,20 @@ pub(crate) fn step(slope: &Slope, jacobian: &DMatrix<f64>) -> Option<(DVector<f6
     let whitened = metric.half_solve(metric.half_solve(jacobian.transpose()).transpose());
     let mut even = Symmetric::from_lower((&whitened + whitened.transpose()) / 2.0);
     even.add(-LEAST_RATE, &Symmetric::diagonal(vec![1.0; whitened.nrows()]));
-    let rate = if even.factor().is_some() {
-        f64::INFINITY
+    let (slowest, quickest) = if even.factor().is_some() {
+        (f64::INFINITY, f64::INFINITY)
     } else {
         let sweeps = SWEEPS_PER_EIGENVALUE * whitened.nrows();
-        let values = Schur::try_new(whitened, f64::EPSILON, sweeps)?.complex_eigenvalues();
-        values.iter().map(|value| value.re).fold(f64::INFINITY, f64::min)
+        let rates = Schur::try_new(whitened, f64::EPSILON, sweeps)?
+            .complex_eigenvalues()
+            .map(|value| value.re);
+        (rates.min(), rates.amax().clamp(LEAST_RATE, 1.0))
     };
-    let damping = if rate > LEAST_RATE { 0.0 } else { LEAST_DAMPING - DAMPING_MARGIN * rate };
+    let damping = if slowest > LEAST_RATE {
+        0.0
+    } else {
+        LEAST_DAMPING * quickest - DAMPING_MARGIN * slowest.min(0.0)
+    };
     let damped = jacobian + slope.metric.to_matrix() * damping;
     Some((damped.lu().solve(&-&slope.gradient)?, damping == 0.0))
 }

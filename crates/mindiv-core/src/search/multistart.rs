@@ -59,10 +59,14 @@ pub(crate) fn lowest_root(
         return lowest_root(complete, divergence, &rows, settings);
     }
     if spec.branching().is_some() {
-        let (pilot, others) =
-            latent::pilot_and_starts(spec, &latent::sample(data, spec.branches().len()).0)?;
-        let starts =
-            refined(spec, divergence, data, pilot.into_iter().chain(others).collect(), settings);
+        let sample = latent::sample(data, spec.branches().len()).0;
+        let mut starts = latent::starts(spec, &sample, objective.a)?;
+        let fewer = spec.with_fewer_ranges(&sample);
+        if fewer.len() < sample.len() {
+            starts =
+                advanced(&Objective::new(spec, divergence, &fewer), starts, sample.len(), settings);
+        }
+        let starts = refined(spec, divergence, data, starts, settings);
         return Round::run(&objective, starts, settings)
             .conclude()
             .map_err(|error| explain(spec, data, error));
@@ -127,9 +131,17 @@ fn refined(
     if size < WORTHWHILE_GROWTH * starts::search_size(spec) {
         return starts;
     }
-    let sample = data.thinned(size);
-    let objective = Objective::new(spec, divergence, &sample);
-    let survivors = Round::run(&objective, starts.clone(), rough(size, settings)).survivors(size);
+    advanced(&Objective::new(spec, divergence, &data.thinned(size)), starts, size, settings)
+}
+
+/// The roots on a sample of this `size` that are worth carrying on or, if there are none, the starts as they were.
+fn advanced(
+    objective: &Objective<'_>,
+    starts: Vec<Vec<f64>>,
+    size: usize,
+    settings: Settings,
+) -> Vec<Vec<f64>> {
+    let survivors = Round::run(objective, starts.clone(), rough(size, settings)).survivors(size);
     if survivors.is_empty() { starts } else { survivors }
 }
 

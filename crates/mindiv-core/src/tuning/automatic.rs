@@ -103,7 +103,8 @@ pub(super) fn choose(search: &Search<'_>) -> Result<Choice> {
         }
         let information = match &sample {
             Some(sample) => own.seen_information(
-                &Objective::new(spec, &*divergence, sample).slope(&local, false)?,
+                &Objective::new(spec, &*divergence, &spec.with_fewer_ranges(sample))
+                    .slope(&local, false)?,
             ),
             None => own.information,
         };

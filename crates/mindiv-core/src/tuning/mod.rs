@@ -136,6 +136,7 @@ impl<F: Family, D: Divergence + 'static> Tuner<F, D> {
         }
         let mut outcome = Outcome::new(&spec, &root);
         outcome.warnings.extend(warning);
+        outcome.basins = Some(basins.into());
         outcome.callback = self.callback.clone();
         let fit = Fit::new(self.family.clone(), Arc::new(make(tuning)?), data, outcome);
         Ok(Tuned { fit, tuning, path })
@@ -221,7 +222,7 @@ impl PathPoint {
         self.tuning
     }
 
-    /// The estimate on all rows. Above 50,000 rows it is refined only to a fraction of a standard error.
+    /// The estimate on all rows. Above 50,000 rows, or about 800 censored ones, it is refined only to a fraction of a standard error.
     pub fn estimate(&self) -> Option<&[f64]> {
         self.outcome.as_ref().ok().map(|(estimate, _)| &estimate[..])
     }

@@ -60,8 +60,11 @@ impl Search<'_> {
     }
 
     fn rough(&self) -> Settings {
-        let tolerance = match self.data.size().has_dear_passes() {
+        let terms = self.spec.terms_of_a_row();
+        let tolerance = match self.data.size().has_dear_passes(terms) {
             true => LAST_STEP * (self.data.len() as f64).powf(-0.25),
+            // The last step is taken, and leaves about its square.
+            false if terms > 1 => PATH_TOLERANCE.sqrt(),
             false => PATH_TOLERANCE,
         };
         Settings { tolerance, ..Settings::default() }

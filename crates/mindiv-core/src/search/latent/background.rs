@@ -1,12 +1,15 @@
 //! Some components beside a background, which takes the noise and whatever clusters have no component yet.
 //!
 //! The background is a member of the same family that is no tighter than the fit to all the rows, and
-//! each component is no broader. So noise cannot capture a component, and a cluster gains by having one.
+//! each component is no broader. So noise cannot capture a component, and a cluster gains by having one. A family
+//! with no spread of its own, such as the Poisson, has no broad member. So the background's density also has a floor,
+//! like the improper constant density of R's `otrimle`.
 
 use crate::{
     Data, Result,
     data::Weights,
     family::{LogIntegrand, Spec},
+    math::special::rough_chi_squared_quantile,
     model::terms::normalize,
     optimize::collapse::ENOUGH_FOR_A_COMPONENT,
     search::starts,
@@ -18,6 +21,9 @@ const LEAST_SHARE: f64 = 1e-3;
 const SLACK: f64 = 0.02;
 /// The background keeps this weight, so that it can always take a row.
 const LEAST_WEIGHT: f64 = 1e-6;
+
+/// The floor lies as far below the likeliest row as a row falls with the chance of this normal deviate, which is 3 in a million.
+const FLOOR: f64 = 4.5;
 
 /// A member of the family, with the log likelihood of each row.
 #[derive(Clone)]
@@ -39,6 +45,8 @@ pub(super) struct Searched<'r> {
     pub(super) pooled: Member,
     /// Its mean log density, which measures how tight it is.
     pooled_level: f64,
+    /// The least log density of the background.
+    floor: f64,
 }
 
 impl<'r> Searched<'r> {
@@ -59,10 +67,25 @@ impl<'r> Searched<'r> {
             logs: Vec::new(),
             imputed_logs: None,
         };
-        let mut rows = Self { model, branch, data, complete, pooled, pooled_level: 0.0 };
+        let mut rows =
+            Self { model, branch, data, complete, pooled, pooled_level: 0.0, floor: 0.0 };
         rows.pooled = rows.member(model, branch, rows.pooled.theta.clone());
         rows.pooled_level = rows.level(&rows.pooled, &vec![1.0; data.len()]);
+        let logs = rows.pooled.imputed_logs.as_ref().unwrap_or(&rows.pooled.logs);
+        rows.floor = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max)
+            - rough_chi_squared_quantile(spec.dimension(), FLOOR) / 2.0;
+        rows.pooled = rows.floored(rows.pooled.clone());
         Ok(rows)
+    }
+
+    /// The member as a background. The probability of a range has another unit than the floor, and stays as it is.
+    fn floored(&self, mut member: Member) -> Member {
+        for (row, log) in member.logs.iter_mut().enumerate() {
+            if member.imputed_logs.as_ref().is_none_or(|own| own[row] == *log) {
+                *log = log.max(self.floor);
+            }
+        }
+        member
     }
 
     /// The family of a member.
@@ -179,7 +202,10 @@ impl Blend {
         let Self { mut members, shares, .. } = self;
         for (j, (member, shares)) in members.iter_mut().zip(&shares).enumerate() {
             let refit = match j {
-                0 => rows.fit(shares).filter(|own| rows.level(own, shares) < rows.pooled_level),
+                0 => rows
+                    .fit(shares)
+                    .filter(|own| rows.level(own, shares) < rows.pooled_level)
+                    .map(|own| rows.floored(own)),
                 _ => free.then(|| rows.component(shares)).flatten(),
             };
             let likelihood = |member: &Member| rows.mean(&member.logs, |row| shares[row]);

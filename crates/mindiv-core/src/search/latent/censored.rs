@@ -21,6 +21,19 @@ const PLAINLY_BETTER: (f64, f64) = (0.05, 8.0);
 /// Fewer outliers than this do not hide from the pilot root, and a fit without a few extreme rows rejects them by chance.
 const LEAST_GROUP: usize = 5;
 
+/// The plain start, and the family's extra ones.
+pub(super) fn own_starts(
+    spec: &Spec<'_>,
+    complete: &Spec<'_>,
+    sample: &Data<'_>,
+) -> Result<Vec<Vec<f64>>> {
+    let plain = starts::plain_start(spec, sample)?;
+    let extra = complete.family.extra_starts(&complete.imputed_rows(sample, false)).into_iter();
+    let extra =
+        Vec::from_iter(extra.filter_map(|theta| starts::usable(spec, theta, Some(&plain)).ok()));
+    Ok([vec![plain], extra].concat())
+}
+
 /// The bulk of the values that were seen, that of all the rows as if they had been, and the plain start.
 ///
 /// The first two are too early or too narrow, but no outlier has a part in them.
@@ -84,7 +97,7 @@ fn without_outliers(
     }
     let others = (0..sample.len()).filter(|row| outliers.binary_search(row).is_err());
     let others = sample.pick(&Vec::from_iter(others));
-    let likelihood = Objective::new(spec, &KullbackLeibler, &others);
+    let likelihood = Objective::new(spec, &KullbackLeibler, &spec.with_fewer_ranges(&others));
     let root = descend(&likelihood, stronger.to_vec(), rough()).ok()?;
     Some(root.theta).filter(|theta| is_most(rejected(spec, sample, theta).len()))
 }

@@ -5,7 +5,7 @@ use rand::{Rng, RngExt, seq::IndexedRandom};
 use super::{
     background::{Blend, Member, Searched},
     pilot_roots,
-    seating::{mean_weights, seated},
+    seating::{mean_weights, seatings},
 };
 use crate::{
     Data, Error, Result,
@@ -93,7 +93,7 @@ impl<'s> Search<'s> {
             Vec::from_iter(sequences.iter().map(|own| (own.blend.level(&self.rows), &own.blend)));
         found.sort_by(|x, y| y.0.total_cmp(&x.0));
         found.dedup_by(|next, kept| kept.0 - next.0 < SAME_LEVEL);
-        found.into_iter().filter_map(|own| seated(&self.rows, model, own.1)).collect()
+        found.into_iter().flat_map(|own| seatings(&self.rows, model, own.1)).collect()
     }
 
     /// One or more starts for this mixture.
@@ -145,7 +145,16 @@ impl<'s> Search<'s> {
             .into_iter()
             .chain(weights.iter().map(|w| w * (1.0 - FIRST_BACKGROUND)));
         let blend = Blend::new(members.collect(), weights.collect());
-        let blend = (0..BACKGROUND_STEPS).fold(blend, |blend, _| blend.stepped(rows, false));
+        let mut blend = (0..BACKGROUND_STEPS).fold(blend, |blend, _| blend.stepped(rows, false));
+        if model
+            .branching()
+            .is_some_and(|own| own.weights.len() > 1 && own.weights[0].entry().is_none())
+        {
+            // Weights that are held say which cluster is which.
+            let background = blend.weights[0];
+            let weights = alone.weights.iter().map(|weight| weight * (1.0 - background));
+            blend = Blend::new(blend.members, [background].into_iter().chain(weights).collect());
+        }
         let mut components = blend.members.iter().zip(&blend.shares).skip(1);
         Judged {
             alone: alone.level(rows),

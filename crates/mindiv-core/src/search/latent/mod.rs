@@ -16,7 +16,7 @@ use crate::{
     family::Spec,
     model::terms::{Among, tails},
     objective::Objective,
-    optimize::{Root, Settings, descend},
+    optimize::{Root, Settings, descent::descend_towards},
 };
 
 /// The rows that are searched: this many, and this many more for each component.
@@ -35,6 +35,15 @@ type Theta = Vec<f64>;
 /// Enough of the rows to search for this many parts, and the index of each.
 pub(crate) fn sample(data: &Rows<'_>, parts: usize) -> (Data<'static>, Vec<usize>) {
     data.observed(SEARCHED_ROWS.0 + SEARCHED_ROWS.1 * parts)
+}
+
+/// The starts for a fit at the tuning `a`. The likelihood of one branch has no outliers to be kept from, and needs no pilot.
+pub(super) fn starts(spec: &Spec<'_>, sample: &Data<'_>, a: f64) -> Result<Vec<Theta>> {
+    match spec.branches() {
+        [complete] if a == 0.0 => censored::own_starts(spec, complete, sample),
+        _ => pilot_and_starts(spec, sample)
+            .map(|(pilot, others)| pilot.into_iter().chain(others).collect()),
+    }
 }
 
 /// The best pilot root if there is one, and then the starts that were tried.
@@ -62,8 +71,13 @@ fn roots_at(spec: &Spec<'_>, sample: &Data<'_>, starts: &[Vec<f64>], multiple: f
     let Ok(divergence) = Gamma::new(multiple * PILOT / (spec.dimension() + 2.0).sqrt()) else {
         return Vec::new();
     };
-    let objective = Objective::new(spec, &divergence, sample);
-    starts.iter().filter_map(|start| descend(&objective, start.clone(), rough()).ok()).collect()
+    let objective = Objective::new(spec, &divergence, &spec.with_fewer_ranges(sample));
+    let mut roots = Vec::<Root>::new();
+    for start in starts {
+        let root = descend_towards(&objective, start, rough(), &roots).ok();
+        roots.extend(root.filter(|root| roots.iter().all(|known| known.theta != root.theta)));
+    }
+    roots
 }
 
 fn rough() -> Settings {

@@ -4,11 +4,12 @@ use super::background::{Blend, Searched};
 use crate::search::starts;
 use crate::{family::Spec, math::log_add};
 
-/// The parameters of `model` that come nearest to the components of a `blend`.
+/// The parameters of `model` that come nearest to the components of a `blend`, the likeliest first.
 ///
-/// Where the branches differ, as when a parameter of one is held, pairs of clusters trade places while that raises the likelihood.
-pub(super) fn seated(rows: &Searched<'_>, model: &Spec<'_>, blend: &Blend) -> Option<Vec<f64>> {
-    let Some(branching) = model.branching() else { return Some(blend.members[1].theta.clone()) };
+/// Where the branches differ, as when a parameter of one is held, pairs of clusters trade places while that raises the
+/// likelihood. A rough start can mislead, so each other seating that is one trade away is given too.
+pub(super) fn seatings(rows: &Searched<'_>, model: &Spec<'_>, blend: &Blend) -> Vec<Vec<f64>> {
+    let Some(branching) = model.branching() else { return vec![blend.members[1].theta.clone()] };
     let count = branching.branches.len();
     let own = |branch: &Spec<'_>, cluster: usize| match branching.is_uniform() {
         true => Some(blend.members[1 + cluster].theta.clone()),
@@ -35,7 +36,7 @@ pub(super) fn seated(rows: &Searched<'_>, model: &Spec<'_>, blend: &Blend) -> Op
     };
     let mut seats = Vec::from_iter(0..count);
     if branching.is_exchangeable() {
-        return joined(&seats);
+        return Vec::from_iter(joined(&seats));
     }
     let level = |seats: &[usize]| {
         joined(seats).map_or(f64::NEG_INFINITY, |theta| {
@@ -52,17 +53,22 @@ pub(super) fn seated(rows: &Searched<'_>, model: &Spec<'_>, blend: &Blend) -> Op
     };
     let mut best = level(&seats);
     loop {
-        let before = best;
-        for (i, j) in (0..count).flat_map(|i| (0..i).map(move |j| (i, j))) {
+        let traded = |(i, j): (usize, usize)| {
+            let mut seats = seats.clone();
             seats.swap(i, j);
-            match level(&seats) {
-                level if level > best => best = level,
-                _ => seats.swap(i, j),
-            }
+            (level(&seats), seats)
+        };
+        let mut others =
+            Vec::from_iter((0..count).flat_map(|i| (0..i).map(move |j| (i, j))).map(traded));
+        others.sort_by(|x, y| y.0.total_cmp(&x.0));
+        if others.first().is_some_and(|own| own.0 > best) {
+            (best, seats) = others.swap_remove(0);
+            continue;
         }
-        if !(best > before) {
-            return joined(&seats);
-        }
+        // Branches that are alike trade places without a change.
+        others.retain(|own| best - own.0 > f64::EPSILON.sqrt());
+        let others = others.into_iter().take(count).map(|own| own.1);
+        return [seats].into_iter().chain(others).filter_map(|seats| joined(&seats)).collect();
     }
 }
 

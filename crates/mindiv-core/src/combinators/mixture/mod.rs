@@ -1,5 +1,8 @@
 //! Several members of one family, with their weights.
 
+#[cfg(feature = "serde")]
+mod saved;
+
 use std::sync::Arc;
 
 use rand::{Rng, RngExt};
@@ -42,18 +45,14 @@ const MOST_COMPONENTS: usize = 200;
 /// # Ok::<(), Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub struct Mixture<F> {
     family: F,
     components: usize,
     shared: Vec<String>,
-    #[cfg_attr(feature = "serde", serde(skip))]
     name: String,
     /// For each entry of the family's parameters, whether it is shared.
-    #[cfg_attr(feature = "serde", serde(skip))]
     is_shared: Vec<bool>,
     /// Those of the shared names that are of derived quantities.
-    #[cfg_attr(feature = "serde", serde(skip))]
     ties: Vec<String>,
 }
 
@@ -374,22 +373,5 @@ impl<F: Family> Node for Mixture<F> {
             tree.weights = (0..components).map(Source::Entry).collect();
             tree.ties.clone_from(ties);
         }
-    }
-}
-
-#[cfg(feature = "serde")]
-impl<'de, F: Family + serde::Deserialize<'de>> serde::Deserialize<'de> for Mixture<F> {
-    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        #[derive(serde::Deserialize)]
-        struct Saved<F> {
-            family: F,
-            components: usize,
-            #[serde(default)]
-            shared: Vec<String>,
-        }
-        let saved = Saved::deserialize(deserializer)?;
-        let unshared = Self::new(saved.family, saved.components);
-        let share = |own: Self| saved.shared.iter().try_fold(own, |own, name| own.shared(name));
-        unshared.and_then(share).map_err(serde::de::Error::custom)
     }
 }
