@@ -79,13 +79,17 @@ fn clusters(setting: &Clusters) -> Result<Vec<String>> {
     .concat())
 }
 
-/// Whether each parameter's interval covers, and then whether there is a warning.
-fn covered<F, D>(fit: &Fit<'_, F, D>, truth: &[f64]) -> Result<Vec<f64>> {
+/// Whether each parameter's interval covers.
+fn intervals<F, D>(fit: &Fit<'_, F, D>, truth: &[f64]) -> Result<Vec<f64>> {
     let covers = |(own, truth): (&mindiv::Estimate, &f64)| {
         own.interval(0.95).map(|(low, high)| f64::from((low..=high).contains(truth)))
     };
-    let warned = Ok(f64::from(!fit.warnings().is_empty()));
-    fit.inference().quantities()?.iter().zip(truth).map(covers).chain([warned]).collect()
+    fit.inference().quantities()?.iter().zip(truth).map(covers).collect()
+}
+
+/// The same, and then whether there is a warning.
+fn covered<F, D>(fit: &Fit<'_, F, D>, truth: &[f64]) -> Result<Vec<f64>> {
+    Ok([intervals(fit, truth)?, vec![f64::from(!fit.warnings().is_empty())]].concat())
 }
 
 fn coverage(name: &str, rates: &[f64]) -> Vec<String> {
@@ -119,15 +123,18 @@ fn two_lines_coverage() -> Result<Vec<String>> {
     let rates = means(1000, |seed| {
         covered(&tuned(family.clone(), &given(&family, &TWO_LINES, -1.0..1.0, seed)?)?, &TWO_LINES)
     })?;
-    Ok(coverage("Two crossing lines", &rates))
+    Ok(coverage("Two crossing lines, automatic", &rates))
 }
 
 fn late_entry_coverage() -> Result<Vec<String>> {
     let (family, truth) = (Truncated::new(Weibull::new())?.late_entry(), [2.0, 10.0]);
     let rates = means(1000, |seed| {
-        covered(&tuned(family.clone(), &given(&family, &truth, 0.0..8.0, seed)?)?, &truth)
+        let estimator =
+            Estimator::new(family.clone(), Gamma::new(0.25)?).start(Start::At(truth.into()));
+        intervals(&estimator.fit(&given(&family, &truth, 0.0..8.0, seed)?)?, &truth)
     })?;
-    Ok(coverage("Weibull, with late entry", &rates))
+    let ends = [rates[0].min(rates[1]), rates[0].max(rates[1])].map(percent);
+    Ok([&["Weibull with late entry, γ = 0.25".into()], &ends[..], &[String::new()]].concat())
 }
 
 /// 500 rows whose one covariate is uniform on a `range`.

@@ -130,7 +130,7 @@ fn main() -> Outcome {
             "Unseen: other models and sizes, 6 and 20 sd",
             grid(&others, &[50, 300], &[0.03, 0.15], &[6.0, 20.0])?,
         ),
-        ("Unseen: 3 sd, which overlaps the bulk", grid(&main, &[60], &[0.05, 0.15], &[3.0])?),
+        ("3 sd, which overlaps the bulk", grid(&main, &[60], &[0.05, 0.15], &[3.0])?),
         ("Unseen: 30% at 6 and 12 sd", grid(&main, &[200], &[0.3], &[6.0, 12.0])?),
     ];
     let titles = ["Settings", "Number", "Automatic", "γ = 0.25", "γ = 0.5"];

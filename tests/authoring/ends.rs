@@ -68,7 +68,7 @@ fn a_shifted_weibull_fit_matches_the_one_with_a_closed_integral() {
         assert_each_close(fit.estimate(), expected.estimate(), 1e-5);
         // Below shape 2 there is no theory for the standard errors.
         let is_irregular = fit.warnings().iter().any(|own| own.kind() == WarningKind::Irregular);
-        assert_eq!(is_irregular, shape <= 2.0, "{:?}", fit.warnings());
+        assert_eq!(is_irregular, shape <= 2.0, "{fit}");
         if shape > 2.0 {
             assert_within(&fit, &[shape, 2.0, 10.0], 3.5);
         }

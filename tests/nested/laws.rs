@@ -118,7 +118,7 @@ fn holding_a_parameter_at_its_estimate_leaves_the_others() {
 #[test]
 fn censoring_commutes_with_the_other_nodes() {
     let weibull = any(Weibull::new());
-    let nodes: [(&dyn Fn(Any) -> Any, &[f64]); 5] = [
+    let nodes: [(Node<'_>, &[f64]); 5] = [
         (&|own| regression(own, "scale"), &[2.0, 0.5, 3.0]),
         (&|own| mixture(own, 2), &[0.6, 0.4, 6.0, 3.0, 8.0, 9.0]),
         (&|own| sharing(own, "shape"), &[0.6, 0.4, 3.0, 9.0, 7.0]),
@@ -139,7 +139,7 @@ fn censoring_commutes_with_the_other_nodes() {
 #[test]
 fn a_regression_commutes_with_a_truncation_and_with_holding() {
     let normal = any(Normal::new());
-    let nodes: [(&dyn Fn(Any) -> Any, &[f64]); 2] = [
+    let nodes: [(Node<'_>, &[f64]); 2] = [
         (&|own| above(own, 0.0), &[1.0, 1.0, 1.0]),
         (&|own| fixed(own, "sd", &[1.3]), &[1.0, 1.0]),
     ];

@@ -5,6 +5,7 @@
 mod common;
 
 mod cookbook;
+mod invariance;
 mod kinks;
 mod laws;
 mod models;

@@ -10,6 +10,8 @@ use mindiv::{
 use crate::common::*;
 
 pub type Any = Arc<dyn Family>;
+/// A combinator, with all of its settings but the family.
+pub type Node<'n> = &'n dyn Fn(Any) -> Any;
 pub type AnyFit = Fit<'static, Any, Arc<dyn Divergence>>;
 
 pub fn any(family: impl Family + 'static) -> Any {

@@ -151,7 +151,7 @@ fn a_density_without_its_constant_has_the_same_fit() {
 fn a_density_without_its_constant_nests() {
     let (normal, divergence) = (any(Normal::new()), &divergences()[2]);
     let normalized = any(Normalized::new(Unscaled(normal.clone())).unwrap());
-    let nodes: [(&dyn Fn(Any) -> Any, &[f64]); 3] = [
+    let nodes: [(Node<'_>, &[f64]); 3] = [
         (&|own| regression(own, "mean"), &[1.0, 2.0, 0.5]),
         (&|own| mixture(own, 2), &[0.6, 0.4, 0.0, 1.0, 6.0, 1.0]),
         (&|own| above(own, 0.0), &[1.0, 1.0]),

@@ -1,4 +1,4 @@
-//! The snippets of the book and the README, as doctests. The other tests are in `suite/`, `authoring/` and `memory.rs`.
+//! The snippets of the book and the README, as doctests. The other tests are in `suite/`, `nested/`, `authoring/` and `memory.rs`.
 
 #[cfg(doctest)]
 include!(concat!(env!("OUT_DIR"), "/pages.rs"));

@@ -21,6 +21,7 @@ mod population;
 mod properties;
 mod reference;
 mod regression;
+mod rough;
 mod saved;
 mod scorer;
 mod small_samples;

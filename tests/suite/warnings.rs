@@ -32,10 +32,13 @@ fn an_overdispersed_bulk_is_warned_of_and_has_flags_of_its_own() {
         Tuner::new(Poisson::new(), Gamma::new).automatic(&fault("negbin")).unwrap().into_fit();
     let message = warning(&fit, WarningKind::Misfit).message();
     assert!(
-        message.contains("more dispersed than the family allows") && message.contains("own spread")
+        message.contains("more dispersed than the family allows")
+            && message.contains("negative binomial")
     );
     // The counts have a standard deviation near 160, and only the 1504 is beyond four of them.
-    assert!(fit.outliers().unwrap().len() > 33);
+    assert!(fit.outliers_by_model(0.05).unwrap().len() > 33);
+    assert!(fit.has_calibrated_flags().unwrap() && fit.to_string().contains("own spread"));
+    assert_eq!(fit.outliers().unwrap(), [64]);
     assert_eq!(fit.outliers_by_spread(0.05).unwrap(), [64]);
 }
 
@@ -47,7 +50,9 @@ fn embeddings_of_uneven_spread_are_warned_of_and_keep_their_good_rows() {
     let data = parts(&vmf(64), &groups, 1).unwrap();
     let fit = Tuner::new(vmf(64), Gamma::new).automatic(&data).unwrap().into_fit();
     assert!(warning(&fit, WarningKind::Misfit).message().contains("more dispersed"));
-    assert!(fit.outliers().unwrap().len() > 30);
+    assert!(fit.outliers_by_model(0.05).unwrap().len() > 30);
+    assert_eq!(fit.outliers().unwrap(), Vec::from_iter(300..310));
+    assert_eq!(fit.scorer().unwrap().outliers(&data).unwrap(), Vec::from_iter(300..310));
     assert_eq!(fit.outliers_by_spread(0.05).unwrap(), Vec::from_iter(300..310));
 }
 

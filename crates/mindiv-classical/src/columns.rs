@@ -27,10 +27,27 @@ impl Columns {
                 }
             }
         }
+        /// With whole rows in one loop, the compiler shuffles them in registers and gathers nothing.
+        #[inline(always)]
+        fn shuffle<const WIDTH: usize>(rows: &[f64], out: &mut [f64]) {
+            let rows = rows.as_chunks::<WIDTH>().0;
+            let mut rest = out;
+            let columns: [&mut [f64]; WIDTH] = std::array::from_fn(|_| {
+                let own;
+                (own, rest) = std::mem::take(&mut rest).split_at_mut(rows.len());
+                own
+            });
+            for (i, row) in rows.iter().enumerate() {
+                for j in 0..WIDTH {
+                    columns[j][i] = row[j];
+                }
+            }
+        }
         dispatch!(self.0, _ => match width {
-            2 => gather(rows, 2, out),
-            3 => gather(rows, 3, out),
-            4 => gather(rows, 4, out),
+            _ if out.len() < rows.len() => gather(rows, width, out),
+            2 => shuffle::<2>(rows, out),
+            3 => shuffle::<3>(rows, out),
+            4 => shuffle::<4>(rows, out),
             _ => gather(rows, width, out),
         });
     }

@@ -236,7 +236,7 @@ impl Kernel for LinearKernel {
 
     fn hessian_sum(&self, rows: &[f64], weights: &[f64]) -> Symmetric {
         let (n, width) = (weights.len(), self.coefficients.len());
-        let mut design = vec![1.0; n * width];
+        let mut design = vec![1.0; n * (width + 1)];
         self.columns.transpose(rows, width, &mut design[n..]);
         let product = |i: usize, j: usize| {
             -self.columns.weighted_dot(weights, &design[i * n..][..n], &design[j * n..][..n])

@@ -112,8 +112,8 @@ pub struct Options {
     #[arg(long)]
     pub leverage: bool,
 
-    /// Flag the rows that the model finds improbable, or those far beyond the rows' own spread
-    #[arg(long, value_enum, ignore_case = true, default_value = "model")]
+    /// Flag the rows that the model finds improbable, or those far beyond the rows' own spread. `auto` goes by the model unless the bulk is more dispersed than it allows
+    #[arg(long, value_enum, ignore_case = true, default_value = "auto")]
     pub flags: FlagRule,
 
     /// Fit each value of this column separately
@@ -159,6 +159,7 @@ pub struct Options {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum FlagRule {
+    Auto,
     Model,
     Spread,
 }

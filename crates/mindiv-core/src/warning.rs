@@ -20,7 +20,7 @@ pub enum WarningKind {
     RivalRoot,
     /// The fit accounts for less than half of the rows.
     Minority,
-    /// The rows that are not flagged do not follow the family. They may be too dispersed, for one.
+    /// The bulk of the rows does not follow the model. It may be too dispersed, or a regression may lack a term.
     Misfit,
     /// Most rows of a continuous family have one value.
     Ties,

@@ -118,6 +118,10 @@ impl Fitted {
         self.run(py, |own| Ok(bytes(&own.fit().outliers()?)))
     }
 
+    fn has_calibrated_flags(&self, py: Python<'_>) -> PyResult<bool> {
+        self.run(py, |own| own.fit().has_calibrated_flags())
+    }
+
     /// Each flagged row's partition and its position there.
     fn located_outliers(&self, py: Python<'_>) -> PyResult<Vec<(usize, usize)>> {
         self.run(py, |own| {

@@ -80,3 +80,10 @@ def test_an_exception_in_the_log_density_is_raised_as_it_is():
 def test_misuse_is_refused(family, arguments, words):
     with pytest.raises(mindiv.InvalidInputError, match=words):
         mindiv.fit(np.arange(9.0), family, **arguments)
+
+
+def test_overdispersed_counts_are_flagged_by_their_own_spread():
+    counts = np.append(scipy.stats.nbinom.rvs(8, 0.1, size=300, random_state=1), 900)
+    result = mindiv.fit(counts, "poisson")
+    assert result.calibrated_flags and result.outliers.nonzero()[0].tolist() == [300]
+    assert not mindiv.fit(counts, "negative-binomial").calibrated_flags

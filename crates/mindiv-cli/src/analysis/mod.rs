@@ -54,6 +54,8 @@ pub struct Analysis {
     pub fisher: [Option<FisherSummary>; 2],
     /// Indices into the group.
     pub outliers: Vec<usize>,
+    /// Whether those go by the rows' own spread, and not by the model.
+    pub has_calibrated_flags: bool,
     /// These three are filled only for `--rows` and a report.
     pub weights: Vec<f64>,
     pub tails: Vec<f64>,
@@ -153,10 +155,11 @@ impl Job<'_> {
         let fit = fitted.fit();
         let options = self.options;
         let tuning = fit.divergence().tuning();
-        let outliers = match options.flags {
-            FlagRule::Model => fit.outliers(),
-            FlagRule::Spread => fit.outliers_by_spread(FLAG_LEVEL),
-        }?;
+        let (outliers, has_calibrated_flags) = match options.flags {
+            FlagRule::Auto => (fit.outliers()?, fit.has_calibrated_flags()?),
+            FlagRule::Model => (fit.outliers_by_model(FLAG_LEVEL)?, false),
+            FlagRule::Spread => (fit.outliers_by_spread(FLAG_LEVEL)?, true),
+        };
         let likelihood = (tuning > 0.0).then(|| fitted.likelihood());
         let mut analysis = Analysis {
             observations: fit.observations(),
@@ -171,6 +174,7 @@ impl Job<'_> {
             component_path: fitted.component_count().map(|count| count.path().to_vec()),
             fisher: self.fisher(&outliers),
             outliers,
+            has_calibrated_flags,
             weights: Vec::new(),
             tails: Vec::new(),
             labels: Vec::new(),

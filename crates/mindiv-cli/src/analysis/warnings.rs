@@ -6,7 +6,7 @@ use mindiv::{
 };
 
 use super::Job;
-use crate::{args::FlagRule, text::listed};
+use crate::text::listed;
 
 const MOST_LISTED: usize = 12;
 
@@ -28,9 +28,6 @@ impl Doubt {
         let flag: Option<String> = match warning.kind() {
             WarningKind::Breakdown if options.tuning() != Tuning::Automatic => {
                 Some("--tuning auto".into())
-            }
-            WarningKind::Misfit if options.flags == FlagRule::Model => {
-                Some("--flags spread".into())
             }
             WarningKind::FewRows if !options.leverage && options.is_regression() => {
                 Some("--leverage".into())

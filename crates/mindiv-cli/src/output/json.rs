@@ -53,6 +53,7 @@ fn fitted(
         "cone": of_each(robust, |part| json!(part.cone().map(f64::to_degrees))),
         "angles": of_each(robust, angles),
         "outliers": analysis.outliers.iter().map(|&index| group.rows.get(index)).collect::<Vec<_>>(),
+        "calibrated_flags": analysis.has_calibrated_flags,
         "warnings": analysis.warnings.iter().map(warning).collect::<Vec<_>>(),
         "contaminated_share": analysis.contaminated_share,
         "mle": likelihood.map(|likelihood| by_parameter(likelihood, Aspect::Value)),

@@ -5,7 +5,7 @@ use mindiv::catalogue::{Components, DivergenceName, Part, Tuning};
 use super::table::{is_abridged, table};
 use crate::{
     analysis::{Analysis, Outcome},
-    args::{FlagRule, Options},
+    args::Options,
     select::{Dataset, Group},
     text::{counted, listed, quoted, significant, tame},
 };
@@ -139,9 +139,10 @@ fn remarks(
         _ => row.to_string(),
     };
     let flagged = analysis.outliers.iter().map(|&index| name(group.rows.get(index)));
-    let rule = match options.flags {
-        FlagRule::Model => "at the 5% level for the whole sample",
-        FlagRule::Spread => "by the rows' own spread",
+    let rule = if analysis.has_calibrated_flags {
+        "by the rows' own spread"
+    } else {
+        "at the 5% level for the whole sample"
     };
     remarks.push(match flagged.len() {
         0 => format!("No outliers {rule}."),

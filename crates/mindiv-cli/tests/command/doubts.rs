@@ -79,14 +79,17 @@ fn a_warning_names_the_files_own_rows_and_the_flag_to_give() {
 }
 
 #[test]
-fn an_overdispersed_bulk_points_to_the_flags_by_spread() {
+fn an_overdispersed_bulk_has_flags_by_its_own_spread() {
     let counts = (1..=99).map(|i| 400 + (i * i * 37) % 301 - 150).chain([1500]);
     let rows = counts.fold(String::from("x\n"), |text, count| format!("{text}{count}\n"));
-    fit(&rows, "--family poisson").says(&["more dispersed", "--flags spread"]);
-    assert_eq!(
-        fit(&rows, "--family poisson --flags spread --json").json()["outliers"],
-        Value::from([100])
-    );
+    fit(&rows, "--family poisson").says(&["more dispersed", "negative binomial"]);
+    assert!(fit(&rows, "--family poisson").out.contains("1 outlier by the rows' own spread"));
+    let flags = |rule: &str| fit(&rows, &format!("--family poisson --flags {rule} --json")).json();
+    for rule in ["auto", "spread"] {
+        assert_eq!(flags(rule)["outliers"], Value::from([100]));
+        assert_eq!(flags(rule)["calibrated_flags"], true);
+    }
+    assert!(flags("model")["outliers"].as_array().unwrap().len() > 20);
 }
 
 #[test]

@@ -10,7 +10,7 @@ use std::{
 use crate::{
     Data, Error, Family, Result,
     differences::{STEP, has_derivatives, member_derivatives},
-    family::{Batch, Design, Linked, Means, Members, Spec, Wanted, Window},
+    family::{Batch, Conditional, Design, Means, Members, Spec, Wanted, Window},
     integrate::{Levels, Rule, Task, ranges::Chances},
 };
 
@@ -92,8 +92,8 @@ impl<'r> Renormalized<'r> {
         }
     }
 
-    fn linked(&self) -> Linked<'_> {
-        Linked { family: &*self.base.family, design: &self.design }
+    fn conditional(&self) -> Conditional<'_> {
+        Conditional { family: &*self.base.family, design: &self.design }
     }
 
     fn width(&self) -> usize {
@@ -162,7 +162,7 @@ impl<'r> Renormalized<'r> {
     /// Answers a batch. A row whose integral fails has NaN, so that a descent steps back from it.
     pub(super) fn answer(&self, batch: &mut Batch<'_>) {
         self.fill(batch.request, batch.free, batch.rows, batch.records, &mut drop);
-        let means = self.linked().ask(Wanted::Derivatives, &Members::default(), &mut []);
+        let means = self.conditional().ask(Wanted::Derivatives, &Members::default(), &mut []);
         let is_closed =
             means.map_or_else(|| has_derivatives(&self.base), |means| means != Means::Differences);
         batch.answered = Some(if is_closed { Means::Integrals } else { Means::Differences });
@@ -180,15 +180,15 @@ impl<'r> Renormalized<'r> {
             Members { rows: self.base_rows(rows), free: free.to_vec(), links: Vec::new() };
         let mut logs = vec![0.0; rows.len() / self.width()];
         match request {
-            Wanted::LogDensities => self.linked().log_densities(&members, records),
+            Wanted::LogDensities => self.conditional().log_densities(&members, records),
             Wanted::Derivatives => {
-                member_derivatives(self.linked(), &self.base, STEP, &members, records)
+                member_derivatives(self.conditional(), &self.base, STEP, &members, records)
             }
-            Wanted::Tails => self.linked().log_densities(&members, &mut logs),
+            Wanted::Tails => self.conditional().log_densities(&members, &mut logs),
             Wanted::Escorts(_) | Wanted::LogMasses | Wanted::Masses => {}
         }
         let records = records.chunks_exact_mut(request.record(self.design.charts.len()));
-        let rows = self.linked().each(&members).zip(rows.chunks_exact(self.width()));
+        let rows = self.conditional().each(&members).zip(rows.chunks_exact(self.width()));
         let (mut last, mut known, mut levels) = (None, Vec::new(), None);
         for ((((free, row), whole), record), log) in rows.zip(records).zip(logs) {
             let range = self.window.at(whole);
@@ -290,7 +290,7 @@ impl<'r> Renormalized<'r> {
                 links: Vec::new(),
             };
             let mut records = vec![0.0; rule.logs.len() * Wanted::Derivatives.record(size)];
-            member_derivatives(self.linked(), &self.base, STEP, &nodes, &mut records);
+            member_derivatives(self.conditional(), &self.base, STEP, &nodes, &mut records);
             let mut mass = log_integral(rule, &records, size, 1.0);
             mass.truncate(Wanted::Masses.record(size));
             if order.is_none() {

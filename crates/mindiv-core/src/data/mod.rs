@@ -355,6 +355,11 @@ impl Data<'_> {
         self.weights().map_or(1.0, |weights| weights[index])
     }
 
+    /// The observations that a row with any weight stands for.
+    pub(crate) fn count(&self, index: usize) -> f64 {
+        if self.has_frequencies() { self.weight(index) } else { 1.0 }
+    }
+
     pub(crate) fn total_weight(&self) -> f64 {
         self.weights.as_ref().map_or(self.len() as f64, Weights::total)
     }

@@ -8,8 +8,8 @@ use crate::math::seeded;
 
 /// A pool has one row in this many, so that a descent on it costs a fraction of one pass over all of them…
 const POOL_SHARE: usize = 32;
-/// …but enough for every small sample…
-const LEAST_POOL: usize = 4096;
+/// …but all the rows of a small table, which take a fraction of a millisecond to sort…
+const LEAST_POOL: usize = 8192;
 /// …and no more numbers than this, which is 16 MiB…
 const MOST_POOLED_NUMBERS: usize = 1 << 21;
 /// …unless that would leave fewer rows than a search needs.
@@ -55,7 +55,7 @@ impl Size {
         (self.len / POOL_SHARE).min(self.most_pooled())
     }
 
-    fn most_pooled(self) -> usize {
+    pub(crate) fn most_pooled(self) -> usize {
         (MOST_POOLED_NUMBERS / self.width).max(LEAST_LONG_ROWS)
     }
 
@@ -71,8 +71,8 @@ impl Size {
 
     /// One place in each of `count` equal runs of `length`. The runs keep sorted files balanced, and
     /// the draws keep periodic ones from aliasing.
-    fn spread(self, count: usize, length: f64) -> impl Iterator<Item = f64> {
-        let mut rng = seeded(self.len as u64);
+    pub(super) fn spread(self, count: usize, length: f64) -> impl Iterator<Item = f64> {
+        let mut rng = seeded(self.observations() as u64);
         let stride = length / count as f64;
         (0..count).map(move |run| (run as f64 + rng.random::<f64>()) * stride)
     }

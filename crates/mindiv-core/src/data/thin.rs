@@ -5,7 +5,8 @@ use super::Data;
 impl Data<'_> {
     /// About `count` rows that stand for all of them, none with weight 0.
     ///
-    /// If there are more rows than that, the result is an unweighted draw.
+    /// If there are more rows than that, the result is an unweighted draw. It goes by position, so it is for work whose
+    /// result does not depend on it, such as a step on the way to a root.
     pub(crate) fn thinned(&self, count: usize) -> Data<'_> {
         if let Some(count) = self.size().draws_to_thin(count) {
             self.pick(&self.drawn(count)).reweighted(None)
@@ -17,13 +18,25 @@ impl Data<'_> {
     }
 
     /// As [`Data::thinned`], but a row is repeated as often as it was observed. Each row's index comes with it.
+    ///
+    /// Unless the rows are [pooled](super::Size::is_pooled), the sample depends only on their values.
     pub(crate) fn observed(&self, count: usize) -> (Data<'static>, Vec<usize>) {
-        if let Some(count) = self.size().draws_to_observe(count) {
-            let indices = self.drawn(count);
-            return (self.pick(&indices).reweighted(None), indices);
-        }
-        let indices: Vec<usize> = self.present().collect();
-        (self.pick(&indices), indices)
+        let size = self.size();
+        let Some(count) = size.draws_to_observe(count).filter(|_| size.is_pooled()) else {
+            return self.observed_by_value(count);
+        };
+        let indices = self.drawn(count);
+        (self.pick(&indices).reweighted(None), indices)
+    }
+
+    /// The same from the rows in the order of their values, which no shuffle and no change of unit alters.
+    pub(crate) fn observed_by_value(&self, count: usize) -> (Data<'static>, Vec<usize>) {
+        let mut order = Vec::from_iter(self.present());
+        self.sort_by_values(&mut order);
+        let size = self.size();
+        let Some(count) = size.draws_to_observe(count) else { return (self.pick(&order), order) };
+        let indices = self.along(order.into_iter(), size.spread(count, size.weight));
+        (self.pick(&indices).reweighted(None), indices)
     }
 
     /// The indices of the rows that have any weight.
@@ -40,12 +53,20 @@ impl Data<'_> {
         if self.weights().is_none() {
             return places.map(|place| (place as usize).min(self.len() - 1)).collect();
         }
-        let mut present = self.present();
+        self.along(self.present(), places)
+    }
+
+    /// The same where the rows lie in this `order`.
+    fn along(
+        &self,
+        mut order: impl Iterator<Item = usize>,
+        places: impl Iterator<Item = f64>,
+    ) -> Vec<usize> {
         let mut index = 0;
         let mut passed = 0.0;
         let indices = places.map(|place| {
             while passed <= place {
-                let Some(next) = present.next() else { break };
+                let Some(next) = order.next() else { break };
                 (index, passed) = (next, passed + self.weight(next));
             }
             index
@@ -68,13 +89,16 @@ impl Data<'_> {
         let firsts = self.map_rows(|row| row[0]);
         let mut keyed = Vec::from_iter(indices.iter().map(|&index| (rank(firsts[index]), index)));
         keyed.sort_unstable_by_key(|own| own.0);
-        let (mut left, mut right) = (Vec::new(), Vec::new());
-        for tied in keyed.chunk_by_mut(|x, y| x.0 == y.0) {
-            tied.sort_unstable_by(|&(_, i), &(_, j)| {
-                self.read(i..i + 1, &mut left)
-                    .partial_cmp(self.read(j..j + 1, &mut right))
-                    .unwrap_or(std::cmp::Ordering::Equal)
+        let width = self.width();
+        for tied in keyed.chunk_by_mut(|x, y| x.0 == y.0).filter(|tied| tied.len() > 1 && width > 1)
+        {
+            let indices = Vec::from_iter(tied.iter().map(|own| own.1));
+            let values = self.pick(&indices).into_vec();
+            let mut rows = Vec::from_iter(values.chunks_exact(width).zip(indices));
+            rows.sort_unstable_by(|x, y| {
+                x.0.iter().map(|&x| rank(x)).cmp(y.0.iter().map(|&y| rank(y)))
             });
+            tied.iter_mut().zip(rows).for_each(|(own, row)| own.1 = row.1);
         }
         indices.iter_mut().zip(keyed).for_each(|(index, own)| *index = own.1);
     }

@@ -5,7 +5,7 @@
 //! Hessian is the derivative of that. The sandwich is then a kernel estimate like Powell's (1991) for a quantile regression.
 
 use super::{STEP, Stencil};
-use crate::family::{Kinks, Linked, Members, Spec, Wanted};
+use crate::family::{Conditional, Kinks, Members, Spec, Wanted};
 
 /// The step along a parameter that has no kink, in units of the log density. It is wide for the sake of integrals, which a kink blurs.
 const NARROW: f64 = 1e-3;
@@ -19,7 +19,7 @@ const LEAST_JUMP: f64 = 0.02;
 /// Members whose parameters can be moved.
 #[derive(Clone, Copy)]
 pub(crate) struct Movable<'m> {
-    pub(crate) linked: Linked<'m>,
+    pub(crate) conditional: Conditional<'m>,
     pub(crate) members: &'m Members,
 }
 
@@ -27,19 +27,19 @@ impl Movable<'_> {
     /// Each member's ℓ after these changes of some free coordinates.
     fn logs(self, moves: &[(usize, f64)]) -> Vec<f64> {
         let mut moved = Members { links: Vec::new(), ..self.members.clone() };
-        for free in moved.free.chunks_exact_mut(self.linked.design.charts.len()) {
+        for free in moved.free.chunks_exact_mut(self.conditional.design.charts.len()) {
             moves.iter().for_each(|&(entry, change)| free[entry] += change);
         }
-        let mut logs = vec![0.0; self.linked.each(&moved).len()];
-        self.linked.log_densities(&moved, &mut logs);
+        let mut logs = vec![0.0; self.conditional.each(&moved).len()];
+        self.conditional.log_densities(&moved, &mut logs);
         logs
     }
 
     /// For each free coordinate, the change that moves the log density of the median member by 1. It is continuous in θ.
     pub(crate) fn units(self, spec: &Spec<'_>) -> Vec<f64> {
-        let design = self.linked.design;
+        let design = self.conditional.design;
         let mut ranked =
-            Vec::from_iter(self.logs(&[]).into_iter().zip(self.linked.each(self.members)));
+            Vec::from_iter(self.logs(&[]).into_iter().zip(self.conditional.each(self.members)));
         ranked.sort_by(|x, y| x.0.total_cmp(&y.0));
         let (_, (free, row)) = ranked[ranked.len() / 2];
         let stencil = Stencil::measure(spec, &design.values(free), row, 1.0);

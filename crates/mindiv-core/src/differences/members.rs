@@ -1,7 +1,7 @@
 //! The derivatives of rows that each have their own parameters, in the free coordinates of those.
 
 use super::{Sides, Stencil};
-use crate::family::{Design, Linked, Members, Spec, Wanted};
+use crate::family::{Conditional, Design, Members, Spec, Wanted};
 
 /// The most rows of a run on which finite differences measure their steps.
 const MEASURED_ROWS: usize = 32;
@@ -42,22 +42,24 @@ pub(crate) fn has_derivatives(spec: &Spec<'_>) -> bool {
 
 /// Writes each member's ℓ, u and ∇u, from the highest rung that its family, `spec`, supplies. `step` is that of any differences.
 pub(crate) fn member_derivatives(
-    linked: Linked<'_>,
+    conditional: Conditional<'_>,
     spec: &Spec<'_>,
     step: f64,
     members: &Members,
     records: &mut [f64],
 ) {
-    if linked.ask(Wanted::Derivatives, members, records).is_some() {
+    if conditional.ask(Wanted::Derivatives, members, records).is_some() {
         return;
     }
-    let (size, width) = (linked.design.charts.len(), spec.width());
+    let (size, width) = (conditional.design.charts.len(), spec.width());
     let length = Wanted::Derivatives.record(size);
     let is_closed = has_derivatives(spec);
     // Across a direction, a Hessian has meaning only beside the score of the same formula.
     let may_mix = spec.layout.directions().next().is_none();
-    for (free, run) in linked.runs(members).filter(|(free, _)| free.iter().all(|x| !x.is_nan())) {
-        let theta = linked.design.values(free);
+    for (free, run) in
+        conditional.runs(members).filter(|(free, _)| free.iter().all(|x| !x.is_nan()))
+    {
+        let theta = conditional.design.values(free);
         let rows = &members.rows[run.start * width..run.end * width];
         let records = &mut records[run.start * length..run.end * length];
         if !is_closed {
@@ -76,7 +78,7 @@ pub(crate) fn member_derivatives(
                 record[1..=size].copy_from_slice(&own);
             }
             if record[0].is_finite() {
-                make_free(linked.design, free, record);
+                make_free(conditional.design, free, record);
             } else {
                 record[1..].fill(0.0);
             }

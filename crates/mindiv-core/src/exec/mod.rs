@@ -209,9 +209,15 @@ impl<'a> Rows<'a> {
 
     /// See [`Data::observed`].
     pub(crate) fn observed(&self, count: usize) -> (Data<'static>, Vec<usize>) {
-        match self {
-            Self::Here(data) => data.observed(count),
-            Self::Apart(passes) => passes.sample(self.size().draws_to_observe(count)),
+        let size = self.size();
+        match (self, size.draws_to_observe(count).filter(|_| size.is_pooled())) {
+            (Self::Here(data), _) => data.observed(count),
+            (Self::Apart(passes), Some(draws)) => passes.sample(Some(draws)),
+            (Self::Apart(passes), None) => {
+                let (rows, indices) = passes.sample(None);
+                let (sample, within) = rows.observed_by_value(count);
+                (sample, within.into_iter().map(|row| indices[row]).collect())
+            }
         }
     }
 
@@ -272,6 +278,24 @@ impl<'a> Rows<'a> {
             Self::Here(_) => parallel::map(count, job),
             Self::Apart(passes) => passes.together(count, job),
         }
+    }
+
+    /// The same, beside one more job that has no result.
+    pub(crate) fn together_with<T: Send>(
+        &self,
+        count: usize,
+        job: &(dyn Fn(usize) -> T + Sync),
+        other: &(dyn Fn() + Sync),
+    ) -> Vec<T> {
+        let either = |i: usize| {
+            if i < count {
+                Some(job(i))
+            } else {
+                other();
+                None
+            }
+        };
+        self.together(count + 1, &either).into_iter().flatten().collect()
     }
 
     /// The result, unless a pass has failed. A search passes over errors, so it may have one all the same.

@@ -89,7 +89,10 @@ questions! {
     Fault: loss::rowwise::Fault,
     Densest: loss::rowwise::Densest,
     Count: loss::rowwise::Count,
-    Suspects: loss::rowwise::Suspects,
+    InDoubt: loss::rowwise::InDoubt,
+    Suspects: loss::suspects::Suspects,
+    Binned: loss::suspects::Binned,
+    Pull: loss::suspects::Pull,
 }
 
 /// The reply to one ask, or the reason why these parameters have none.

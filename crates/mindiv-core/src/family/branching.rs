@@ -194,10 +194,10 @@ impl<'f> Branching<'f> {
         let rows = self.is_reweighted.then(|| self.at_covariates(rows))?;
         let of = |((branch, theta), weight): ((&Spec<'_>, &&[f64]), &f64)| {
             let mut logs = vec![0.0; rows.len() / branch.width()];
-            if let Some(linked) = branch.linked() {
-                linked.ask(
+            if let Some(conditional) = branch.conditional() {
+                conditional.ask(
                     Wanted::LogMasses,
-                    &linked.members(&linked.design.whole(theta), None, &rows),
+                    &conditional.members(&conditional.design.whole(theta), None, &rows),
                     &mut logs,
                 );
             }

@@ -131,7 +131,7 @@ impl Design {
 
 /// An inner family with its design.
 #[derive(Clone, Copy)]
-pub(crate) struct Linked<'f> {
+pub(crate) struct Conditional<'f> {
     pub(crate) family: &'f dyn Family,
     pub(crate) design: &'f Design,
 }
@@ -146,7 +146,7 @@ pub(crate) struct Members {
     pub(crate) links: Vec<(usize, Vec<[f64; 2]>)>,
 }
 
-impl Linked<'_> {
+impl Conditional<'_> {
     /// The members at the whole of `theta`. Predictors are summed about the `centres`, if any are given, where they cancel least.
     pub(crate) fn members(self, theta: &[f64], centres: Option<&[f64]>, rows: &[f64]) -> Members {
         let Self { design, .. } = self;

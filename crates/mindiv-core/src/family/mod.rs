@@ -22,7 +22,7 @@ use crate::{Data, Result, Support, Warning};
 pub use batch::Batch;
 pub(crate) use batch::{Means, Wanted};
 pub(crate) use branching::Branching;
-pub(crate) use design::{Design, Linked, Members, Predictor};
+pub(crate) use design::{Conditional, Design, Members, Predictor};
 pub(crate) use free::Free;
 pub use kernel::{Frame, Kernel};
 pub(crate) use layout::Layout;

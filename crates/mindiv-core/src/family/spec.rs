@@ -2,7 +2,7 @@
 
 use std::{fmt, sync::Arc};
 
-use super::{Branching, ByRow, Layout, Linked, Quantity, Scale, Tree, Window};
+use super::{Branching, ByRow, Conditional, Layout, Quantity, Scale, Tree, Window};
 use crate::{
     Data, Error, Family, Result, Support,
     progress::{Callback, Watch},
@@ -144,8 +144,8 @@ impl<'f> Spec<'f> {
         if self.completed().is_some() { 64 } else { 1 }
     }
 
-    pub(crate) fn linked(&self) -> Option<Linked<'_>> {
-        self.by_row.as_ref().map(ByRow::linked)
+    pub(crate) fn conditional(&self) -> Option<Conditional<'_>> {
+        self.by_row.as_ref().map(ByRow::conditional)
     }
 
     /// Each branch's weight and parameters.
@@ -295,10 +295,10 @@ impl<'f> Spec<'f> {
         if let Some(branching) = self.branching() {
             return branching.density(theta);
         }
-        if let Some(linked) = self.linked() {
-            let theta = linked.design.whole(theta);
+        if let Some(conditional) = self.conditional() {
+            let theta = conditional.design.whole(theta);
             return Box::new(move |rows, out| {
-                linked.log_densities(&linked.members(&theta, None, rows), out)
+                conditional.log_densities(&conditional.members(&theta, None, rows), out)
             });
         }
         match self.family.kernel(theta) {

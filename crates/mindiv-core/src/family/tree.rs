@@ -5,7 +5,7 @@
 
 use std::{fmt, sync::Arc};
 
-use super::{Design, Family, Layout, Linked, LogIntegrand, Spec, Window};
+use super::{Conditional, Design, Family, Layout, LogIntegrand, Spec, Window};
 use crate::Result;
 
 pub(crate) type Shared<'f> = Arc<dyn Family + 'f>;
@@ -162,8 +162,8 @@ impl<'f> ByRow<'f> {
         Self { design: Design::constant(&*family), family }
     }
 
-    pub(crate) fn linked(&self) -> Linked<'_> {
-        Linked { family: &*self.family, design: &self.design }
+    pub(crate) fn conditional(&self) -> Conditional<'_> {
+        Conditional { family: &*self.family, design: &self.design }
     }
 }
 

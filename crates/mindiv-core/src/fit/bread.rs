@@ -9,7 +9,7 @@ use crate::{
 
 /// J⁻¹ = S⁻¹T for a symmetric S. The equation Tψ = 0 has the same root, and S as its Jacobian.
 #[derive(Clone, Debug)]
-pub(super) struct Bread {
+pub(crate) struct Bread {
     symmetric: Factor,
     /// T, unless J is itself symmetric.
     turn: Option<DMatrix<f64>>,
@@ -17,7 +17,7 @@ pub(super) struct Bread {
 
 impl Bread {
     /// `None` if J is singular.
-    pub(super) fn new(slope: &Slope) -> Option<Self> {
+    pub(crate) fn new(slope: &Slope) -> Option<Self> {
         let Some(jacobian) = slope.jacobian() else {
             return Some(Self { symmetric: slope.hessian.factor()?, turn: None });
         };
@@ -31,7 +31,7 @@ impl Bread {
         Sandwich::new(self.symmetric.clone(), turned.as_ref().unwrap_or(meat))
     }
 
-    pub(super) fn times(&self, vector: &DVector<f64>) -> DVector<f64> {
+    pub(crate) fn times(&self, vector: &DVector<f64>) -> DVector<f64> {
         let turned = self.turn.as_ref().map(|turn| turn * vector);
         self.symmetric.solve(turned.as_ref().unwrap_or(vector))
     }

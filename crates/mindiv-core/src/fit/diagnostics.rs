@@ -1,31 +1,14 @@
 //! The checks behind a fit's warnings.
 
-use super::{Fit, curvature, regularity::irregular_end, solution::Solution};
+use super::{Fit, curvature, misfit, regularity::irregular_end, solution::Solution};
 use crate::{
     Data, Warning, WarningKind, divergence,
     error::{named, tuple},
-    family::Spec,
     loss::rowwise::Count,
-    model::{
-        Local,
-        terms::{Among, tails},
-    },
+    model::Local,
     objective::information::{Information, SATURATED, can_saturate},
-    search::{Basins, Bulk, FLAG_LEVEL},
+    search::{Basins, Bulk},
 };
-
-/// The shape of the bulk is judged on this many rows, which show any gap that is large enough to matter.
-const JUDGED_ROWS: usize = 500;
-/// Long rows are fewer, so that their copy holds this many numbers, which is a few megabytes…
-const JUDGED_NUMBERS: usize = 600_000;
-/// …but no fewer than this, which still show a gross misfit.
-const LEAST_JUDGED: usize = 100;
-/// The tail probabilities at which the share of rows below them is checked.
-const CHECKPOINTS: [f64; 5] = [0.05, 0.25, 0.5, 0.75, 0.95];
-/// A share must be off by this much. Real data are never exact, and less than this hardly moves a flag.
-const MATERIAL_GAP: f64 = 0.1;
-/// It must also have this log likelihood ratio, which chance reaches at some checkpoint in under 1% of samples.
-const SIGNIFICANT_GAP: f64 = 5.0;
 
 /// Ties are counted if they make up this share of the sample, which half of the rows nearly always do.
 const SHARE_OF_TIES: f64 = 0.25;
@@ -49,11 +32,11 @@ pub(super) fn find(solution: &Solution<'_>) -> Vec<Warning> {
     let Solution { spec, rows: data, outcome, .. } = solution;
     let basins = outcome.basins.clone().unwrap_or_else(|| Basins::find(spec, data).into());
     let other = other_bulk(solution, &basins);
-    let sample = data.observed(JUDGED_ROWS.min(JUDGED_NUMBERS / data.width()).max(LEAST_JUDGED)).0;
+    let sample = misfit::sample(data);
     let breakdown = other.as_ref().filter(|other| other.kind() == WarningKind::Breakdown);
     // A fit that outliers have stretched fits nothing, so the family is then judged at the bulk.
     let judged = breakdown.and_then(Warning::estimate).unwrap_or(&outcome.estimate);
-    let shape = ties(solution, &sample).or_else(|| misfit(spec, judged, &sample));
+    let shape = ties(solution, &sample).or_else(|| misfit::warning(solution, judged, &sample));
     // Under a wrong family many parts of the rows look like a bulk, and none of them is a rival.
     let is_told = breakdown.is_some() || shape.is_none();
     let mut warnings = Vec::from_iter(other.filter(|_| is_told));
@@ -85,7 +68,7 @@ fn other_bulk(solution: &Solution<'_>, basins: &Basins) -> Option<Warning> {
             WarningKind::Breakdown,
             format_args!(
                 "the fit has broken down at this tuning: the bulk of the rows lies at {place}, and rejects \
-                 {rejected} that this fit gives way to; let the automatic rule choose the tuning, or leave out what the bulk rejects"
+                 {rejected} that this fit gives way to; set a larger tuning, or leave out what the bulk rejects"
             ),
         )
     } else {
@@ -113,7 +96,7 @@ fn near_separation(
         Warning::new(
             WarningKind::NearSeparation,
             "the fit has given up some rows in order to make the other responses all but certain, so its \
-             coefficients are probably far too large; lower the tuning, or let the automatic rule choose it",
+             coefficients are probably far too large; set a smaller tuning",
         )
     })
 }
@@ -137,43 +120,6 @@ fn ties(solution: &Solution<'_>, sample: &Data<'_>) -> Option<Warning> {
             ),
         )
     })
-}
-
-/// Compares the tail probabilities of the rows that are not far out with the uniform distribution.
-fn misfit(spec: &Spec<'_>, theta: &[f64], sample: &Data<'_>) -> Option<Warning> {
-    let tails = tails(spec, theta, sample, Among::OneAtRandom).ok()?;
-    let cut = FLAG_LEVEL / tails.len() as f64;
-    let bulk: Vec<usize> = (0..tails.len()).filter(|&row| tails[row] >= cut).collect();
-    let bulk_tails = Data::column(&tails).reweighted(sample.weighting().cloned()).pick(&bulk);
-    let rows = bulk_tails.variance_of_mean().recip();
-    let is_off = |&(expected, found): &(f64, f64)| {
-        let part = |found: f64, expected: f64| {
-            if found > 0.0 { found * (found / expected).ln() } else { 0.0 }
-        };
-        // The tail probabilities of counts are larger than uniform ones, so only an excess of small ones counts.
-        let gap =
-            if spec.support.is_discrete() { found - expected } else { (found - expected).abs() };
-        gap > MATERIAL_GAP
-            && rows * (part(found, expected) + part(1.0 - found, 1.0 - expected)) > SIGNIFICANT_GAP
-    };
-    let shares = CHECKPOINTS.map(|tail| (tail, bulk_tails.mean_of(|row| f64::from(row[0] < tail))));
-    let (expected, found) = shares.into_iter().find(is_off)?;
-    let is_dispersed = found > expected && expected < 0.5;
-    Some(Warning::new(
-        WarningKind::Misfit,
-        format_args!(
-            "the bulk of the rows {}: {:.0}% of it, not {:.0}%, lies outside the fit's {:.0}% region; choose a \
-             more flexible family, or flag the outliers by the rows' own spread",
-            if is_dispersed {
-                "is more dispersed than the family allows"
-            } else {
-                "does not follow the family"
-            },
-            100.0 * found,
-            100.0 * expected,
-            100.0 * (1.0 - expected),
-        ),
-    ))
 }
 
 fn irregular(Solution { spec, rows: data, outcome, .. }: &Solution<'_>) -> Option<Warning> {
@@ -213,12 +159,15 @@ fn few_rows(solution: &Solution<'_>) -> Vec<Warning> {
     let (least, share) = FEW_OF_SMALL_SAMPLE;
     let few = FEW_ROWS.min(least + share * solution.rows.observations());
     let entries = solution.spec.layout.names().into_iter().zip(counts.unwrap_or_default());
+    let is_weighted =
+        solution.rows.variance_of_mean() * solution.rows.observations() > 1.0 + f64::EPSILON.sqrt();
+    let weigh = if is_weighted { "" } else { ", or weigh the rows by their leverage" };
     let warning = |(name, count): (String, f64)| {
         Warning::new(
             WarningKind::FewRows,
             format_args!(
                 "`{name}` rests on very few rows (about {count:.1}), so an error in them would go unseen and its \
-                 interval leans on the model; add rows like them, or weigh the rows by their leverage"
+                 interval leans on the model; add rows like them{weigh}"
             ),
         )
     };

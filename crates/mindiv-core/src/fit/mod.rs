@@ -1,7 +1,8 @@
 //! The result of a fit, and everything that follows from it.
 
 mod bootstrap;
-mod bread;
+pub(crate) mod bread;
+pub(crate) mod calibration;
 mod correction;
 mod curvature;
 mod delta;
@@ -11,6 +12,7 @@ mod estimate;
 mod estimator;
 mod inference;
 mod low_rank;
+mod misfit;
 mod outliers;
 mod pivot;
 mod prediction;

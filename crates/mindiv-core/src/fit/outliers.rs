@@ -1,20 +1,18 @@
 //! Which rows the fitted model does not account for.
 
-use rand::RngExt;
-
-use super::{Fit, pivot::Pivot, solution::cached};
+use super::{Fit, calibration::Calibration, misfit::randomise, solution::cached};
 use crate::{
     Data, Error, Result,
     error::check_probability,
-    loss::rowwise::Suspects,
-    math::{seeded, special::normal_deviate},
+    loss::suspects::Suspects,
+    math::{
+        special::{LEAST_TAIL, normal_deviate},
+        surprisal,
+    },
     model::terms::Among,
     model::terms::tails,
-    search::{FLAG_LEVEL, flagged, suspects},
+    search::{FLAG_LEVEL, flag_threshold, flagged, suspects},
 };
-
-/// The efficiency of the median absolute deviation at a normal density, which sets its degrees of freedom.
-const MAD_EFFICIENCY: f64 = 0.37;
 
 /// One point of a Q–Q plot that serves every family.
 ///
@@ -53,6 +51,52 @@ impl<F, D> Fit<'_, F, D> {
         cached(&self.solution.outliers, || self.outliers_at(FLAG_LEVEL)).cloned()
     }
 
+    /// The indices of the outlying rows, of which a clean sample has any with a chance of about `alpha`.
+    ///
+    /// They are [those of the model](Fit::outliers_by_model), unless the bulk of the rows is more dispersed than it allows.
+    /// The threshold is then [calibrated](Fit::has_calibrated_flags) on the spread that the rows' tail probabilities have.
+    ///
+    /// # Errors
+    /// If `alpha` is not between 0 and 1, or the density cannot be integrated.
+    pub fn outliers_at(&self, alpha: f64) -> Result<Vec<usize>> {
+        check_probability("alpha", alpha)?;
+        if !self.has_calibrated_flags()? {
+            return self.outliers_by_model(alpha);
+        }
+        let threshold = self.flag_threshold(alpha)?;
+        // Tail probabilities that have underflowed no longer tell the rows apart, as their log densities still do.
+        let by_spread =
+            (threshold <= LEAST_TAIL).then(|| self.outliers_by_spread(alpha).ok()).flatten();
+        by_spread.map_or_else(|| self.rows().unless_lost(self.suspects(threshold)), Ok)
+    }
+
+    /// Whether [`Fit::outliers`] goes by the rows' own spread, because their bulk is more dispersed than the family allows.
+    ///
+    /// # Errors
+    /// As for [`Fit::outliers_at`].
+    pub fn has_calibrated_flags(&self) -> Result<bool> {
+        Ok(self.solution.calibration()?.is_some())
+    }
+
+    /// The tail probability below which a row is flagged.
+    pub(crate) fn flag_threshold(&self, alpha: f64) -> Result<f64> {
+        let rows = self.observations();
+        let by_model = flag_threshold(self.spec(), rows, alpha);
+        let cut =
+            self.solution.calibration()?.map(|own| own.cut(alpha / rows).unwrap_or(f64::INFINITY));
+        Ok(cut.map_or(by_model, |cut| surprisal::probability(cut).max(LEAST_TAIL).min(by_model)))
+    }
+
+    fn suspects(&self, threshold: f64) -> Result<Vec<usize>> {
+        let (spec, theta) = (self.spec(), self.estimate());
+        match self.rows().in_memory() {
+            Some(data) => {
+                Suspects(threshold).among_with(spec, theta, data, || self.tail_probabilities())
+            }
+            None => suspects(spec, self.rows(), theta, threshold),
+        }
+    }
+
     /// The indices of the rows whose tail probability is below `alpha`/n. A row of weight 0 is never flagged.
     ///
     /// In a small sample the fit is itself uncertain, so such a row is flagged only if a fit to the
@@ -61,23 +105,15 @@ impl<F, D> Fit<'_, F, D> {
     ///
     /// # Errors
     /// If `alpha` is not between 0 and 1, or the density cannot be integrated.
-    pub fn outliers_at(&self, alpha: f64) -> Result<Vec<usize>> {
+    pub fn outliers_by_model(&self, alpha: f64) -> Result<Vec<usize>> {
         check_probability("alpha", alpha)?;
-        let spec = self.spec();
-        let rows = self.rows();
-        let theta = self.estimate();
-        let suspects = |threshold| match rows.in_memory() {
-            Some(data) => {
-                Suspects(threshold).among_with(spec, theta, data, || self.tail_probabilities())
-            }
-            None => suspects(spec, rows, theta, threshold),
-        };
-        rows.unless_lost(flagged(spec, rows, theta, alpha, suspects))
+        let suspects = |threshold| self.suspects(threshold);
+        self.rows().unless_lost(flagged(self.spec(), self.rows(), self.estimate(), alpha, suspects))
     }
 
     /// The indices of the rows whose log density is far below those of the other rows, whatever the family expects.
     ///
-    /// Use these flags where a fit has a [`Misfit`](crate::WarningKind::Misfit) warning. The cube root
+    /// They need no tail probabilities, and no test of the family's fit. The cube root
     /// of each row's fall from the highest log density is taken to be normal, with the median and the
     /// median absolute deviation that the rows give it. `alpha` is then the chance of any false flag.
     /// With fewer than about 30 rows, only gross outliers are found.
@@ -91,16 +127,13 @@ impl<F, D> Fit<'_, F, D> {
         let peak = data.present().map(|row| falls[row]).fold(f64::NEG_INFINITY, f64::max);
         falls.iter_mut().for_each(|log| *log = (peak - *log).cbrt());
         let column = Data::column(&falls).reweighted(data.weighting().cloned());
-        let middle = column.median_of(|fall| fall[0]);
-        let spread = column.median_of(|fall| (fall[0] - middle).abs()) / normal_deviate(0.25);
-        if !(spread > 0.0 && spread.is_finite()) {
-            return Err(Error::unavailable(
-                "the rows' own spread",
-                "half of them have the same density; use the flags of the model",
-            ));
-        }
-        let freedom = MAD_EFFICIENCY / data.variance_of_mean();
-        let cut = middle + spread * Pivot::student(freedom).error_at(normal_deviate(threshold));
+        let cut =
+            Calibration::of(&column, data.variance_of_mean()).cut(threshold).ok_or_else(|| {
+                Error::unavailable(
+                    "the rows' own spread",
+                    "half of them have the same density; use the flags of the model",
+                )
+            })?;
         Ok(data.present().filter(|&row| falls[row] > cut).collect())
     }
 
@@ -131,12 +164,7 @@ impl<F, D> Fit<'_, F, D> {
             None => self.tail_probabilities()?.to_vec(),
         };
         if spec.support.is_discrete() {
-            let logs = self.solution.row_logs();
-            let mut rng = seeded(data.len() as u64);
-            for (tail, log) in tails.iter_mut().zip(logs) {
-                let share = if data.has_frequencies() { 0.5 } else { rng.random() };
-                *tail -= share * log.exp().min(*tail);
-            }
+            randomise(&mut tails, self.solution.row_logs(), data.has_frequencies());
         }
         let deviate = |tail: f64| normal_deviate(tail.min(1.0) / 2.0).abs();
         let mut rows: Vec<usize> = data.present().collect();

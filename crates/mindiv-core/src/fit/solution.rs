@@ -7,7 +7,7 @@ use std::{
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{bread::Bread, diagnostics, small_sample::Spread};
+use super::{bread::Bread, calibration::Calibration, diagnostics, small_sample::Spread};
 use crate::{
     Data, Divergence, Error, Result, Stop, Warning,
     differences::STEP,
@@ -74,6 +74,7 @@ pub(super) struct Solution<'a> {
     pub(super) tails: OnceLock<Result<Vec<f64>>>,
     /// The flags at the default level.
     pub(super) outliers: OnceLock<Result<Vec<usize>>>,
+    calibration: OnceLock<Result<Option<Calibration>>>,
     level: OnceLock<Result<f64>>,
     spread: OnceLock<Spread>,
     /// The covariance at the model that the small-sample correction leans on.
@@ -117,6 +118,7 @@ impl<'a> Solution<'a> {
             empirical: OnceLock::new(),
             tails: OnceLock::new(),
             outliers: OnceLock::new(),
+            calibration: OnceLock::new(),
             level: OnceLock::new(),
             spread: OnceLock::new(),
             modelled: OnceLock::new(),
@@ -149,6 +151,13 @@ impl<'a> Solution<'a> {
 
     pub(super) fn spread(&self, psi: Psi<'_>) -> &Spread {
         once(&self.spread, || Spread::new(psi, &self.rows))
+    }
+
+    pub(super) fn calibration(&self) -> Result<Option<Calibration>> {
+        let find = || {
+            self.rows.unless_lost(Calibration::find(&self.spec, &self.outcome.estimate, &self.rows))
+        };
+        cached(&self.calibration, find).copied()
     }
 
     pub(super) fn warnings(&self) -> &[Warning] {

@@ -58,6 +58,9 @@ fn write_summary(solution: &Solution<'_>, f: &mut fmt::Formatter<'_>) -> fmt::Re
         )?;
     }
     solution.warnings().iter().try_for_each(|warning| writeln!(f, "Warning: {warning}."))?;
+    if let Ok(Some(_)) = solution.calibration() {
+        writeln!(f, "The flags are calibrated on the rows' own spread.")?;
+    }
     let limit = match outcome.stop {
         Stop::Tolerance => "",
         Stop::Precision => " to the limit of precision",

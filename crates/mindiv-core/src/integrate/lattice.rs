@@ -127,17 +127,17 @@ impl<'t> Lattice<'t> {
             starts.insert(0, peak);
         }
         let climbs = if thorough { starts.len().min(CLIMBS) } else { 1 };
-        let mut summits: Vec<_> =
+        let mut modes: Vec<_> =
             starts[..climbs].iter().map(|start| Mode::above(task, &chart, start)).collect();
-        summits.retain(|mode| mode.log_mass().is_finite());
-        summits.sort_by(|a, b| b.log_mass().total_cmp(&a.log_mass()));
-        let mode = summits.first().ok_or(Trouble::Diverges)?.clone();
-        summits.retain(|other| other.log_mass() > mode.log_mass() + MINOR);
+        modes.retain(|mode| mode.log_mass().is_finite());
+        modes.sort_by(|a, b| b.log_mass().total_cmp(&a.log_mass()));
+        let mode = modes.first().ok_or(Trouble::Diverges)?.clone();
+        modes.retain(|other| other.log_mass() > mode.log_mass() + MINOR);
 
         let inverse = mode.basis.clone().try_inverse().ok_or(Trouble::Rough)?;
         let own = |place: &DVector<f64>| &inverse * (place - &mode.centre);
-        let mut seeds: Vec<_> = summits.iter().map(|other| own(&other.centre)).collect();
-        let narrowest = summits
+        let mut seeds: Vec<_> = modes.iter().map(|other| own(&other.centre)).collect();
+        let narrowest = modes
             .iter()
             .zip(&seeds)
             .filter(|(_, seed)| seed.norm() > 1.0)

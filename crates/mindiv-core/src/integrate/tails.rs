@@ -33,18 +33,21 @@ pub(crate) fn tails(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Result<V
 
 /// The tails from the batch of each row's own family, if it has them.
 fn batched(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Option<Vec<f64>> {
-    let linked = spec.linked()?;
-    linked.ask(Wanted::Tails, &Members::default(), &mut [])?;
-    let theta = linked.design.whole(theta);
+    let conditional = spec.conditional()?;
+    conditional.ask(Wanted::Tails, &Members::default(), &mut [])?;
+    let theta = conditional.design.whole(theta);
     let mut tails = vec![0.0; data.len()];
     // Rows without covariates share one integral, which no thread should repeat.
     parallel::fill(
         &mut tails,
         if spec.covariates > 0 { BATCHED_ROWS } else { data.len() },
         &|first, out| {
-            let members =
-                linked.members(&theta, None, data.read(first..first + out.len(), &mut Vec::new()));
-            linked.ask(Wanted::Tails, &members, out);
+            let members = conditional.members(
+                &theta,
+                None,
+                data.read(first..first + out.len(), &mut Vec::new()),
+            );
+            conditional.ask(Wanted::Tails, &members, out);
         },
     );
     tails.iter().all(|tail| !tail.is_nan()).then_some(tails)
@@ -55,10 +58,18 @@ pub(crate) fn numerical_tails(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -
     let logs = data.map_blocks(&*density);
     let probes = spec.probes(data);
     let task = Task { hints: &probes, fine: true, ..Task::new(spec, theta, &*density) };
+    // A sum ends where its terms no longer matter. Beyond that, a count's tail still holds the count itself.
+    let tail = |levels: &Levels, log: f64| {
+        levels.tail(log).max(if spec.support.is_discrete() && log.is_finite() {
+            log.exp().min(1.0)
+        } else {
+            0.0
+        })
+    };
     if spec.covariates == 0 {
         let rows = spec.among.unwrap_or(data.observations());
         let levels = levels(task, (DRAWS_PER_ROW * rows) as usize)?;
-        return Ok(logs.iter().map(|&log| levels.tail(log)).collect());
+        return Ok(logs.iter().map(|&log| tail(&levels, log)).collect());
     }
     let tails = parallel::map(data.len(), &|i| {
         let mut scratch = Vec::new();
@@ -66,7 +77,7 @@ pub(crate) fn numerical_tails(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -
         // The row's own response is the best hint of where its density lies.
         let task =
             Task { covariates: &row[..spec.covariates], hints: &[row, &probes].concat(), ..task };
-        Ok(levels(task, 0)?.tail(logs[i]))
+        Ok(tail(&levels(task, 0)?, logs[i]))
     });
     tails.into_iter().collect()
 }

@@ -16,6 +16,9 @@ use crate::{
     model::terms::{Subspace, Terms, add_block, weighted_product},
 };
 
+/// A matrix with a row for each observed row stays in cache up to this many numbers.
+const CACHED_NUMBERS: usize = 1 << 13;
+
 /// What a slope of such rows has besides. Its own Hessian is that of the terms, with their shares held.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -158,7 +161,8 @@ impl Question for MissingInformation {
             Ok((psi.row(0).transpose(), missing))
         };
         let add = |left: Result<Self::Sum>, right| Ok(Self::merged(left?, right?, at.a));
-        parallel::reduce(0..data.len(), chunk_rows(latent), &sum, &add)
+        let cached = (CACHED_NUMBERS / latent.full_size()).max(latent.full_size());
+        parallel::reduce(0..data.len(), chunk_rows(latent).min(cached), &sum, &add)
     }
 
     fn merged(left: Self::Sum, right: Self::Sum, _: f64) -> Self::Sum {

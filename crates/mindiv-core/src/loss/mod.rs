@@ -11,6 +11,7 @@ pub(crate) mod row_normalizer;
 pub(crate) mod rowwise;
 pub(crate) mod shared_normalizer;
 mod slope;
+pub(crate) mod suspects;
 mod sweep;
 pub(crate) mod terms;
 

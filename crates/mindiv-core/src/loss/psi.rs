@@ -4,9 +4,13 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{At, Chain, Question, Slope, row_normalizer, shared_normalizer::dense_chunk_rows};
+use super::{
+    At, Chain, Question, Slope, row_normalizer,
+    shared_normalizer::{Order, dense_chunk_rows, sums},
+};
 use crate::{
     Data, Result,
+    family::Moments,
     math::{parallel, simd},
     model::score_block_rows,
 };
@@ -138,6 +142,24 @@ impl EstimatingFunction<'_> {
             matrix.rows_mut(block.start, block.len()).copy_from_slice(psi)
         })?;
         Ok(matrix)
+    }
+
+    /// The weighted sum of ψ.
+    pub(super) fn sum(self, data: &Data<'_>) -> Result<DVector<f64>> {
+        let Self { at: At { a, local, .. }, slope } = self;
+        let Some((chain, _)) = &slope.shared else {
+            let weights = DVector::from_fn(data.len(), |row, _| data.weight(row));
+            return Ok(self.matrix(data)?.tr_mul(&weights));
+        };
+        let total = data.total_weight();
+        let Moments { log_mass, mean, .. } =
+            sums(local, data, a, Order::First).weighted(local, total, a, Order::First).moments;
+        let weight = if a == 0.0 { 1.0 } else { chain.data * (log_mass - a * chain.level).exp() };
+        // Rows that all have no density have no weight, and no mean score.
+        let weight = if weight.is_nan() { 0.0 } else { weight };
+        Ok(mean.map_with_location(|j, _, score| {
+            total * apply(weight, score, chain.centre[j], chain.offset[j])
+        }))
     }
 
     /// v′ψ for each row, without writing out ψ where the rows share one h.

@@ -1,7 +1,7 @@
 //! The loss of rows that each have their own h.
 //!
 //! The chain rule runs row by row in each row's inner coordinates, and [`Columns`] carries the sums to
-//! the outer ones. Unless the family is linked, the two are the same.
+//! the outer ones. Unless the family is conditional, the two are the same.
 
 use nalgebra::DMatrix;
 use std::ops::Range;
@@ -89,8 +89,11 @@ impl<'b> Block<'b> {
         let a = at.a;
         let count = rows.len() / local.spec.width();
         let is_absent = |i: usize| weights.is_some_and(|weights| weights[i] == 0.0);
-        let linked = local.linked.as_deref().map(|linked| (linked, linked.members(rows)));
-        let (size, columns, mut logs) = match &linked {
+        let conditional = local
+            .conditional
+            .as_deref()
+            .map(|conditional| (conditional, conditional.members(rows)));
+        let (size, columns, mut logs) = match &conditional {
             Some((at, members)) => (at.inner_size(), at.columns(rows), at.derivatives(members)),
             None => (
                 local.size,
@@ -113,7 +116,7 @@ impl<'b> Block<'b> {
             if is_excused && error != Error::Cancelled { Ok(()) } else { Err(error) }
         };
         let order = (a, at.observations);
-        let powers = match &linked {
+        let powers = match &conditional {
             _ if a == 0.0 => vec![0.0; logs.len()],
             Some((at, members)) => at.escorts(order, members, length, failed)?,
             None => powers(at, (rows, &logs), hessians, failed)?,
@@ -340,11 +343,11 @@ impl RowSums {
 
 /// The rows of a block, and of a thread's share.
 pub(crate) fn sizes(local: &Local<'_>) -> (usize, usize) {
-    let linked = local.linked.as_deref();
-    let size = linked.map_or(local.size, |linked| linked.inner_size());
+    let conditional = local.conditional.as_deref();
+    let size = conditional.map_or(local.size, |conditional| conditional.inner_size());
     let is_mixed = local.latent.is_some() && local.spec.completed().is_none();
-    let chunk =
-        CHUNK_ROWS[usize::from(!(is_mixed || linked.is_some_and(|linked| linked.is_quick())))];
+    let chunk = CHUNK_ROWS
+        [usize::from(!(is_mixed || conditional.is_some_and(|conditional| conditional.is_quick())))];
     ((BLOCK_NUMBERS / Wanted::Derivatives.record(size)).clamp(8, 512).min(chunk), chunk)
 }
 

@@ -34,7 +34,7 @@ impl Slope {
         chain: Chain,
         weighted: Weighted,
         h: f64,
-        stand_in: Option<Moments>,
+        at_model: Option<Moments>,
         wide: bool,
     ) -> Self {
         let Weighted { effective, moments, .. } = weighted;
@@ -42,7 +42,7 @@ impl Slope {
             loss: chain.loss,
             log_scale: chain.log_scale,
             gradient: chain.gradient(&moments.mean),
-            hessian: chain.hessian(stand_in.as_ref().unwrap_or(&moments)),
+            hessian: chain.hessian(at_model.as_ref().unwrap_or(&moments)),
             metric: metric(&moments.hessian, || moments.about(&DVector::zeros(moments.mean.len()))),
             effective,
             log_explained: moments.log_mass - h,

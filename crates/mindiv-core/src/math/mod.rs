@@ -6,6 +6,7 @@ pub(crate) mod sandwich;
 pub(crate) mod simd;
 pub(crate) mod special;
 pub(crate) mod spectral;
+pub(crate) mod surprisal;
 mod symmetric;
 
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus};

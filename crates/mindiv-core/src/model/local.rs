@@ -6,7 +6,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::{
     escort::{Purpose, Remembered},
-    predictors::{LinkedAt, LinkedKernel},
+    predictors::{ConditionalAt, ConditionalKernel},
     tangent::{Tangent, TangentKernel},
     terms::{Among, Latent, MarginalKernel},
 };
@@ -28,8 +28,8 @@ pub(crate) struct Local<'s> {
     pub(crate) approximate: bool,
     /// The step of any such differences.
     pub(crate) step: f64,
-    /// The structure behind the kernel, if the family is linked.
-    pub(crate) linked: Option<Arc<LinkedAt<'s>>>,
+    /// The structure behind the kernel, if the family is conditional.
+    pub(crate) conditional: Option<Arc<ConditionalAt<'s>>>,
     /// The same, if its rows each have several terms.
     pub(crate) latent: Option<Arc<Latent<'s>>>,
     pub(crate) probes: &'s [f64],
@@ -66,12 +66,12 @@ impl<'s> Local<'s> {
                 ..plain
             };
         }
-        if let Some(linked) = spec.linked() {
-            let at = Arc::new(LinkedAt::new(spec, linked, &theta, probes, step));
-            let kernel = Box::new(LinkedKernel(at.clone()));
+        if let Some(conditional) = spec.conditional() {
+            let at = Arc::new(ConditionalAt::new(spec, conditional, &theta, probes, step));
+            let kernel = Box::new(ConditionalKernel(at.clone()));
             let tangent = Tangent::new(&spec.layout, &theta);
             let plain = Self::along(spec, theta, probes, kernel, tangent);
-            return Self { approximate: at.approximate, linked: Some(at), ..plain };
+            return Self { approximate: at.approximate, conditional: Some(at), ..plain };
         }
         match spec.family.kernel(&theta) {
             Some(kernel) => Self::with_kernel(spec, theta, probes, kernel),
@@ -125,7 +125,7 @@ impl<'s> Local<'s> {
             size,
             approximate: false,
             step: STEP,
-            linked: None,
+            conditional: None,
             latent: None,
             probes,
             remembered: Remembered::default(),
@@ -193,7 +193,7 @@ impl<'s> Local<'s> {
 
     /// Whether the family's own closed forms are in coordinates that can be carried to the kernel's.
     pub(crate) fn shares_coordinates(&self) -> bool {
-        self.kernel.frame().is_none() || (self.tangent.is_some() && self.linked.is_none())
+        self.kernel.frame().is_none() || (self.tangent.is_some() && self.conditional.is_none())
     }
 
     /// Refuses a closed form that is infinite or has the wrong size.
@@ -262,14 +262,14 @@ impl<'s> Local<'s> {
     }
 }
 
-/// Between local coordinates and a linked family's own, which differ only if a constant lies on a surface.
+/// Between local coordinates and a conditional family's own, which differ only if a constant lies on a surface.
 impl Local<'_> {
-    fn linked_basis(&self) -> Option<&DMatrix<f64>> {
-        self.linked.as_ref().and(self.tangent.as_ref()).map(Tangent::basis)
+    fn conditional_basis(&self) -> Option<&DMatrix<f64>> {
+        self.conditional.as_ref().and(self.tangent.as_ref()).map(Tangent::basis)
     }
 
     pub(crate) fn lowered(&self, power: Power) -> Power {
-        if self.linked.is_some() { self.along_constraints(power) } else { power }
+        if self.conditional.is_some() { self.along_constraints(power) } else { power }
     }
 
     /// The densities of complete rows that it is made of: itself, unless its rows have several terms.
@@ -284,13 +284,13 @@ impl Local<'_> {
         (0..latent.leaves.len()).map(|j| step.rows_range(latent.place(j)).into_owned()).collect()
     }
 
-    /// Gradients in a linked family's own coordinates, a row for each, in the local ones.
+    /// Gradients in a conditional family's own coordinates, a row for each, in the local ones.
     pub(crate) fn lowered_rows(&self, rows: DMatrix<f64>) -> DMatrix<f64> {
-        if let Some(basis) = self.linked_basis() { rows * basis } else { rows }
+        if let Some(basis) = self.conditional_basis() { rows * basis } else { rows }
     }
 
     pub(crate) fn raised(&self, step: &DVector<f64>) -> DVector<f64> {
-        self.linked_basis().map_or_else(|| step.clone(), |basis| basis * step)
+        self.conditional_basis().map_or_else(|| step.clone(), |basis| basis * step)
     }
 }
 

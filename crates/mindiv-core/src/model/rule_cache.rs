@@ -31,13 +31,13 @@ pub(crate) struct RuleCache(Mutex<Slots>);
 
 #[derive(Default)]
 struct Slots {
-    latest: Option<Kept>,
+    latest: Option<Cached>,
     /// The draws that were last used near a minimum. Other descents then find the very same one.
-    settled: Option<Kept>,
+    settled: Option<Cached>,
     quadratic: Option<Quadratic>,
 }
 
-struct Kept {
+struct Cached {
     rule: Rule,
     /// The log density at each node when the rule was last used.
     last: Vec<f64>,
@@ -64,7 +64,7 @@ impl RuleCache {
     }
 
     pub(crate) fn keep(&self, rule: Rule) {
-        self.with(|slots| slots.latest = Some(Kept { last: rule.logs.clone(), rule }));
+        self.with(|slots| slots.latest = Some(Cached { last: rule.logs.clone(), rule }));
     }
 
     /// Marks the rule that was just used as one near a minimum, where h is like this `quadratic`.
@@ -80,7 +80,7 @@ impl RuleCache {
         self.with(|slots| slots.quadratic.as_mut()?.at(local))
     }
 
-    /// Kept nodes as a rule for this density, unless it has moved too far from them.
+    /// Cached nodes as a rule for this density, unless it has moved too far from them.
     pub(crate) fn reweighed(&self, local: &Local<'_>, a: f64) -> Option<Rule> {
         self.with(|slots| {
             if let Some(rule) = slots.settled.as_mut().and_then(|kept| kept.reweighed(local, a)) {
@@ -92,7 +92,7 @@ impl RuleCache {
     }
 }
 
-impl Kept {
+impl Cached {
     fn reweighed(&mut self, local: &Local<'_>, a: f64) -> Option<Rule> {
         let density = |rows: &[f64], out: &mut [f64]| local.kernel.log_densities(rows, out);
         let at_density = |rule: Rule| Rule {

@@ -32,7 +32,8 @@ pub(crate) const SATURATED: f64 = 8.0;
 
 /// Whether a fit of this family can have any [`Information::saturation`].
 pub(crate) fn can_saturate(spec: &Spec<'_>) -> bool {
-    spec.linked().is_some_and(|own| !own.design.predictors.is_empty()) && spec.support.is_discrete()
+    spec.conditional().is_some_and(|own| !own.design.predictors.is_empty())
+        && spec.support.is_discrete()
 }
 
 /// The covariance of the estimate at the model in local coordinates, and the variance of the mean of the rows that it is for.
@@ -104,14 +105,16 @@ impl<'d> Information<'d> {
     fn of_leaf(local: &'d Local<'d>, data: Option<&Rows<'_>>, are_ranges: bool) -> Result<Self> {
         let mut count = ROWS_PER_PARAMETER * local.size;
         loop {
-            let rows = data.map(|data| match data.thinned(count) {
+            let rows = data.map(|data| match data.observed(count).0 {
                 sample if are_ranges => {
                     ordinary_rows(local, &local.spec.imputed_rows(&sample, false))
                 }
                 sample => ordinary_rows(local, &sample),
             });
             let information = fisher_information(local, rows.as_ref())?;
-            if data.is_none_or(|data| count >= data.len() || information.factor().is_some()) {
+            if data.is_none_or(|data| {
+                count as f64 >= data.observations() || information.factor().is_some()
+            }) {
                 return Ok(Self { local, rows, information, parts: Vec::new() });
             }
             count *= GROWTH;
@@ -147,7 +150,7 @@ impl<'d> Information<'d> {
         seen.unwrap_or_else(|| self.information.clone())
     }
 
-    /// For a linked family of counts, the mean ratio of this model's variances to those of `bulk`. For any other, 1.
+    /// For a conditional family of counts, the mean ratio of this model's variances to those of `bulk`. For any other, 1.
     ///
     /// Such a fit cannot collapse. It fastens on chance by making its responses all but certain, and those rows then tell it nothing.
     pub(crate) fn saturation(&self, bulk: &Information<'_>) -> f64 {

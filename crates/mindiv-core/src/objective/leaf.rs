@@ -40,9 +40,10 @@ impl Method {
 impl Objective<'_> {
     /// Unless `dense`, a problem with many parameters and diagonal matrices is wide.
     pub(super) fn method(&self, local: &Local<'_>, dense: bool) -> Result<Method> {
-        let varies = match self.spec.linked() {
-            Some(linked) => {
-                !linked.design.predictors.is_empty() || self.spec.family.power_integral_varies()
+        let varies = match self.spec.conditional() {
+            Some(conditional) => {
+                !conditional.design.predictors.is_empty()
+                    || self.spec.family.power_integral_varies()
             }
             None => self.a > 0.0 && self.spec.family.power_integral_varies(),
         };
@@ -65,7 +66,7 @@ impl Objective<'_> {
 
     /// The sums over all the rows. The squares are needed only far from a fit, so a quick pass is repeated for them.
     pub(super) fn partial(&self, local: &Local<'_>, method: &Method) -> Result<Partial> {
-        if local.linked.as_ref().is_some_and(|linked| linked.is_quick()) {
+        if local.conditional.as_ref().is_some_and(|conditional| conditional.is_quick()) {
             match self.ask(local, Sweep::ByRow { in_full: false })? {
                 Partial::ByRow(sums) if sums.lacks_metric() => {}
                 partial => return Ok(partial),

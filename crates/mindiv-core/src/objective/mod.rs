@@ -153,7 +153,7 @@ impl<'s> Objective<'s> {
     }
 
     /// Whether h has come from a rule that is kept from one θ to the next.
-    pub(crate) fn has_kept_rule(&self) -> bool {
+    pub(crate) fn has_cached_rule(&self) -> bool {
         self.rules.is_used()
     }
 

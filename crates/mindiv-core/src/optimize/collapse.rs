@@ -8,7 +8,7 @@ use crate::{
     family::{Scale, Spec},
     loss::{
         Loss,
-        rowwise::{Count, Densest, is_alike},
+        rowwise::{Count, Densest, InDoubt, is_alike},
     },
     model::Local,
     objective::{Objective, Point},
@@ -25,15 +25,17 @@ const LOOSE_REST: f64 = 10.0;
 const FADING: f64 = 0.2;
 
 /// A step of more standard deviations than this is a stride, and no approach to a minimum.
-pub(crate) const STRIDE: f64 = 0.1;
+const STRIDE: f64 = 0.1;
 /// The weights are on one row when their effective number is below this.
 const ONE_ROW: f64 = 1.01;
 /// A spike accounts for about one row. A density that accounts for less than e^−½ of one is only far from them all.
 const LOG_OF_NEARLY_A_ROW: f64 = -0.5;
 /// A proper fit rests on half of the rows, or on this many times the fewest that have any spread.
-const ENOUGH_TO_TEST: usize = 2;
-/// A component may pick any few rows that chance has put together, so it needs this many times the fewest.
-pub(crate) const ENOUGH_FOR_A_COMPONENT: usize = 3;
+pub(crate) const ENOUGH_TO_TEST: usize = 2;
+/// A component that overlaps others may pick any few rows that chance has put together, so it needs this many times the fewest…
+const ENOUGH_FOR_A_CLUMP: usize = 3;
+/// …and it does so if this many of its rows are in doubt.
+const OVERLAPPING: f64 = 0.5;
 /// A row whose log weight is this far below the greatest has no part in a collapse.
 const LEFT_OUT: f64 = 25.0;
 /// A later name must have moved this many times as far to be blamed, as the scale of a gamma density moves with its shape.
@@ -104,7 +106,7 @@ pub(crate) fn is_on_one_row(
 
 /// Refuses weights that rest on a minority of the rows, and on too few to test the model.
 pub(crate) fn check_proper(objective: &Objective<'_>, point: &Point<'_>) -> Result<()> {
-    check_components(objective, point, ENOUGH_FOR_A_COMPONENT)?;
+    check_components(objective, point, true)?;
     check_rows(objective, point)
 }
 
@@ -120,11 +122,28 @@ pub(crate) fn check_rows(objective: &Objective<'_>, point: &Point<'_>) -> Result
     Ok(())
 }
 
-/// Refuses a component of a mixture that rests on fewer than this `multiple` of the fewest rows that have any spread.
+/// Whether a component has enough `rows`, of which it rests on the `effective` ones, if the `fewest` have any spread.
+///
+/// `in_doubt` gives the rows that it shares with others.
+pub(crate) fn is_a_component(
+    [rows, effective]: [f64; 2],
+    fewest: usize,
+    in_doubt: impl FnOnce() -> f64,
+) -> bool {
+    let times = |multiple: usize| (multiple * fewest) as f64;
+    let stands_apart = || {
+        rows >= times(ENOUGH_TO_TEST)
+            && 2.0 * effective >= rows.min(2.0 * times(ENOUGH_TO_TEST))
+            && in_doubt() < OVERLAPPING
+    };
+    effective >= times(ENOUGH_FOR_A_CLUMP) || stands_apart()
+}
+
+/// Refuses a component of a mixture that has too few rows: for any spread or, at a root, for a component.
 pub(crate) fn check_components(
     objective: &Objective<'_>,
     point: &Point<'_>,
-    multiple: usize,
+    is_root: bool,
 ) -> Result<()> {
     let (Some(branching), Some(equation), Some(data)) = (
         objective.spec.branching().filter(|own| own.branches.len() > 1),
@@ -135,7 +154,10 @@ pub(crate) fn check_components(
     };
     for (branch, leaf) in equation.leaves.iter().enumerate() {
         let effective_rows = leaf.effective() * data.observations();
-        if effective_rows < (multiple * (branching.least_rows(branch) + 1)) as f64 {
+        let fewest = branching.least_rows(branch) + 1;
+        let in_doubt = || objective.ask(&point.local, InDoubt(branch)).unwrap_or(f64::INFINITY);
+        let rows = [leaf.share * data.observations(), effective_rows];
+        if effective_rows < fewest as f64 || (is_root && !is_a_component(rows, fewest, in_doubt)) {
             return Err(Error::EmptyComponent {
                 effective_rows,
                 total: data.observations() as usize,
@@ -153,16 +175,23 @@ pub(crate) fn diagnose(
 ) -> Option<Error> {
     let local = collapsible(objective).map(|_| &point.local)?;
     let (top, value) = objective.ask(local, Densest).ok()??;
-    let kept = Count { least: top - LEFT_OUT / objective.a, row: value.clone() };
+    // The spike of one component has the rows that rise half way up it, whatever weight the tuning leaves to the others.
+    let is_mixture = objective.spec.branches().len() > 1;
+    let depth =
+        if is_mixture { (UNRESOLVED / f64::EPSILON).ln() / 2.0 } else { LEFT_OUT / objective.a };
+    let kept = Count { least: top - depth, row: value.clone() };
     let [total, rows, alike] = objective.ask(local, kept).ok()?.map(|count| count as usize);
     if rows >= 2 && alike == rows {
         return Some(if rows == total {
-            all_equal(runaway(objective.spec, start, &local.theta), total)
+            all_equal(diverging(objective.spec, start, &local.theta), total)
         } else {
             Error::Ties { value, rows, total }
         });
     }
     let error = check_proper(objective, point).err();
+    if is_mixture && is_unresolved(point) && 2 * rows <= total {
+        return Some(Error::EmptyComponent { effective_rows: rows as f64, total });
+    }
     if is_unresolved(point) && (error.is_none() || 2 * rows > total) {
         return Some(Error::ExactFit {
             names: objective.spec.layout.names(),
@@ -186,7 +215,7 @@ pub(crate) fn all_equal(parameter: String, rows: usize) -> Error {
 }
 
 /// The name of the parameter, or positive derived quantity, that has moved most from `start` to `end`.
-pub(crate) fn runaway(spec: &Spec<'_>, start: &[f64], end: &[f64]) -> String {
+pub(crate) fn diverging(spec: &Spec<'_>, start: &[f64], end: &[f64]) -> String {
     let moved = |scale, from: f64, to: f64| match scale {
         Scale::Linear => ((to - from).abs() / from.abs().max(1.0)).min(1.0),
         Scale::Log => (to / from).ln().abs(),

@@ -37,8 +37,6 @@ const IN_SIGHT: f64 = 0.3;
 const AIM: f64 = 0.25;
 /// Near a minimum each short step is the square of the last, so this many cannot all be strides even of a remote row.
 const MOST_STRIDES: usize = 3;
-/// Ties are plain once the rounding reaches this, long before the limit near which numerical integrals struggle.
-const TIES_SHOW: f64 = 1e-9;
 
 /// Descends from `start`, and stops early with one of the `known` roots if it is plainly heading there.
 pub(crate) fn descend_towards(
@@ -151,7 +149,6 @@ impl Descent<'_> {
         if let Some(root) = self.known.iter().find(|root| self.is_heading_for(root, step)) {
             return Ok(Some(root.clone()));
         }
-
         self.resolution = self.check_collapse(step)?;
         let verdict =
             self.convergence.judge(&self.state.point, step, self.settings, self.resolution);
@@ -165,7 +162,7 @@ impl Descent<'_> {
                 self.root(stop, worth_taking.then_some(step)).map(Some)
             }
             Verdict::Drifting => {
-                let parameter = collapse::runaway(
+                let parameter = collapse::diverging(
                     self.state.objective.spec,
                     self.start,
                     &self.state.point.local.theta,
@@ -198,7 +195,7 @@ impl Descent<'_> {
     /// Fails if the density is collapsing. Otherwise gives the size of the parameters' rounding, where that may matter.
     fn check_collapse(&self, step: &Step) -> Result<f64, Failure> {
         let State { objective, ref point, .. } = self.state;
-        collapse::check_components(objective, point, 1)?;
+        collapse::check_components(objective, point, false)?;
         let settled = self.state.iterations >= SETTLING;
         if settled && !objective.has_loss() && !step.convex {
             // With no loss to fall, such a descent would wander about a spike until its limit.
@@ -213,28 +210,25 @@ impl Descent<'_> {
                 "the fitted density is narrower than an f64 resolves; centre the data",
             )));
         }
-        if resolution > TIES_SHOW
-            && step.length > collapse::STRIDE
-            && let Some(ties @ Error::Ties { .. }) =
-                collapse::diagnose(objective, point, self.start)
-        {
-            return Err(ties.into());
-        }
+
         Ok(resolution)
     }
 
     /// Whether a step that looks short is still a stride of some predictor. It fails once several in a row have been.
     fn check_strides(&mut self, step: &Step) -> Result<bool, Failure> {
         let State { objective, point: Point { ref local, .. }, .. } = self.state;
-        let Some(rows) = objective.rows().filter(|_| local.leaves()[0].linked.is_some()) else {
+        let Some(rows) = objective.rows().filter(|_| local.leaves()[0].conditional.is_some())
+        else {
             return Ok(false);
         };
         for (index, (leaf, own)) in
             local.leaves().iter().zip(local.leaf_steps(&step.vector)).enumerate()
         {
             let change = Vec::from(leaf.raised(&own).data);
-            let Some(linked) =
-                leaf.linked.as_ref().filter(|own| own.may_stride(rows.known_ranges(), &change))
+            let Some(conditional) = leaf
+                .conditional
+                .as_ref()
+                .filter(|own| own.may_stride(rows.known_ranges(), &change))
             else {
                 continue;
             };
@@ -253,7 +247,7 @@ impl Descent<'_> {
                 .spec
                 .completed()
                 .map_or_else(|| rows.at_hand(), |own| own.imputed_rows(&rows.at_hand(), false));
-            return Err(linked
+            return Err(conditional
                 .separation(&sample, striding, &change, (all - kept) as usize)
                 .into());
         }
@@ -290,7 +284,7 @@ impl Descent<'_> {
             .filter(|theta| local.spec.layout.violation(theta).is_none())
             .unwrap_or_else(|| local.theta.clone());
         // A slope by a kept rule depends on the way here.
-        let is_final = theta == local.theta && !self.state.objective.has_kept_rule();
+        let is_final = theta == local.theta && !self.state.objective.has_cached_rule();
         Ok(Root {
             slope: is_final.then(|| slope.clone()),
             theta,

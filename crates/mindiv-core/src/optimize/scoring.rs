@@ -1,4 +1,4 @@
-//! A rough maximum of a linked family's likelihood, as a generalised linear model finds it.
+//! A rough maximum of a conditional family's likelihood, as a generalised linear model finds it.
 
 use nalgebra::DVector;
 
@@ -38,7 +38,7 @@ pub(crate) fn ascend(
     let objective = Objective::new(spec, &KullbackLeibler, data);
     let state = State::new(&objective, theta.to_vec()).ok()?;
     let Point { local, slope } = &state.point;
-    let (design, places) = local.linked.as_ref().map(|own| (own.design(), own.places()))?;
+    let (design, places) = local.conditional.as_ref().map(|own| (own.design(), own.places()))?;
     let is_flat = |(index, place): (usize, &Place)| {
         design.charts[place.inner] != Free::Plain
             && design.predictors.iter().all(|own| own.entry != place.inner)
@@ -69,10 +69,10 @@ impl<'s> Iteration<'s> for Scoring<'s> {
 
     fn step(&mut self) -> Option<Step> {
         let State { ref point, iterations, .. } = self.state;
-        let linked = point.local.linked.as_ref().filter(|_| iterations < self.limit)?;
+        let conditional = point.local.conditional.as_ref().filter(|_| iterations < self.limit)?;
         Step::new(
             point,
-            scoring_step(point, linked.design(), linked.places(), iterations == 0)?,
+            scoring_step(point, conditional.design(), conditional.places(), iterations == 0)?,
             false,
         )
     }

@@ -2,10 +2,8 @@
 
 use super::{Membership, classify, shares};
 use crate::{
-    Data, Divergence, Error, Family, Fit, Mixture, Result,
-    data::Weights,
-    family::Branching,
-    search::{FLAG_LEVEL, flag_threshold},
+    Data, Divergence, Error, Family, Fit, Mixture, Result, data::Weights, family::Branching,
+    search::FLAG_LEVEL,
 };
 
 impl<'a, F: Family, D> Fit<'a, Mixture<F>, D> {
@@ -43,8 +41,7 @@ impl<'a, F, D> Fit<'a, F, D> {
     /// If a row is not in the support, or a component cannot be integrated.
     pub fn classify<'d>(&self, data: &impl AsRef<Data<'d>>) -> Result<Vec<Membership>> {
         let spec = self.spec().clone().among(self.observations());
-        let threshold = flag_threshold(&spec, self.observations(), FLAG_LEVEL);
-        classify(&spec, self.estimate(), threshold, data.as_ref())
+        classify(&spec, self.estimate(), self.flag_threshold(FLAG_LEVEL)?, data.as_ref())
     }
 
     /// [`Fit::component`], for a mixture of `family` whose type is not known.

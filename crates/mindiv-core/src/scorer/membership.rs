@@ -66,22 +66,6 @@ pub(crate) fn classify(
 pub(crate) fn shares(spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Result<Vec<Vec<f64>>> {
     let probes = spec.probes(data);
     let latent = Local::new(spec, theta.to_vec(), &probes).latent;
-    let count = spec.branches().len();
-    let Some(latent) = latent.filter(|_| count > 1) else {
-        return Ok(vec![vec![1.0]; data.len()]);
-    };
-    let mut shares = vec![vec![0.0; count]; data.len()];
-    let mut outcome = Ok(());
-    data.for_each_block(0..data.len(), data.block_rows(), |block, rows| match latent.terms(rows) {
-        Ok(terms) => {
-            for (j, part) in terms.leaves.iter().enumerate() {
-                part.owners
-                    .iter()
-                    .zip(&part.shares)
-                    .for_each(|(owner, &share)| shares[block.start + owner][j] += share);
-            }
-        }
-        Err(error) => outcome = Err(error),
-    });
-    outcome.map(|()| shares)
+    let latent = latent.filter(|_| spec.branches().len() > 1);
+    latent.map_or_else(|| Ok(vec![vec![1.0]; data.len()]), |latent| latent.shares(data))
 }

@@ -12,7 +12,7 @@ use nalgebra::DMatrix;
 use crate::{
     Data, Divergence, Error, Family, Fit, Model, Result, WarningKind,
     family::Spec,
-    loss::rowwise::Suspects,
+    loss::suspects::Suspects,
     model::terms::Among,
     model::terms::tails,
     search::{FLAG_LEVEL, flag_threshold},
@@ -58,6 +58,7 @@ impl<F: Family, D: Divergence> Fit<'_, F, D> {
                 Error::Unavailable { reason, .. } => reason,
                 error => error.to_string(),
             }),
+            threshold: self.flag_threshold(FLAG_LEVEL)?,
             // A warning's message may quote a row.
             warnings: self.warnings().iter().map(|warning| warning.kind()).collect(),
             ..Scorer::new(self.model(), self.observations())?
@@ -125,6 +126,8 @@ impl<F: Family> Scorer<F> {
     }
 
     /// The tail probability below which a row is flagged. As many clean rows as were fitted have about a 5% chance of any flag.
+    ///
+    /// It is [calibrated](Fit::has_calibrated_flags) if that of the fit was.
     pub fn flag_threshold(&self) -> f64 {
         self.threshold
     }

@@ -80,7 +80,7 @@ pub(crate) fn lowest_root(
     let size = starts::search_size(spec);
     let is_large = 2 * size < data.len();
     let sampled = is_large.then(|| {
-        let sample = data.thinned(size);
+        let sample = data.observed(size).0;
         let objective = Objective::new(spec, divergence, &sample);
         let survivors = Round::search(&objective, true, rough(size, settings)).survivors(size);
         let starts = refined(spec, divergence, data, survivors, settings);

@@ -50,8 +50,8 @@ impl Spec<'_> {
             starts::plain_start(&inner, &Data::from_slice(&rows, inner.width()).ok()?).ok()?;
 
         let by_row = ByRow::constant(family.clone());
-        let members = by_row.linked().members(&theta, None, &rows);
-        let movable = Movable { linked: by_row.linked(), members: &members };
+        let members = by_row.conditional().members(&theta, None, &rows);
+        let movable = Movable { conditional: by_row.conditional(), members: &members };
         Some(
             movable
                 .units(&inner)

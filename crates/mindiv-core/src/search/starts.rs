@@ -49,7 +49,7 @@ pub(super) const MOST_DEAR_STARTS: usize = 2;
 /// Whether the family is a regression that is written by hand, with no kernel.
 pub(super) fn is_differenced_regression(spec: &Spec<'_>, theta: &[f64]) -> bool {
     let family = &spec.family;
-    family.power_integral_varies() && spec.linked().is_none() && family.kernel(theta).is_none()
+    family.power_integral_varies() && spec.conditional().is_none() && family.kernel(theta).is_none()
 }
 
 /// Whether the likelihood of any rows has a single maximum, as the kernel at `theta` shows.
@@ -85,14 +85,14 @@ pub(super) fn rough_estimate(spec: &Spec<'_>, data: &Data<'_>) -> Result<Vec<f64
         .map_or_else(|| spec.family.start(data), |complete| complete.start_on_ranges(data))
 }
 
-/// The family's start on some of the rows. A linked family's takes steps, which begin from `near` if they can.
+/// The family's start on some of the rows. A conditional family's takes steps, which begin from `near` if they can.
 pub(super) fn start_near(
     spec: &Spec<'_>,
     data: &Data<'_>,
     near: Option<(&[f64], usize)>,
 ) -> Result<Vec<f64>> {
     let warm = spec
-        .linked()
+        .conditional()
         .and(near)
         .and_then(|(theta, steps)| scoring::ascend(spec, data, theta, Some(steps)));
     warm.map_or_else(|| spec.family.start(data), Ok)
@@ -188,14 +188,8 @@ impl<'s> Subsets<'s> {
         if self.sample.len() <= self.few + 1 {
             return starts;
         }
-        if let Some(plain) = self.plain {
-            // The half that the plain start fits best, and the other half, where a second cluster would be.
-            let logs = self.logs(plain);
-            let reversed = logs.iter().map(|log| -log).collect();
-            let halves =
-                [logs, reversed].into_iter().filter_map(|keys| self.fit_highest(&keys, HALF));
-            starts.extend(halves.filter_map(|theta| self.concentrated(&theta, HALF)));
-        }
+        let half = self.plain.and_then(|plain| self.fit_highest(&self.logs(plain), HALF));
+        starts.extend(half.and_then(|theta| self.concentrated(&theta, HALF)));
         starts.extend(self.neighbourhoods(sought));
         starts.extend(self.elemental());
         starts
@@ -333,8 +327,10 @@ fn wider_and_wider(share: f64) -> impl Iterator<Item = f64> {
 pub(super) fn column_scales(spec: &Spec<'_>, sample: &Data<'_>) -> Vec<f64> {
     let spread = |j: usize| {
         let middle = sample.median_of(|row| row[j]);
-        Some(sample.median_of(|row| (row[j] - middle).abs()))
-            .filter(|&spread| spread > 0.0)
+        let gap = |row: &[f64]| (row[j] - middle).abs();
+        [sample.median_of(gap), sample.mean_of(gap)]
+            .into_iter()
+            .find(|&spread| spread > 0.0)
             .unwrap_or(1.0)
     };
     let isotropic = sample.width() == 1 || spec.support.geometry() == Geometry::Sphere;
@@ -354,6 +350,12 @@ pub(super) fn nearness(sample: &Data<'_>, centre: &[f64], scales: &[f64]) -> Vec
                 *out = offsets.map(|((x, centre), scale)| ((x - centre) * scale).powi(2)).sum();
             }
         }
-        out.iter_mut().for_each(|squared| *squared = (-*squared).max(f64::NEG_INFINITY));
+        out.iter_mut().for_each(|squared| *squared = -rounded(squared.min(f64::INFINITY)));
     })
+}
+
+/// `x` to half of its digits. Distances between rounded values are often tied, and must stay so in another unit.
+fn rounded(x: f64) -> f64 {
+    let last: u64 = 1 << (f64::MANTISSA_DIGITS / 2);
+    f64::from_bits((x.to_bits() + last / 2) & !(last - 1))
 }

@@ -1,21 +1,21 @@
 //! The tuning with the least estimated mean squared error.
 //!
-//! A candidate's bias shows in its distance from the stronger ones, beyond what chance would give:
-//! the idea of Goldenshluger and Lepski (2011). The constants were chosen by simulation, and the
-//! `tuning` example measures the result at those settings and at others.
+//! On real tables an estimate always drifts with the tuning, since no model is exact. So only the pull of
+//! the outlying rows counts as bias. The `tuning` example measures the result.
+
+use std::sync::{Mutex, PoisonError};
 
 use super::{
     PathPoint,
     path::{Choice, LARGEST_TUNING, Search},
+    suspects::Excess,
 };
 use crate::{
     Error, Result,
-    family::Scale,
-    math::Symmetric,
     model::Local,
     objective::{
         Objective,
-        information::{Information, SATURATED},
+        information::{Information, SATURATED, can_saturate},
     },
     optimize::Root,
 };
@@ -27,122 +27,163 @@ const LEAST_EFFICIENCY: f64 = 0.44;
 const HALF_STRENGTH: f64 = 12.0;
 /// It may always be down to this, at which a fit can ignore a row that is far from four others.
 const MILD_EFFICIENCY: f64 = 0.93;
-/// The candidates divide the way from 0 to the strongest tuning.
-const STEPS: u32 = 10;
+/// The candidates above 0. Each is 1/√2 of the next, so the mildest costs about 1% of the efficiency.
+const ROBUST_CANDIDATES: i32 = 8;
+/// The bias is this many times the pull of the suspects, since the nearer outliers are not among them.
+const BIAS_PER_PULL: f64 = 2.0;
+/// Suspects that pull no fit by more than this many standard deviations of a row are misfit. Coarse rounding pulls as much, however many the rows.
+const HARMLESS_PULL: f64 = 0.05;
 
-/// Chance is allowed this many times the squared distance that it gives on average, times the square of the
-/// stronger candidate's extra variance: strong fits have heavy tails…
-const CHANCE: f64 = 3.0;
-/// …which are twice as heavy at this many rows for each parameter of a coordinate.
-const HEAVY_TAILS: f64 = 120.0;
-/// What is left counts this much against a mild candidate, since part of it is that one's own noise…
-const MILD_WEIGHT: f64 = 0.75;
-/// …and this much more, times that same square, against a strong one. A fit that still moves at a
-/// strong tuning has most of its bias ahead of it.
-const STRONG_WEIGHT: f64 = 30.0;
-/// A chance cluster sets aside more than this share of the rows, and outliers without a gap seldom do…
-const USUAL_SHARE: f64 = 0.25;
-/// …unless it is within this of the share that a gap has shown.
-const SHARE_SLACK: f64 = 0.05;
-/// A candidate that sets aside more is believed only at this many times the chance distance.
-const OVERWHELMING: f64 = 100.0;
-
-/// Setting outliers aside makes a logit steeper, so its variance may grow by this factor before that counts against it.
-const FAIR_CORRECTION: f64 = 1.25;
-
-/// The rows that measure how much of the information in incomplete ones is missing, to a few per cent.
-const MISSING_ROWS: usize = 4000;
-
-struct Candidate<'c> {
-    local: Local<'c>,
-    information: Symmetric,
-    /// The reciprocal of its efficiency at the model of the bulk. A candidate's own sandwich is noisy,
-    /// and is smallest just where outliers have dragged the fit furthest.
-    inefficiency: f64,
-    /// The share of the rows that it sets aside.
-    share: f64,
-}
-
-impl Candidate<'_> {
-    /// The distance to `other` in standard deviations of a row, with positive parameters in logarithms.
-    fn distance_to(&self, other: &Self) -> f64 {
-        let Local { spec, theta, .. } = &self.local;
-        let mut changes = spec.layout.difference(&other.local.theta, theta);
-        for (i, _) in
-            spec.layout.scales().into_iter().enumerate().filter(|entry| entry.1 == Scale::Log)
-        {
-            changes[i] = theta[i] * (other.local.theta[i] / theta[i]).ln();
-        }
-        self.information.norm(&self.local.to_local(&changes))
-    }
+struct Candidate {
+    root: Root,
+    /// At the model of the bulk. A candidate's own sandwich is noisy, and is smallest just where outliers have dragged it furthest.
+    variance: f64,
 }
 
 pub(super) fn choose(search: &Search<'_>) -> Result<Choice> {
-    let Search { spec, data, basins, .. } = *search;
+    let Search { spec, data, .. } = *search;
     let probes = spec.probes(data);
     let bulk = Local::new(spec, search.reference()?, &probes);
     let model = Information::new(&bulk, Some(data))?;
     let least_variance = spec.size() * data.variance_of_mean();
-    let rows_per_parameter = spec.dimension() / least_variance;
-    let strength = (1.0 + (HALF_STRENGTH / rows_per_parameter).powi(2)).recip();
-    let least = MILD_EFFICIENCY.min(1.0 - strength * (1.0 - LEAST_EFFICIENCY));
-    let strongest = search.tuning_for(&model, least, LARGEST_TUNING);
-    let grid: Vec<f64> =
-        (0..=STEPS).map(|step| f64::from(step) / f64::from(STEPS) * strongest).collect();
+    // The smallest component is the first to fasten on chance.
+    let weights = spec.split(&bulk.theta).0;
+    let smallest = weights.iter().copied().fold(1.0, f64::min) * weights.len() as f64;
+    let grid = grid(search, &model, smallest * spec.dimension() / least_variance);
     spec.watch.plan(grid.len());
 
-    let sample = spec.branching().map(|_| data.thinned(MISSING_ROWS));
     let candidate = |(&tuning, root): (&f64, Result<Root>)| {
         let root = root?;
-        let divergence = search.divergence(tuning)?;
-        let local = Local::new(spec, root.theta, &probes);
-        let own = Information::new(&local, Some(data))?;
-        let saturation = own.saturation(&model);
-        if saturation > SATURATED {
-            return Err(Error::unavailable("a steady fit", "it all but separates the responses"));
+        if can_saturate(spec) {
+            let local = Local::new(spec, root.theta.clone(), &probes);
+            if Information::new(&local, Some(data))?.saturation(&model) > SATURATED {
+                return Err(Error::unavailable(
+                    "a steady fit",
+                    "it all but separates the responses",
+                ));
+            }
         }
-        let information = match &sample {
-            Some(sample) => own.seen_information(
-                &Objective::new(spec, &*divergence, &spec.with_fewer_ranges(sample))
-                    .slope(&local, false)?,
-            ),
-            None => own.information,
-        };
-        let inefficiency = model.efficiency(&*divergence)?.recip();
         Ok(Candidate {
-            inefficiency: inefficiency * (saturation / FAIR_CORRECTION).max(1.0),
-            information,
-            share: -root.log_explained.exp_m1(),
-            local,
+            root,
+            variance: least_variance / model.efficiency(&*search.divergence(tuning)?)?,
         })
     };
-    let candidates: Vec<Result<Candidate>> =
-        grid.iter().zip(search.candidates(&grid)).map(candidate).collect();
-    let usual = USUAL_SHARE.max(basins.rejected_share() + SHARE_SLACK);
-    let squared_bias = |own: &Candidate, stronger: &Candidate| {
-        let strength = (stronger.inefficiency - 1.0).powi(2);
-        let allowance = CHANCE * (1.0 + HEAVY_TAILS / rows_per_parameter) * strength
-            + if stronger.share > usual { OVERWHELMING } else { 0.0 };
-        let chance = least_variance * (stronger.inefficiency - own.inefficiency).max(0.0);
-        let squared = own.distance_to(stronger) * stronger.distance_to(own);
-        (MILD_WEIGHT + STRONG_WEIGHT * strength) * (squared - allowance * chance)
+    let candidates = Vec::from_iter(grid.iter().zip(search.candidates(&grid)).map(candidate));
+    let roots = Vec::from_iter(candidates.iter().flatten().map(|own| &own.root));
+    let rule = Rule {
+        grid: &grid,
+        candidates: &candidates,
+        pilot: pilot(search, &roots).unwrap_or(&bulk.theta),
     };
-    let score = |own: &Candidate, stronger: &[Result<Candidate>]| {
-        let majorities = stronger.iter().flatten().filter(|other| other.share < 0.5);
-        let biases: Vec<f64> = majorities.map(|other| squared_bias(own, other)).collect();
-        if biases.iter().any(|bias| !bias.is_finite()) {
-            return Err(Error::unavailable("the criterion", "it overflows at this tuning"));
-        }
-        let error = least_variance * own.inefficiency + biases.into_iter().fold(0.0, f64::max);
-        Ok((own.local.theta.clone(), error))
+    let path = if data.in_memory().is_some() {
+        rule.path(search, &|| ())
+    } else {
+        rule.path_looking_ahead(search)
     };
-    let point = |(i, tuning): (usize, f64)| {
-        let own = candidates[i].as_ref().map_err(Error::clone);
-        PathPoint { tuning, outcome: own.and_then(|own| score(own, &candidates[i + 1..])) }
-    };
-    let path: Vec<PathPoint> = grid.iter().copied().enumerate().map(point).collect();
-    let mut ranking: Vec<usize> = (0..path.len()).collect();
+    let mut ranking = ranking(&path);
+    // A remote row can own a slope, and its standard error, at little cost in squared error.
+    ranking.sort_by_cached_key(|&i| {
+        path[i].estimate().is_none_or(|theta| search.basins.gives_way(spec, theta))
+    });
+    search.conclude(path, ranking)
+}
+
+fn ranking(path: &[PathPoint]) -> Vec<usize> {
+    let mut ranking = Vec::from_iter(0..path.len());
     let criterion = |i: usize| path[i].criterion().unwrap_or(f64::INFINITY);
     ranking.sort_by(|&i, &j| criterion(i).total_cmp(&criterion(j)));
-    search.conclude(path, ranking)
+    ranking
+}
+
+struct Rule<'r> {
+    grid: &'r [f64],
+    candidates: &'r [Result<Candidate>],
+    pilot: &'r [f64],
+}
+
+impl Rule<'_> {
+    /// The candidates with their mean squared errors. It takes two passes, and does the work `meanwhile` in each.
+    fn path(&self, search: &Search<'_>, meanwhile: &(dyn Fn() + Sync)) -> Vec<PathPoint> {
+        let Search { spec, data, .. } = *search;
+        let suspects = data
+            .together_with(1, &|_| Excess::find(spec, data, self.pilot), meanwhile)
+            .swap_remove(0);
+        let pull = |i: usize| {
+            let theta = &self.candidates[i].as_ref().map_err(Error::clone)?.root.theta;
+            let divergence = search.divergence(self.grid[i])?;
+            let objective = Objective::new(spec, &*divergence, data);
+            let pull = suspects.as_ref().ok().and_then(|own| {
+                own.as_ref().map_or(Some(0.0), |own| own.pull(&objective, theta).ok())
+            });
+            // Without tail probabilities or a Newton step, all of the way to the pilot may be due to outliers.
+            pull.filter(|pull| pull.is_finite()).map_or_else(|| self.distance(search, theta), Ok)
+        };
+        let pulls: Vec<Result<f64>> = data.together_with(self.grid.len(), &pull, meanwhile);
+        let greatest = pulls.iter().flatten().copied().fold(HARMLESS_PULL, f64::max);
+        let factor = BIAS_PER_PULL * (1.0 - HARMLESS_PULL / greatest);
+        let point = |(i, pull): (usize, Result<f64>)| {
+            let candidate = self.candidates[i].as_ref().map_err(Error::clone);
+            let outcome = candidate.and_then(|own| {
+                Ok((own.root.theta.clone(), own.variance + (factor * pull?).powi(2)))
+            });
+            PathPoint { tuning: self.grid[i], outcome }
+        };
+        pulls.into_iter().enumerate().map(point).collect()
+    }
+
+    /// The same for partitions, whose passes are dear. The two also refine the candidate that wins on a sample.
+    fn path_looking_ahead(&self, search: &Search<'_>) -> Vec<PathPoint> {
+        let sample = search.data.at_hand();
+        let likely = self.path(&Search { data: &(&sample).into(), ..*search }, &|| ());
+        let first = ranking(&likely)[0];
+        let estimate = Mutex::new(likely[first].estimate().map(<[f64]>::to_vec));
+        let estimate = || estimate.lock().unwrap_or_else(PoisonError::into_inner);
+        let refine = || {
+            let near = |theta: Vec<f64>| Some(search.near(self.grid[first], &theta).ok()?.theta);
+            let mut estimate = estimate();
+            *estimate = estimate.take().and_then(near);
+        };
+        let mut path = self.path(search, &refine);
+        if let (Ok(outcome), Some(theta)) = (&mut path[first].outcome, estimate().take()) {
+            outcome.0 = theta;
+        }
+        path
+    }
+
+    /// How far `theta` is from the pilot, in the metric of the pilot's information.
+    fn distance(&self, search: &Search<'_>, theta: &[f64]) -> Result<f64> {
+        let probes = search.spec.probes(search.data);
+        let pilot = Local::new(search.spec, self.pilot.to_vec(), &probes);
+        let information = Information::new(&pilot, Some(search.data))?.information;
+        let overflow = || Error::unavailable("the criterion", "it overflows at this tuning");
+        Some(information.norm(&pilot.towards(theta)))
+            .filter(|own| own.powi(4).is_finite())
+            .ok_or_else(overflow)
+    }
+}
+
+/// The fit by whose tails the rows are judged: the strongest of the `roots` that keeps to the bulk.
+///
+/// Among few rows that is often too tight. So where a gap sets the bulk apart from what breaks the mildest root, it is the bulk's own fit.
+fn pilot<'p>(search: &Search<'p>, roots: &[&'p Root]) -> Option<&'p [f64]> {
+    let is_lost = |root: &Root| search.basins.is_lost(search.spec, &root.theta);
+    let strongest = || roots.iter().rfind(|root| root.explains_most() && !is_lost(root));
+    let bulk = search
+        .basins
+        .bulk_of_all_rows()
+        .filter(|_| roots.first().is_some_and(|root| is_lost(root)));
+    bulk.map(|bulk| &bulk.theta[..]).or_else(|| Some(&strongest()?.theta))
+}
+
+/// The candidates, from 0 to the strongest that so many rows bear.
+fn grid(search: &Search<'_>, model: &Information<'_>, rows_per_parameter: f64) -> Vec<f64> {
+    let strength = (1.0 + (HALF_STRENGTH / rows_per_parameter).powi(2)).recip();
+    let least = MILD_EFFICIENCY.min(1.0 - strength * (1.0 - LEAST_EFFICIENCY));
+    let mut top = 2.0 * search.tuning_for(model, least, LARGEST_TUNING).log2();
+    if search.data.size().is_pooled() {
+        // The model then comes from a sample that is drawn by position, which must leave no trace.
+        top = top.round();
+    }
+    let robust = (0..ROBUST_CANDIDATES).rev().map(|step| ((top - f64::from(step)) / 2.0).exp2());
+    std::iter::once(0.0).chain(robust).collect()
 }

@@ -66,7 +66,6 @@ impl ComponentCount {
         let component = component.examined(&data);
         let sample = data.unless_lost(Ok(sample(&data, most).0))?;
         let search = Search::new(&component, &sample)?;
-        let rows = sample.variance_of_mean().recip();
 
         let mut sequences = search.begin();
         let mut path = Vec::new();
@@ -78,11 +77,7 @@ impl ComponentCount {
             let spec =
                 Spec::new(Arc::new(model(path.len() + 1)?))?.with_kinks(component.kinks.clone());
             let root = search.best_root(&spec, &search.mixtures(&spec, &sequences));
-            let schwarz = |size: f64, level: f64| size * rows.ln() - 2.0 * rows * level;
-            let criterion = root.filter(|root| root.is_tight).map(|root| {
-                schwarz(spec.size(), root.alone)
-                    .min(schwarz(spec.size() + component.size() + 1.0, root.beside))
-            });
+            let criterion = root.filter(|root| root.is_tight).map(|root| root.schwarz);
             path.push(criterion);
             best = criterion.filter(|&own| own < best.1).map_or(best, |own| (path.len(), own));
         }

@@ -6,6 +6,7 @@ mod cross_validation;
 mod efficiency;
 mod folds;
 mod path;
+mod suspects;
 
 use std::{fmt, ops::ControlFlow, sync::Arc};
 
@@ -64,8 +65,8 @@ impl<F: Family, D: Divergence + 'static> Tuner<F, D> {
     /// The recommended rule: the tuning with the least estimated mean squared error.
     ///
     /// The criterion is a candidate's variance at the model of the bulk, plus its squared bias, both in
-    /// the metric of the information. The bias is judged by how far the stronger candidates lie from it,
-    /// beyond what chance would give. A small sample has only mild candidates.
+    /// the metric of the information. The bias is judged by how far the outlying rows pull it, so misfit
+    /// without outliers costs no efficiency. A small sample has only mild candidates.
     ///
     /// # Errors
     /// If the data are invalid, most rows are fitted exactly, or no candidate has a fit.

@@ -232,6 +232,11 @@ class Result:
         places = np.array(self._engine.run(lambda fit: fit.located_outliers()), int).reshape(-1, 2)
         return _dask.for_each_row(source, partial(_flags_at, places), np.zeros(0, bool))
 
+    @cached_property
+    def calibrated_flags(self) -> bool:
+        """Whether `outliers` goes by the rows' own spread, because their bulk is more dispersed than the family allows."""
+        return bool(self._engine.run(lambda fit: fit.has_calibrated_flags()))
+
     def _rows(self, data: Any, arrays: Mapping[str, Any]) -> Source:
         return {**self._engine.source, **arrays} if data is None else gather(data, arrays)
 

@@ -7,7 +7,7 @@ use rand::Rng;
 use super::{Regression, start};
 use crate::{
     Data, Family, Parameter, Result, Support,
-    family::{Free, Linked, Node, Quantity, Scale, Spec, Wanted, closed_power_integral},
+    family::{Conditional, Free, Node, Quantity, Scale, Spec, Wanted, closed_power_integral},
     integrate::tails::{BATCHED_ROWS, tails},
     math::{axis, parallel},
     model::predictors::Place,
@@ -17,8 +17,8 @@ use crate::{
 const LARGEST_LOGIT: f64 = 30.0;
 
 impl<F: Family> Regression<F> {
-    pub(super) fn parts(&self) -> Linked<'_> {
-        Linked { family: &self.family, design: &self.design }
+    pub(super) fn parts(&self) -> Conditional<'_> {
+        Conditional { family: &self.family, design: &self.design }
     }
 
     /// The inner parameters of one row, if they meet their constraints.
@@ -96,16 +96,19 @@ impl<F: Family> Family for Regression<F> {
     }
 
     fn tail_probabilities(&self, theta: &[f64], data: &Data<'_>) -> Option<Vec<f64>> {
-        let linked = self.parts();
+        let conditional = self.parts();
         let inner = Spec::unchecked(Arc::new(&self.family));
         let mut found = vec![0.0; data.len()];
         parallel::fill(&mut found, BATCHED_ROWS, &|first, out| {
-            let members =
-                linked.members(theta, None, data.read(first..first + out.len(), &mut Vec::new()));
-            if linked.ask(Wanted::Tails, &members, out).is_some() {
+            let members = conditional.members(
+                theta,
+                None,
+                data.read(first..first + out.len(), &mut Vec::new()),
+            );
+            if conditional.ask(Wanted::Tails, &members, out).is_some() {
                 return;
             }
-            for ((free, row), out) in linked.each(&members).zip(out) {
+            for ((free, row), out) in conditional.each(&members).zip(out) {
                 let theta = self.design.values(free);
                 let own = inner
                     .layout

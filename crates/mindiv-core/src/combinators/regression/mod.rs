@@ -68,7 +68,7 @@ impl<F: Family> Regression<F> {
     fn constant(family: F) -> Result<Self> {
         let spec = Spec::unchecked(Arc::new(&family));
         if spec.branching().is_some_and(|own| own.is_reweighted)
-            && spec.branches()[0].linked().is_some_and(|own| !own.design.columns.is_empty())
+            && spec.branches()[0].conditional().is_some_and(|own| !own.design.columns.is_empty())
         {
             let needed = "no truncated mixture of regressions; put every `Regression` inside the `Truncated`";
             return Err(Error::invalid(

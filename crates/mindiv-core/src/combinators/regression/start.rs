@@ -6,7 +6,7 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::{
     Data, Error, Family, Result,
-    family::{Design, Linked, Spec},
+    family::{Conditional, Design, Spec},
     optimize::scoring::ascend,
 };
 
@@ -21,30 +21,32 @@ const INVOLVED: f64 = 1e-4;
 
 pub(super) fn rough_estimate(
     outer: &dyn Family,
-    linked: Linked<'_>,
+    conditional: Conditional<'_>,
     data: &Data<'_>,
 ) -> Result<Vec<f64>> {
     let spec = Spec::unchecked(Arc::new(outer));
     let sample = data.thinned(ROWS_PER_PARAMETER * spec.layout.len());
-    let rows = match check_columns(linked.design, &sample) {
+    let rows = match check_columns(conditional.design, &sample) {
         Ok(()) => &sample,
         Err(error) if sample.len() == data.len() => return Err(error),
-        Err(_) => check_columns(linked.design, data).map(|()| data)?,
+        Err(_) => check_columns(conditional.design, data).map(|()| data)?,
     };
-    let inner = linked.family.start(&responses(linked.design, &sample)?);
+    let inner = conditional.family.start(&responses(conditional.design, &sample)?);
     // The few rows that differ from the rest may not be in the sample.
-    let inner = inner.or_else(|_| linked.family.start(&responses(linked.design, data)?))?;
-    let mut theta = flat(linked.design, &sample, &inner);
+    let inner =
+        inner.or_else(|_| conditional.family.start(&responses(conditional.design, data)?))?;
+    let mut theta = flat(conditional.design, &sample, &inner);
     spec.layout.rescale(&mut theta);
     let ascended =
-        spec.linked().is_some().then(|| ascend(&spec.examined(rows), rows, &theta, None));
+        spec.conditional().is_some().then(|| ascend(&spec.examined(rows), rows, &theta, None));
     Ok(ascended.flatten().unwrap_or(theta))
 }
 
 /// The family's own extra starts, with no slopes.
-pub(super) fn extra_starts(linked: Linked<'_>, data: &Data<'_>) -> Vec<Vec<f64>> {
-    let own = responses(linked.design, data).map(|rows| linked.family.extra_starts(&rows));
-    own.iter().flatten().map(|inner| flat(linked.design, data, inner)).collect()
+pub(super) fn extra_starts(conditional: Conditional<'_>, data: &Data<'_>) -> Vec<Vec<f64>> {
+    let own =
+        responses(conditional.design, data).map(|rows| conditional.family.extra_starts(&rows));
+    own.iter().flatten().map(|inner| flat(conditional.design, data, inner)).collect()
 }
 
 /// The inner rows.

@@ -1,18 +1,18 @@
-//! A linked family as an ordinary kernel, for all that needs no h of each row's own.
+//! A conditional family as an ordinary kernel, for all that needs no h of each row's own.
 
 use std::sync::Arc;
 
-use super::LinkedAt;
+use super::ConditionalAt;
 use crate::{
     family::{Frame, Kernel, Moments, Wanted},
     math::Symmetric,
 };
 
-pub(crate) struct LinkedKernel<'s>(pub(crate) Arc<LinkedAt<'s>>);
+pub(crate) struct ConditionalKernel<'s>(pub(crate) Arc<ConditionalAt<'s>>);
 
-impl Kernel for LinkedKernel<'_> {
+impl Kernel for ConditionalKernel<'_> {
     fn log_densities(&self, rows: &[f64], out: &mut [f64]) {
-        self.0.linked.log_densities(&self.0.members(rows), out);
+        self.0.conditional.log_densities(&self.0.members(rows), out);
     }
 
     fn scores(&self, rows: &[f64], log_densities: &mut [f64], scores: &mut [f64]) {
@@ -43,7 +43,8 @@ impl Kernel for LinkedKernel<'_> {
     fn escort(&self, a: f64, covariates: &[f64]) -> Option<Moments> {
         let at = &self.0;
         let size = self.0.inner_size();
-        let row = [covariates, &at.probes[covariates.len()..at.linked.design.width()]].concat();
+        let row =
+            [covariates, &at.probes[covariates.len()..at.conditional.design.width()]].concat();
         let length = Wanted::Escorts(a).record(size);
         let record =
             at.escorts((a, None), &at.members(&row), length, |_, error| Err(error)).ok()?;
@@ -67,7 +68,7 @@ impl Kernel for LinkedKernel<'_> {
     }
 }
 
-impl LinkedAt<'_> {
+impl ConditionalAt<'_> {
     /// A change of the free parameters as one of them all.
     fn with_held(&self, change: &[f64]) -> Vec<f64> {
         let mut whole = change.to_vec();
@@ -77,16 +78,16 @@ impl LinkedAt<'_> {
 
     /// Each constant's place, and its derivative in its free coordinate.
     fn constant_slopes(&self) -> impl Iterator<Item = (usize, f64)> {
-        let design = self.linked.design;
+        let design = self.conditional.design;
         let slope = |entry: usize, value| design.charts[entry].coordinate(value)[1].recip();
         design.constants().map(move |(entry, place)| (place, slope(entry, self.theta[place])))
     }
 }
 
-impl Frame for LinkedAt<'_> {
+impl Frame for ConditionalAt<'_> {
     fn to_parameters(&self, local: &[f64]) -> Vec<f64> {
         let mut change = self.with_held(local);
-        for (predictor, block) in self.linked.design.blocks() {
+        for (predictor, block) in self.conditional.design.blocks() {
             for (&j, place) in predictor.columns.iter().zip(block.start + 1..) {
                 change[place] /= self.scales[j];
                 change[block.start] -= change[place] * self.centres[j];
@@ -99,7 +100,7 @@ impl Frame for LinkedAt<'_> {
     fn to_local(&self, change: &[f64]) -> Vec<f64> {
         let change = self.with_held(change);
         let mut local = change.clone();
-        for (predictor, block) in self.linked.design.blocks() {
+        for (predictor, block) in self.conditional.design.blocks() {
             for (&j, place) in predictor.columns.iter().zip(block.start + 1..) {
                 local[block.start] += change[place] * self.centres[j];
                 local[place] *= self.scales[j];

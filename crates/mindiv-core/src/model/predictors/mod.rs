@@ -1,4 +1,4 @@
-//! A linked family at one θ. Each row's derivatives are found in the inner family's few coordinates.
+//! A conditional family at one θ. Each row's derivatives are found in the inner family's few coordinates.
 //!
 //! The local coordinates are each predictor's coefficients on centred and scaled columns, and the free
 //! coordinate of each constant. They are straight, so a Hessian in them is exact away from a root too.
@@ -15,10 +15,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 use crate::{
     Error, Result,
     differences::{Movable, change_coordinate, has_derivatives, member_derivatives},
-    family::{Design, Kinks, Linked, Means, Members, Spec, Wanted},
+    family::{Conditional, Design, Kinks, Means, Members, Spec, Wanted},
 };
 pub(crate) use columns::{Columns, Place};
-pub(crate) use kernel::LinkedKernel;
+pub(crate) use kernel::ConditionalKernel;
 use one_row::OneRow;
 pub(crate) use separation::GIVEN_UP;
 use table::{Function, Table, Tolerances};
@@ -32,8 +32,8 @@ const DECILE: usize = 10;
 /// An escort of order a is asked for beside that of order 2a. Older tables are dropped.
 const MOST_TABLES: usize = 4;
 
-pub(crate) struct LinkedAt<'s> {
-    linked: Linked<'s>,
+pub(crate) struct ConditionalAt<'s> {
+    conditional: Conditional<'s>,
     theta: Vec<f64>,
     centres: Vec<f64>,
     scales: Vec<f64>,
@@ -54,16 +54,16 @@ fn median(values: &mut [f64]) -> f64 {
     *values.select_nth_unstable_by(values.len() / 2, f64::total_cmp).1
 }
 
-impl<'s> LinkedAt<'s> {
+impl<'s> ConditionalAt<'s> {
     /// `probes` are one or more valid rows, and `step` is that of any finite differences.
     pub(crate) fn new(
         spec: &'s Spec<'s>,
-        linked: Linked<'s>,
+        conditional: Conditional<'s>,
         theta: &[f64],
         probes: &'s [f64],
         step: f64,
     ) -> Self {
-        let Linked { design, .. } = linked;
+        let Conditional { design, .. } = conditional;
         let rows = probes.chunks_exact(design.width());
         let few = rows.clone().step_by(rows.len().div_ceil(CENTRAL_PROBES));
         let mut values = Vec::with_capacity(CENTRAL_PROBES);
@@ -83,17 +83,20 @@ impl<'s> LinkedAt<'s> {
             predictor.columns.iter().for_each(|&j| centres[j] = 0.0);
         }
         let theta = design.whole(theta);
-        let answers = |request| linked.ask(request, &Members::default(), &mut []);
+        let answers = |request| conditional.ask(request, &Members::default(), &mut []);
         let means = answers(Wanted::Derivatives).filter(|_| spec.kinks.is_none());
         let one_row = means
             .and(answers(Wanted::Escorts(0.0)))
             .is_none()
-            .then(|| OneRow::new(spec, linked, step));
+            .then(|| OneRow::new(spec, conditional, step));
         let kinks = spec.kinks.as_ref().zip(one_row.as_ref()).map(|(kinks, own)| {
             (
                 kinks,
-                Movable { linked, members: &linked.members(&theta, Some(&centres), probes) }
-                    .units(&own.spec),
+                Movable {
+                    conditional,
+                    members: &conditional.members(&theta, Some(&centres), probes),
+                }
+                .units(&own.spec),
             )
         });
         Self {
@@ -108,7 +111,7 @@ impl<'s> LinkedAt<'s> {
             kinks,
             places: design.without_held(Place::all(design)),
             tables: Mutex::default(),
-            linked,
+            conditional,
             theta,
             centres,
             scales,
@@ -119,7 +122,7 @@ impl<'s> LinkedAt<'s> {
 
     /// The number of inner coordinates.
     pub(crate) fn inner_size(&self) -> usize {
-        self.linked.design.charts.len()
+        self.conditional.design.charts.len()
     }
 
     /// Whether a row takes some nanoseconds, and not some microseconds.
@@ -133,15 +136,15 @@ impl<'s> LinkedAt<'s> {
     }
 
     pub(crate) fn design(&self) -> &Design {
-        self.linked.design
+        self.conditional.design
     }
 
     pub(crate) fn members(&self, rows: &[f64]) -> Members {
-        self.linked.members(&self.theta, Some(&self.centres), rows)
+        self.conditional.members(&self.theta, Some(&self.centres), rows)
     }
 
     pub(crate) fn columns(&self, rows: &[f64]) -> Columns<'_> {
-        let rows = rows.chunks_exact(self.linked.design.width());
+        let rows = rows.chunks_exact(self.conditional.design.width());
         let mut columns = Columns::constant(&self.places, self.inner_size(), rows.len());
         columns.values.reserve_exact(rows.len() * self.centres.len());
         for (j, (centre, scale)) in self.centres.iter().zip(&self.scales).enumerate() {
@@ -153,16 +156,16 @@ impl<'s> LinkedAt<'s> {
 
     /// Each member's ℓ, u and ∇u, in its predictors.
     pub(crate) fn derivatives(&self, members: &Members) -> Vec<f64> {
-        let each = self.linked.each(members);
+        let each = self.conditional.each(members);
         let length = Wanted::Derivatives.record(self.inner_size());
         let mut records = vec![0.0; each.len() * length];
         match (&self.kinks, &self.one_row) {
-            (Some((kinks, units)), _) => Movable { linked: self.linked, members }
+            (Some((kinks, units)), _) => Movable { conditional: self.conditional, members }
                 .smoothed_derivatives(kinks, units, &mut records),
             (None, Some(own)) => {
-                member_derivatives(self.linked, &own.spec, own.step, members, &mut records)
+                member_derivatives(self.conditional, &own.spec, own.step, members, &mut records)
             }
-            (None, None) => _ = self.linked.ask(Wanted::Derivatives, members, &mut records),
+            (None, None) => _ = self.conditional.ask(Wanted::Derivatives, members, &mut records),
         }
         let is_lost = |own: &((&[f64], &[f64]), &mut [f64])| own.0.0.iter().any(|x| x.is_nan());
         each.zip(records.chunks_exact_mut(length))
@@ -177,7 +180,7 @@ impl<'s> LinkedAt<'s> {
         let (members, columns) = (self.members(rows), self.columns(rows));
         let length = Wanted::Masses.record(self.inner_size());
         let mut records = vec![0.0; columns.rows * length];
-        self.linked.ask(Wanted::Masses, &members, &mut records);
+        self.conditional.ask(Wanted::Masses, &members, &mut records);
         self.through_links(&members, &mut records, length);
         let inner =
             (1..=self.inner_size()).flat_map(|j| records.iter().skip(j).step_by(length).copied());
@@ -196,7 +199,7 @@ impl<'s> LinkedAt<'s> {
         length: usize,
         mut failed: impl FnMut(usize, Error) -> Result<()>,
     ) -> Result<Vec<f64>> {
-        let each = self.linked.each(members);
+        let each = self.conditional.each(members);
         let mut records = vec![0.0; each.len() * length];
         let mut left = Vec::from_iter(0..each.len());
         if let Some((entry, table)) = self.table(a) {
@@ -222,7 +225,7 @@ impl<'s> LinkedAt<'s> {
         let mut rest = Members::default();
         for &i in &left {
             let size = self.inner_size();
-            let width = self.linked.design.inner_width;
+            let width = self.conditional.design.inner_width;
             rest.free.extend(&members.free[i * size..][..size]);
             rest.rows.extend(&members.rows[i * width..][..width]);
         }
@@ -234,7 +237,7 @@ impl<'s> LinkedAt<'s> {
         Ok(records)
     }
 
-    /// As [`LinkedAt::escorts`], in free coordinates and without a table.
+    /// As [`ConditionalAt::escorts`], in free coordinates and without a table.
     fn computed(
         &self,
         (a, rows): (f64, Option<f64>),
@@ -242,12 +245,12 @@ impl<'s> LinkedAt<'s> {
         length: usize,
         mut failed: impl FnMut(usize, Error) -> Result<()>,
     ) -> Result<Vec<f64>> {
-        let each = self.linked.each(members);
+        let each = self.conditional.each(members);
         let whole = Wanted::Escorts(a).record(self.inner_size());
         let mut answers = vec![0.0; each.len() * whole];
         let is_answered = self.kinks.is_none()
-            && self.linked.ask(Wanted::Escorts(a), members, &mut answers).is_some();
-        let (covariates, mut last) = (self.linked.family.covariates(), None);
+            && self.conditional.ask(Wanted::Escorts(a), members, &mut answers).is_some();
+        let (covariates, mut last) = (self.conditional.family.covariates(), None);
         let mut records = Vec::<f64>::with_capacity(each.len() * length);
         for (i, ((free, row), answer)) in each.zip(answers.chunks_exact_mut(whole)).enumerate() {
             let record = &mut answer[..length];
@@ -259,7 +262,7 @@ impl<'s> LinkedAt<'s> {
                 }
                 Some(one_row) if !is_answered => one_row.escort(a, rows, free, row, record),
                 _ if record[0].is_finite() => Ok(()),
-                _ => Err(Error::divergent(a, &self.linked.design.values(free))),
+                _ => Err(Error::divergent(a, &self.conditional.design.values(free))),
             };
             last = key.filter(|_| outcome.is_ok());
             if let Err(error) = outcome {
@@ -281,9 +284,9 @@ impl<'s> LinkedAt<'s> {
 
     /// The one inner entry that varies, and the table of this order along it.
     fn table(&self, a: f64) -> Option<(usize, Arc<Table>)> {
-        let [predictor] = &self.linked.design.predictors[..] else { return None };
-        let count = self.probes.len() / self.linked.design.width();
-        if self.linked.family.covariates() > 0 || count < LEAST_TABULATED {
+        let [predictor] = &self.conditional.design.predictors[..] else { return None };
+        let count = self.probes.len() / self.conditional.design.width();
+        if self.conditional.family.covariates() > 0 || count < LEAST_TABULATED {
             return None;
         }
         let mut tables = self.tables.lock().unwrap_or_else(PoisonError::into_inner);
@@ -315,7 +318,7 @@ impl<'s> LinkedAt<'s> {
         for &place in places {
             // The response of the nearest probe shows an integral where to look.
             let distance = |free: &[f64]| (free[entry] - place).abs();
-            let members = self.linked.each(&probes);
+            let members = self.conditional.each(&probes);
             let (free, row) = members.min_by(|x, y| distance(x.0).total_cmp(&distance(y.0)))?;
             nodes
                 .free

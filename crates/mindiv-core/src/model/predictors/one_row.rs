@@ -9,7 +9,7 @@ use nalgebra::DMatrix;
 use crate::{
     Error, Result,
     differences::make_free,
-    family::{Linked, Power, Spec, closed_power_integral},
+    family::{Conditional, Power, Spec, closed_power_integral},
     integrate::Task,
     math::Symmetric,
     model::{Local, Purpose},
@@ -19,17 +19,17 @@ use crate::{
 const TYPICAL_ROWS: usize = 8;
 
 pub(super) struct OneRow<'f> {
-    linked: Linked<'f>,
+    conditional: Conditional<'f>,
     pub(super) spec: Spec<'f>,
     /// The step of finite differences.
     pub(super) step: f64,
 }
 
 impl<'f> OneRow<'f> {
-    pub(super) fn new(outer: &Spec<'_>, linked: Linked<'f>, step: f64) -> Self {
-        let mut spec = Spec::unchecked(Arc::new(linked.family));
+    pub(super) fn new(outer: &Spec<'_>, conditional: Conditional<'f>, step: f64) -> Self {
+        let mut spec = Spec::unchecked(Arc::new(conditional.family));
         (spec.watch, spec.kinks) = (outer.watch.clone(), outer.kinks.clone());
-        Self { linked, spec, step }
+        Self { conditional, spec, step }
     }
 
     /// Writes h, ∇h, ∇²h and, if the record has room, the covariance of the score. `rows` is the size of the sample.
@@ -42,7 +42,7 @@ impl<'f> OneRow<'f> {
         record: &mut [f64],
     ) -> Result<()> {
         let spec = &self.spec;
-        let theta = self.linked.design.values(free);
+        let theta = self.conditional.design.values(free);
         let covariates = &row[..spec.covariates];
         let size = free.len();
         spec.layout.check(&theta)?;
@@ -69,15 +69,15 @@ impl<'f> OneRow<'f> {
             write(&local, found, power);
             if !spread.is_empty() {
                 // A kernel's frame may be curved, which changes a Hessian but not a covariance.
-                let own = spec
-                    .kinks
-                    .is_none()
-                    .then(|| Local::new(spec, theta.clone(), &typical))
-                    .unwrap_or(local);
+                let own = if spec.kinks.is_none() {
+                    Local::new(spec, theta.clone(), &typical)
+                } else {
+                    local
+                };
                 copy(&in_parameters(&own, &own.escort(a, covariates)?.covariance), spread);
             }
         }
-        make_free(self.linked.design, free, record);
+        make_free(self.conditional.design, free, record);
         Ok(())
     }
 

@@ -3,7 +3,7 @@
 //! The loss levels off there, so the steps shrink to nothing in standard deviations, as they do at a
 //! minimum. But they go on moving some row's log or logit by about 1 each.
 
-use super::LinkedAt;
+use super::ConditionalAt;
 use crate::{
     Data, Error,
     family::{Free, Predictor},
@@ -18,10 +18,10 @@ const NOISE: f64 = 1e-3;
 /// A row with a lower log density than this has been given up by the fit.
 pub(crate) const GIVEN_UP: f64 = -10.0;
 
-impl LinkedAt<'_> {
+impl ConditionalAt<'_> {
     /// The predictors of bounded parameters, each with its index.
     fn bounded(&self) -> impl Iterator<Item = (usize, &Predictor)> {
-        let design = self.linked.design;
+        let design = self.conditional.design;
         design
             .predictors
             .iter()
@@ -33,8 +33,8 @@ impl LinkedAt<'_> {
     pub(crate) fn may_stride(&self, ranges: Option<&[[f64; 2]]>, step: &[f64]) -> bool {
         let Some(ranges) = ranges else { return self.bounded().next().is_some() };
         // A move is linear in the columns: that of the lowest corner, and what each edge from there adds.
-        let width = self.linked.design.inner_width;
-        let count = self.linked.design.columns.len();
+        let width = self.conditional.design.inner_width;
+        let count = self.conditional.design.columns.len();
         let corner = |raised: usize| {
             let columns = (0..count).map(move |j| ranges[j][usize::from(j + 1 == raised)]);
             columns.chain(std::iter::repeat_n(0.0, width))
@@ -74,7 +74,7 @@ impl LinkedAt<'_> {
         found
     }
 
-    /// The error for what [`LinkedAt::striding`] has found. `data` may be a sample, which lacks that row's rare level.
+    /// The error for what [`ConditionalAt::striding`] has found. `data` may be a sample, which lacks that row's rare level.
     pub(crate) fn separation(
         &self,
         data: &Data<'_>,
@@ -82,9 +82,10 @@ impl LinkedAt<'_> {
         step: &[f64],
         given_up: usize,
     ) -> Error {
-        let design = self.linked.design;
-        let predictor = &self.linked.design.predictors[index];
-        let logs = data.map_blocks(|rows, out| self.linked.log_densities(&self.members(rows), out));
+        let design = self.conditional.design;
+        let predictor = &self.conditional.design.predictors[index];
+        let logs =
+            data.map_blocks(|rows, out| self.conditional.log_densities(&self.members(rows), out));
         let (kept, lost): (Vec<_>, Vec<_>) = data.present().partition(|&row| logs[row] > GIVEN_UP);
         let mut rows = data.pick(if kept.is_empty() { &lost } else { &kept }).to_vec();
         rows.extend(row);

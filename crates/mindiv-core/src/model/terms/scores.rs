@@ -9,6 +9,9 @@ use nalgebra::DMatrix;
 use super::{Latent, Terms};
 use crate::model::Local;
 
+/// nalgebra multiplies by blocks from this size on. Below it, products of whole columns are quicker.
+const BLOCKED: usize = 6;
+
 impl Latent<'_> {
     /// The full coordinates on which a term of this leaf depends.
     pub(crate) fn coordinates(&self, leaf: usize) -> Vec<usize> {
@@ -42,10 +45,10 @@ impl Latent<'_> {
         let mut mean = DMatrix::zeros(terms.logs.len(), self.full_size());
         let product = |(j, leaf): (usize, &Local<'_>)| {
             let mut scores = constant(j, terms.logs.len());
-            if let Some(linked) = &leaf.linked {
+            if let Some(conditional) = &leaf.conditional {
                 scores
                     .columns_range_mut(self.place(j))
-                    .copy_from(&leaf.lowered_rows(linked.mass_scores(&rows)));
+                    .copy_from(&leaf.lowered_rows(conditional.mass_scores(&rows)));
             }
             mean += scores.map_with_location(|row, _, score| priors[j][row].exp() * score);
             scores
@@ -128,12 +131,29 @@ pub(crate) fn weighted_product(
     weights: &[f64],
     right: &DMatrix<f64>,
 ) -> DMatrix<f64> {
-    let rows = Vec::from_iter((0..weights.len()).filter(|&row| weights[row] != 0.0));
-    let left =
-        DMatrix::from_fn(left.ncols(), rows.len(), |j, i| weights[rows[i]] * left[(rows[i], j)]);
-    left * DMatrix::from_fn(rows.len(), right.ncols(), |i, j| {
-        Some(right[(rows[i], j)]).filter(|x| x.is_finite()).unwrap_or(0.0)
-    })
+    let (count, size) = left.shape();
+    if count == 0 {
+        return DMatrix::zeros(size, right.ncols());
+    }
+    let mut weighted = Vec::with_capacity(left.len());
+    for column in left.as_slice().chunks_exact(count) {
+        weighted.extend(
+            column
+                .iter()
+                .zip(weights)
+                .map(|(x, &weight)| if weight == 0.0 { 0.0 } else { weight * x }),
+        );
+    }
+    let finite = (!right.as_slice().iter().fold(true, |all, x| all & x.is_finite()))
+        .then(|| right.map(|x| if x.is_finite() { x } else { 0.0 }));
+    let right = finite.as_ref().unwrap_or(right);
+
+    let weighted = DMatrix::from_vec(count, size, weighted);
+    if size.min(right.ncols()) < BLOCKED {
+        weighted.tr_mul(right)
+    } else {
+        weighted.transpose() * right
+    }
 }
 
 /// Adds a `block` to these rows and columns of `sum`.

@@ -43,6 +43,26 @@ pub(crate) fn tails(
 }
 
 impl Latent<'_> {
+    /// Each observed row's share in each leaf.
+    pub(crate) fn shares(&self, data: &Data<'_>) -> Result<Vec<Vec<f64>>> {
+        let mut shares = vec![vec![0.0; self.leaves.len()]; data.len()];
+        let mut outcome = Ok(());
+        data.for_each_block(0..data.len(), data.block_rows(), |block, rows| {
+            match self.terms(rows) {
+                Ok(terms) => {
+                    for (j, part) in terms.leaves.iter().enumerate() {
+                        part.owners
+                            .iter()
+                            .zip(&part.shares)
+                            .for_each(|(owner, &share)| shares[block.start + owner][j] += share);
+                    }
+                }
+                Err(error) => outcome = Err(error),
+            }
+        });
+        outcome.map(|()| shares)
+    }
+
     /// For each observed row, the mean of what `value` gives for its terms.
     pub(crate) fn means(
         &self,

@@ -8,7 +8,7 @@ use crate::{
     KullbackLeibler, Result,
     exec::Rows,
     family::Spec,
-    loss::rowwise::Suspects,
+    loss::suspects::Suspects,
     math::{
         root::find_root,
         special::{LEAST_TAIL, chi_squared_tail, studentised_tail},
@@ -22,7 +22,7 @@ pub(crate) const FLAG_LEVEL: f64 = 0.05;
 /// cluster, and its error is that of a large sample.
 const STEADY: f64 = 30.0;
 /// The least efficiency that is allowed for, which a tuning of 1 has.
-const LEAST_EFFICIENCY: f64 = 0.5;
+pub(crate) const LEAST_EFFICIENCY: f64 = 0.5;
 /// The log of the deviance at the threshold lies between these for any level and dimension, and is found to this accuracy.
 const LOG_DEVIANCES: (f64, f64, f64) = (-20.0, 30.0, 1e-9);
 
@@ -89,6 +89,7 @@ pub(crate) fn flag_threshold(spec: &Spec<'_>, rows: f64, alpha: f64) -> f64 {
 /// Rows of a sample as the distinct rows of the data that they came from.
 pub(super) fn in_data(rows: &[usize], indices: &[usize]) -> Vec<usize> {
     let mut rows: Vec<usize> = rows.iter().map(|&row| indices[row]).collect();
+    rows.sort_unstable();
     rows.dedup();
     rows
 }

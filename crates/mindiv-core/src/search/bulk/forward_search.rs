@@ -56,12 +56,15 @@ impl ForwardSearch {
             .halves_and_more(&whole.logs, 0)
             .next()
             .map(|rows| pool.at(rows, whole.theta.clone()));
+
         let core = half.and_then(|half| self.if_new(grown(pool, half)?));
         let mut larger = Vec::from_iter(core.and_then(|core| screened(pool, core, FLAG_LEVEL)));
         larger.extend(pool.fit(whole.rows, &whole.theta, Effort::Full));
         larger.extend(self.subsets.iter().map(|(own, _)| own.clone()));
+
         for (own, trimmed) in std::mem::take(&mut self.subsets) {
-            let outer = larger.iter().find(|other| is_part(pool, &own, other)).cloned();
+            let around = |part: &Subset| larger.iter().find(|other| is_part(pool, part, other));
+            let outer = std::iter::successors(around(&own), |part| around(part)).last().cloned();
             self.insert(pool, outer.unwrap_or(own), trimmed);
         }
     }

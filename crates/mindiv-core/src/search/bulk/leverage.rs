@@ -19,8 +19,7 @@ const ORDINARY: f64 = 2.576;
 const NEAREST: f64 = 0.7;
 /// …this many times over, from the median and the median absolute deviation of each column.
 const ROUNDS: usize = 3;
-/// The ratio is χ² only if the ordinary rows are this many times the parameters.
-const LEAST_ROWS_PER_PARAMETER: f64 = 8.0;
+
 /// A conflict must have a chance below one in a thousand, which is this normal deviate.
 const CONFLICT: f64 = 3.09;
 /// A remote row agrees with a fit if its tail probability there is above this.
@@ -47,9 +46,7 @@ impl<'c> LeverageScreen<'c> {
         );
         let count = core.len() as f64;
         let size = pool.spec.size();
-        if core.len() == subset.rows.len()
-            || count * pool.spec.dimension() < LEAST_ROWS_PER_PARAMETER * size
-        {
+        if core.len() == subset.rows.len() {
             return false;
         }
         let dragged = pool.at(core.clone(), subset.theta.clone()).mean_log;

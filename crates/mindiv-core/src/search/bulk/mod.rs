@@ -21,7 +21,7 @@ use crate::{
     Data, exec::Rows, family::Spec, math::special::rough_chi_squared_quantile, model::Local,
 };
 use concentration::halves;
-pub(crate) use flags::{FLAG_LEVEL, flag_threshold, flagged, suspects};
+pub(crate) use flags::{FLAG_LEVEL, LEAST_EFFICIENCY, flag_threshold, flagged, suspects};
 use forward_search::ForwardSearch;
 use leverage::LeverageScreen;
 use subset::{Effort, Pool, Subset};
@@ -48,6 +48,16 @@ pub(crate) struct Bulk {
     falls: Vec<f64>,
     /// The mean log density of the best half that led to it.
     trimmed: f64,
+}
+
+impl Bulk {
+    /// Whether a fit that gives the sample these `logs` has given way to a rejected row.
+    fn is_given_up(&self, logs: &[f64]) -> bool {
+        // A row that the bulk makes impossible has an infinite fall, and any finite density gives way to it.
+        let gives_way =
+            |(&row, fall): (&usize, &f64)| logs[row] - self.logs[row] >= (1.0 - GIVEN_WAY) * fall;
+        self.rejected.iter().zip(&self.falls).any(gives_way)
+    }
 }
 
 /// What the search found.
@@ -126,14 +136,21 @@ impl Basins {
         }
     }
 
-    /// The share of the rows that the best bulk rejects.
-    pub(crate) fn rejected_share(&self) -> f64 {
-        self.bulks.first().map_or(0.0, |bulk| bulk.rejected.len() as f64 / self.sample.len() as f64)
+    /// The best bulk, if the search has seen every row.
+    pub(crate) fn bulk_of_all_rows(&self) -> Option<&Bulk> {
+        self.bulks.first().filter(|_| self.indices.is_some())
     }
 
     /// Whether the fit at `theta` has broken down: it has left the best bulk.
     pub(crate) fn is_lost(&self, spec: &Spec<'_>, theta: &[f64]) -> bool {
         self.bulks.first().is_some_and(|bulk| self.has_left(spec, bulk, theta))
+    }
+
+    /// Whether `theta` gives way to a row that the best bulk rejects, at whatever cost to the bulk.
+    pub(crate) fn gives_way(&self, spec: &Spec<'_>, theta: &[f64]) -> bool {
+        self.bulks
+            .first()
+            .is_some_and(|bulk| bulk.is_given_up(&starts::log_densities(spec, &self.sample, theta)))
     }
 
     /// Whether `theta` fits the bulk much worse than its own estimate does, and gives way to a rejected row.
@@ -147,11 +164,7 @@ impl Basins {
         });
         let rows = (logs.len() - bulk.rejected.len()) as f64;
         let chance = rough_chi_squared_quantile(spec.size(), OUTSIDE) / (2.0 * rows);
-        // A row that the bulk makes impossible has an infinite fall, and any finite density gives way to it.
-        let gives_way =
-            |(&row, fall): (&usize, &f64)| logs[row] - bulk.logs[row] >= (1.0 - GIVEN_WAY) * fall;
-        lost / total > chance + MATERIAL * spec.dimension().sqrt()
-            && bulk.rejected.iter().zip(&bulk.falls).any(gives_way)
+        lost / total > chance + MATERIAL * spec.dimension().sqrt() && bulk.is_given_up(&logs)
     }
 
     /// The rows of `data` that the bulk rejects.

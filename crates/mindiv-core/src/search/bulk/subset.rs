@@ -7,7 +7,7 @@ use crate::{
     Data, Error, KullbackLeibler,
     family::Spec,
     math::parallel,
-    model::predictors::LinkedAt,
+    model::predictors::ConditionalAt,
     objective::{Objective, Point},
     optimize::{
         Iteration, State, collapse,
@@ -30,7 +30,7 @@ const EXACT: f64 = 1e-9;
 pub(super) enum Effort {
     /// The subset is about to change again, so the steps on successive subsets add up.
     Passing = 2,
-    /// Enough to converge. Where there is no maximum, a linked family has no fit, and any other just stops.
+    /// Enough to converge. Where there is no maximum, a conditional family has no fit, and any other just stops.
     Full = 25,
 }
 
@@ -130,14 +130,14 @@ impl<'p> Pool<'p> {
             }
             None => (self.at(rows, near.to_vec()), false),
         };
-        // A linked family's start has just taken such steps.
-        if effort == Effort::Passing && is_own && self.spec.linked().is_some() {
+        // A conditional family's start has just taken such steps.
+        if effort == Effort::Passing && is_own && self.spec.conditional().is_some() {
             self.start_is_exact.get_or_init(|| false);
             return Ok(from);
         }
         let (theta, first_step) = self.ascend(&picked, from.theta, effort)?;
         self.start_is_exact
-            .get_or_init(|| is_own && first_step < EXACT && self.spec.linked().is_none());
+            .get_or_init(|| is_own && first_step < EXACT && self.spec.conditional().is_none());
         Some(self.at(from.rows, theta))
             .filter(|subset| subset.mean_log.is_finite())
             .ok_or(Unfit::Undetermined)
@@ -220,11 +220,12 @@ impl<'s> Iteration<'s> for Ascent<'s> {
         let Point { local, slope } = &self.state.point;
         let first = *self.first.get_or_insert(step.length);
         let is_near = step.length < NEAR_ENOUGH;
-        let strides = |linked: &Arc<LinkedAt<'_>>| {
-            linked.striding(self.data, local.raised(&step.vector).as_slice()).is_some()
+        let strides = |conditional: &Arc<ConditionalAt<'_>>| {
+            conditional.striding(self.data, local.raised(&step.vector).as_slice()).is_some()
         };
-        self.strides =
-            is_near && self.effort == Effort::Full && local.linked.as_ref().is_some_and(strides);
+        self.strides = is_near
+            && self.effort == Effort::Full
+            && local.conditional.as_ref().is_some_and(strides);
         if self.strides {
             return (step.length < newton::SHORT).then_some(Err(Unfit::Undetermined));
         }

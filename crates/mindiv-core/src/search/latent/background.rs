@@ -11,7 +11,7 @@ use crate::{
     family::{LogIntegrand, Spec},
     math::special::rough_chi_squared_quantile,
     model::terms::normalize,
-    optimize::collapse::ENOUGH_FOR_A_COMPONENT,
+    optimize::collapse::ENOUGH_TO_TEST,
     search::starts,
 };
 
@@ -126,7 +126,7 @@ impl<'r> Searched<'r> {
 
     /// The fewest rows that a component may have.
     pub(super) fn least(&self) -> usize {
-        ENOUGH_FOR_A_COMPONENT * (self.spec().least_rows() + 1)
+        ENOUGH_TO_TEST * (self.spec().least_rows() + 1)
     }
 
     /// The family's rough estimate on the rows by these shares, if they are enough.
@@ -188,6 +188,15 @@ impl Blend {
             log
         };
         Self { logs: (0..count).map(log).collect(), members, weights, shares }
+    }
+
+    /// Without one member, whose weight the others share.
+    pub(super) fn without(&self, index: usize) -> Self {
+        let (mut members, mut weights) = (self.members.clone(), self.weights.clone());
+        members.remove(index);
+        weights.remove(index);
+        let sum: f64 = weights.iter().sum();
+        Self::new(members, weights.into_iter().map(|weight| weight / sum).collect())
     }
 
     /// The mean log density.

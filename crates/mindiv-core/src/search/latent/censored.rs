@@ -2,7 +2,7 @@
 
 use std::{cell::LazyCell, ops::Deref};
 
-use super::{pilot_roots, rejected, roots_at, rough};
+use super::{rejected, roots_at, rough};
 use crate::{
     Data, KullbackLeibler, Result,
     family::Spec,
@@ -14,12 +14,8 @@ use crate::{
 /// Two roots are compared without this share of the rows that favour each of them most.
 const TRIMMED: f64 = 0.25;
 /// Censoring raises the outliers' share of the values that were seen, so that the pilot tuning may have no root near
-/// the bulk. This multiple of it is tried too…
+/// the bulk. This multiple of it is tried too.
 const STRONGER: f64 = 2.0;
-/// …but is noisier, so its root must be likelier by this much for each row, and by this much more in all.
-const PLAINLY_BETTER: (f64, f64) = (0.05, 8.0);
-/// Fewer outliers than this do not hide from the pilot root, and a fit without a few extreme rows rejects them by chance.
-const LEAST_GROUP: usize = 5;
 
 /// The plain start, and the family's extra ones.
 pub(super) fn own_starts(
@@ -53,19 +49,12 @@ pub(super) fn first_starts(
 /// The best root that these starts lead to at a robust tuning, or the fit without a group of outliers that still pull it.
 pub(super) fn pilot(spec: &Spec<'_>, sample: &Data<'_>, starts: &[Vec<f64>]) -> Option<Vec<f64>> {
     let scored = |root: Root| (starts::log_densities(spec, sample, &root.theta), root.theta);
-    let best = pilot_roots(spec, sample, starts)
-        .into_iter()
-        .map(scored)
-        .reduce(|best, next| better(best, next, 0.0))?;
-    let margin = PLAINLY_BETTER.0 + PLAINLY_BETTER.1 / sample.len() as f64;
+    let best = roots_at(spec, sample, starts, 1.0).into_iter().map(scored).reduce(better)?;
     let first = roots_at(spec, sample, &starts[..1], STRONGER).pop();
     let known = LazyCell::new(|| rejected(spec, sample, &best.1).len());
     let freed = |root: &Root| without_outliers(spec, sample, &root.theta, &known);
     let from_middle = || freed(&roots_at(spec, sample, &[middle(spec, sample)?], STRONGER).pop()?);
-    let freed = first.as_ref().and_then(freed).or_else(from_middle);
-    freed.or_else(|| {
-        Some(first.map(scored).into_iter().fold(best, |best, next| better(best, next, margin)).1)
-    })
+    Some(first.as_ref().and_then(freed).or_else(from_middle).unwrap_or_else(|| best.1.clone()))
 }
 
 /// The start on the middle half of the values that were seen. Their likeliest half may be that of a dense group of early ones.
@@ -92,7 +81,7 @@ fn without_outliers(
 ) -> Option<Vec<f64>> {
     let outliers = rejected(spec, sample, stronger);
     let is_most = |count: usize| 2 * count > outliers.len();
-    if outliers.len() < LEAST_GROUP || 2 * outliers.len() > sample.len() || is_most(**known) {
+    if outliers.is_empty() || 2 * outliers.len() > sample.len() || is_most(**known) {
         return None;
     }
     let others = (0..sample.len()).filter(|row| outliers.binary_search(row).is_err());
@@ -105,12 +94,12 @@ fn without_outliers(
 /// Each row's log likelihood at a root, and the root.
 type Scored = (Vec<f64>, Vec<f64>);
 
-/// The `next` root if the middle half of the rows favour it by this `margin`. Differences of a row's log likelihood have no unit.
-fn better(best: Scored, next: Scored, margin: f64) -> Scored {
+/// The `next` root if the middle half of the rows favour it. Differences of a row's log likelihood have no unit.
+fn better(best: Scored, next: Scored) -> Scored {
     let mut gains =
         Vec::from_iter(next.0.iter().zip(&best.0).map(|(x, y)| if x == y { 0.0 } else { x - y }));
     gains.sort_by(f64::total_cmp);
     let cut = (TRIMMED * gains.len() as f64) as usize;
     let middle = &gains[cut..gains.len() - cut];
-    if middle.iter().sum::<f64>() > margin * middle.len() as f64 { next } else { best }
+    if middle.iter().sum::<f64>() > 0.0 { next } else { best }
 }

@@ -4,23 +4,24 @@ use rand::{Rng, RngExt, seq::IndexedRandom};
 
 use super::{
     background::{Blend, Member, Searched},
-    pilot_roots,
+    roots_at,
     seating::{mean_weights, seatings},
 };
 use crate::{
     Data, Error, Result,
     family::Spec,
     math::{log_add, parallel, seeded},
+    optimize::collapse::is_a_component,
     search::starts::{self, nearness},
 };
 
 /// A sequence of components is built for each of these: the log density that a new component is credited with
 /// for each row that it takes from the background. With none, a clump of ties can win over a faint cluster.
 const CREDITS: [f64; 3] = [0.0, 0.3, 1.0];
-/// The neighbourhoods that are tried for each new component. Two in three are centred in the background.
+/// The neighbourhoods that are tried for each new component. Every other one is centred in the background.
 const TRIALS: usize = 12;
-/// A neighbourhood is an even share of the rows divided by one of these in turn, to suit clusters of several sizes.
-const FRACTIONS: [f64; 4] = [2.0, 6.0, 6.0, 20.0];
+/// The first three are an even share of the rows, and each three are this many times smaller, to suit clusters of several sizes.
+const SMALLER: f64 = 2.5;
 /// The steps of EM that a trial takes alone, and that all the components take once it has joined them.
 const OWN_STEPS: usize = 3;
 const JOINT_STEPS: usize = 4;
@@ -29,7 +30,7 @@ const BACKGROUND_STEPS: usize = 6;
 const FIRST_BACKGROUND: f64 = 0.1;
 /// Between roots, each row that is left to the background counts this much log density against its root.
 /// A faint cluster then wins over a chance clump, and still no cluster loses to the noise.
-const BACKGROUND_CHARGE: f64 = 0.5;
+const BACKGROUND_CHARGE: f64 = 1.0;
 /// Sequences whose mean log densities are closer than this have found the same components.
 const SAME_LEVEL: f64 = 2e-3;
 
@@ -42,11 +43,10 @@ pub(crate) struct Search<'s> {
 /// A root, and how well it fits.
 pub(crate) struct Judged {
     pub(super) theta: Vec<f64>,
-    /// The mean log density of its components alone, and beside a background.
-    pub(crate) alone: f64,
-    pub(crate) beside: f64,
-    /// The weight of that background.
-    background: f64,
+    /// Schwarz's criterion for its components alone or, if that is less, beside a background.
+    pub(crate) schwarz: f64,
+    /// The same with a charge for the rows that the background takes.
+    charged: f64,
     /// Whether none of several components is as broad as a background.
     pub(crate) is_tight: bool,
 }
@@ -79,12 +79,41 @@ impl<'s> Search<'s> {
         let extend = |i: usize| {
             let mut rng = seeded(sequences[i].seed);
             Some(Sequence {
-                blend: self.with_another(&sequences[i], &mut rng)?,
+                blend: self.with_another(&sequences[i].blend, sequences[i].credit, &mut rng)?,
                 seed: rng.random(),
                 credit: sequences[i].credit,
             })
         };
         parallel::map(sequences.len(), &extend).into_iter().flatten().collect()
+    }
+
+    /// The sequence after one of its components has given way to a new one, for as long as that gains.
+    ///
+    /// An early component may have settled on outliers, or across two clusters.
+    fn exchanged(&self, sequence: &Sequence) -> Sequence {
+        let Sequence { seed, credit, .. } = *sequence;
+        let merit = |blend: &Blend| blend.level(&self.rows) - credit * blend.weights[0];
+        let (mut rng, mut blend) = (seeded(seed), sequence.blend.clone());
+        // A component that gains less than Akaike's price for its parameters is no missing cluster.
+        let chance = self.rows.spec().size() * self.rows.data.variance_of_mean();
+        for _ in 1..blend.members.len() {
+            let more = self.with_another(&blend, credit, &mut rng);
+            let Some(more) = more.filter(|more| merit(more) > merit(&blend) + chance) else {
+                break;
+            };
+            let fewer =
+                (1..blend.members.len()).map(|j| more.without(j)).map(|own| (merit(&own), own));
+            let best = fewer.max_by(|x, y| x.0.total_cmp(&y.0)).map(|own| self.settled(own.1));
+            let Some(better) = best.filter(|own| merit(own) > merit(&blend) + SAME_LEVEL) else {
+                break;
+            };
+            blend = better;
+        }
+        Sequence { blend, seed, credit }
+    }
+
+    fn settled(&self, blend: Blend) -> Blend {
+        (0..JOINT_STEPS).fold(blend, |blend, _| blend.stepped(&self.rows, true))
     }
 
     /// The distinct parameters of `model` that these sequences give, the likeliest first.
@@ -106,6 +135,7 @@ impl<'s> Search<'s> {
                 return Err(self.exhausted(found));
             }
         }
+        let sequences = parallel::map(sequences.len(), &|i| self.exchanged(&sequences[i]));
         let none = || {
             Error::degenerate(
                 "the clusters that were found fit none of the components' forms; set a start",
@@ -125,11 +155,10 @@ impl<'s> Search<'s> {
 
     /// The best of the pilot roots of the family `spec` from these starts.
     pub(crate) fn best_root(&self, spec: &Spec<'_>, starts: &[Vec<f64>]) -> Option<Judged> {
-        let judged = pilot_roots(spec, self.rows.data, starts)
+        let judged = roots_at(spec, self.rows.data, starts, 1.0)
             .into_iter()
             .map(|root| self.judged(spec, root.theta));
-        let merit = |own: &Judged| own.beside - BACKGROUND_CHARGE * own.background;
-        judged.reduce(|best, next| if merit(&next) > merit(&best) { next } else { best })
+        judged.reduce(|best, next| if next.charged < best.charged { next } else { best })
     }
 
     fn judged(&self, model: &Spec<'_>, theta: Vec<f64>) -> Judged {
@@ -156,29 +185,33 @@ impl<'s> Search<'s> {
             blend = Blend::new(blend.members, [background].into_iter().chain(weights).collect());
         }
         let mut components = blend.members.iter().zip(&blend.shares).skip(1);
+        let count = rows.data.variance_of_mean().recip();
+        let schwarz = |size: f64, level: f64| size * count.ln() - 2.0 * count * level;
+        let own = schwarz(model.size(), alone.level(rows));
+        let beside = schwarz(model.size() + rows.spec().size() + 1.0, blend.level(rows));
         Judged {
-            alone: alone.level(rows),
-            beside: blend.level(rows),
-            background: blend.weights[0],
+            schwarz: own.min(beside),
+            charged: own.min(beside + 2.0 * count * BACKGROUND_CHARGE * blend.weights[0]),
             is_tight: alone.members.len() == 1
                 || components.all(|(own, shares)| rows.is_tight(own, shares)),
             theta,
         }
     }
 
-    fn with_another(&self, sequence: &Sequence, rng: &mut impl Rng) -> Option<Blend> {
+    fn with_another(&self, blend: &Blend, credit: f64, rng: &mut impl Rng) -> Option<Blend> {
         let data = &self.rows.complete;
-        let blend = &sequence.blend;
         let all = Vec::from_iter(0..data.len());
         let trial = |i: usize| {
-            let unexplained =
-                all.choose_weighted(rng, |&row| blend.shares[0][row]).ok().filter(|_| i % 3 != 2);
+            let unexplained = all
+                .choose_weighted(rng, |&row| blend.shares[0][row])
+                .ok()
+                .filter(|_| i.is_multiple_of(2));
             let anchor = data.row(*unexplained.or_else(|| all.choose(rng))?)?;
-            let size = (data.len() as f64
-                / blend.members.len() as f64
-                / FRACTIONS[i % FRACTIONS.len()]) as usize;
+            let size = (data.len() as f64 / blend.members.len() as f64 / SMALLER.powi(i as i32 / 3))
+                as usize;
             self.grown(
-                sequence,
+                blend,
+                credit,
                 &nearness(data, &anchor, &self.scales),
                 size.max(self.rows.least()),
             )
@@ -187,18 +220,18 @@ impl<'s> Search<'s> {
             .filter_map(trial)
             .reduce(|best, next| if next.0 > best.0 { next } else { best })?;
         let weights = blend.weights.iter().map(|own| own * (1.0 - weight)).chain([weight]);
-        let joined =
-            Blend::new(blend.members.iter().cloned().chain([member]).collect(), weights.collect());
-        Some((0..JOINT_STEPS).fold(joined, |blend, _| blend.stepped(&self.rows, true)))
+        let members = blend.members.iter().cloned().chain([member]);
+        Some(self.settled(Blend::new(members.collect(), weights.collect())))
     }
 
     /// The component that grows from the `size` nearest rows while the others stand still: its merit, its weight and itself.
     fn grown(
         &self,
-        Sequence { blend, credit, .. }: &Sequence,
+        blend: &Blend,
+        credit: f64,
         nearness: &[f64],
         size: usize,
-    ) -> Option<(f64, f64, Member)> {
+    ) -> Option<((bool, f64), f64, Member)> {
         let mut sorted = nearness.to_vec();
         let edge =
             *sorted.select_nth_unstable_by(size.min(nearness.len()) - 1, |x, y| y.total_cmp(x)).1;
@@ -218,6 +251,15 @@ impl<'s> Search<'s> {
             let merit = self.rows.mean(&logs, |_| 1.0) + credit * self.rows.mean(&taken, |_| 1.0);
             found = Some((merit, weight, member));
         }
-        found
+        let in_doubt = || {
+            shares
+                .iter()
+                .zip(&blend.shares[0])
+                .map(|(own, background)| own * (1.0 - own) * (1.0 - background))
+                .sum()
+        };
+        let is_proper =
+            is_a_component([shares.iter().sum(); 2], self.rows.spec().least_rows() + 1, in_doubt);
+        found.map(|(merit, weight, member)| ((is_proper, merit), weight, member))
     }
 }

@@ -23,8 +23,7 @@ use crate::{
 const SEARCHED_ROWS: (usize, usize) = (1000, 150);
 /// The pilot tuning is this over √(d + 2) in d dimensions, which has an efficiency near 70%.
 const PILOT: f64 = 0.9;
-/// Where it has no root, as when a component has few rows, it is halved up to this many times.
-const MOST_HALVINGS: i32 = 2;
+
 /// A pilot root is found to this many standard deviations of a row…
 const PILOT_TOLERANCE: f64 = 2e-3;
 /// …within this many iterations. A start that needs more has a component too many.
@@ -58,12 +57,6 @@ pub(super) fn pilot_and_starts(
     let search = greedy::Search::new(spec, sample)?;
     let starts = search.starts(spec)?;
     Ok((search.best_root(spec, &starts).map(|root| root.theta), starts))
-}
-
-/// The roots that these starts lead to at the pilot tuning or, if there are none, at a milder one.
-fn pilot_roots(spec: &Spec<'_>, sample: &Data<'_>, starts: &[Vec<f64>]) -> Vec<Root> {
-    let roots = |halvings| roots_at(spec, sample, starts, 0.5_f64.powi(halvings));
-    (0..=MOST_HALVINGS).map(roots).find(|roots| !roots.is_empty()).unwrap_or_default()
 }
 
 /// The roots at this `multiple` of the pilot tuning.

@@ -1,0 +1,223 @@
+//! The rows whose tail probabilities are small: which they are, how many, and how hard they pull.
+
+use std::sync::Arc;
+
+use nalgebra::DVector;
+
+use super::{At, EstimatingFunction, Positions, Question, Slope};
+use crate::{
+    Data, Result,
+    family::{LogIntegrand, Spec},
+    math::{
+        parallel,
+        surprisal::{self, Histogram},
+    },
+    model::terms::{Among, tails},
+};
+
+/// So many tail probabilities narrow down the log density at a threshold, in each round.
+const TRIED_AT_ONCE: usize = 256;
+
+/// The rows whose tail probability is below a threshold.
+#[derive(Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Suspects(pub(crate) f64);
+
+impl Question for Suspects {
+    type Sum = Positions;
+
+    fn answer(&self, At { local, partition, .. }: At<'_>, data: &Data<'_>) -> Result<Positions> {
+        Ok(vec![(partition, self.among(local.spec, &local.theta, data)?)])
+    }
+
+    fn merged(mut left: Positions, right: Positions, _: f64) -> Positions {
+        left.extend(right);
+        left
+    }
+}
+
+impl Suspects {
+    pub(crate) fn among(
+        &self,
+        spec: &Spec<'_>,
+        theta: &[f64],
+        data: &Data<'_>,
+    ) -> Result<Vec<usize>> {
+        self.among_with(spec, theta, data, || tails(spec, theta, data, Among::All))
+    }
+
+    /// The same, where `tails` gives every row's tail probability if those are needed.
+    pub(crate) fn among_with<T: AsRef<[f64]>>(
+        &self,
+        spec: &Spec<'_>,
+        theta: &[f64],
+        data: &Data<'_>,
+        tails: impl FnOnce() -> Result<T>,
+    ) -> Result<Vec<usize>> {
+        if let Some(rows) = self.by_density(spec, theta, data) {
+            return Ok(rows);
+        }
+        let tails = tails()?;
+        Ok(data.present().filter(|&row| tails.as_ref()[row] < self.0).collect())
+    }
+
+    /// Where all rows have one density, the tail rises with it. A few closed tails then find the level of the threshold.
+    fn by_density(&self, spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Option<Vec<usize>> {
+        if spec.covariates > 0 || spec.branching().is_some() || data.len() < 4 * TRIED_AT_ONCE {
+            return None;
+        }
+        let density = spec.density(theta);
+        // Rows up to the first level are suspects, and those from the second are not.
+        let narrowed = |[below, above]: [f64; 2], tried: Vec<usize>| {
+            let tried = data.pick(&tried);
+            let tails = spec.family.tail_probabilities(theta, &tried)?;
+            let is_valid =
+                tails.len() == tried.len() && tails.iter().all(|tail| (0.0..=1.0).contains(tail));
+            let pairs = tried.map_blocks(&*density).into_iter().zip(tails);
+            is_valid.then(|| {
+                pairs.fold([below, above], |[below, above], (log, tail)| {
+                    if tail < self.0 { [below.max(log), above] } else { [below, above.min(log)] }
+                })
+            })
+        };
+        let spread = (0..data.len()).step_by(data.len() / TRIED_AT_ONCE).collect();
+        let mut levels = narrowed([f64::NEG_INFINITY, f64::INFINITY], spread)?;
+        let low = rows_below(data, &*density, levels[1].max(levels[0].next_up()));
+        let mut open = None;
+        loop {
+            let is_open = |own: &&(usize, f64)| !(own.1 <= levels[0] || own.1 >= levels[1]);
+            let left =
+                Vec::from_iter(open.as_ref().unwrap_or(&low).iter().filter(is_open).copied());
+            if left.is_empty() {
+                return Some(
+                    low.iter().filter(|own| own.1 <= levels[0]).map(|own| own.0).collect(),
+                );
+            } else if open.is_some_and(|before: Vec<_>| before.len() == left.len()) {
+                // A log density is NaN.
+                return None;
+            }
+            let tried = left.iter().step_by(left.len().div_ceil(TRIED_AT_ONCE)).map(|own| own.0);
+            levels = narrowed(levels, tried.collect())?;
+            open = Some(left);
+        }
+    }
+}
+
+/// Each row that has weight and whose log density is not up to `level`, with that density.
+fn rows_below(data: &Data<'_>, density: &LogIntegrand<'_>, level: f64) -> Vec<(usize, f64)> {
+    let chunk = |index: usize| {
+        let (mut found, mut logs) = (Vec::new(), Vec::new());
+        let range = index * data.chunk_rows()..data.len().min((index + 1) * data.chunk_rows());
+        data.for_each_block(range, data.block_rows(), |block, rows| {
+            logs.resize(block.len(), 0.0);
+            density(rows, &mut logs);
+            let low = block.zip(logs.iter().copied()).filter(|own| !(own.1 >= level));
+            found.extend(low.filter(|own| data.weight(own.0) > 0.0));
+        });
+        found
+    };
+    parallel::map(data.len().div_ceil(data.chunk_rows()), &chunk).concat()
+}
+
+/// Asks for the histogram of the rows' tail probabilities, from this bin outwards.
+#[derive(Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Binned(pub(crate) usize);
+
+impl Question for Binned {
+    type Sum = Histogram;
+
+    fn answer(&self, At { local, .. }: At<'_>, data: &Data<'_>) -> Result<Histogram> {
+        Ok(histogram(&self.rows(local.spec, &local.theta, data)?, data))
+    }
+
+    fn merged(left: Histogram, right: Histogram, _: f64) -> Histogram {
+        left.merged(&right)
+    }
+}
+
+impl Binned {
+    /// Each of those rows, with its bin.
+    pub(crate) fn rows(
+        &self,
+        spec: &Spec<'_>,
+        theta: &[f64],
+        data: &Data<'_>,
+    ) -> Result<Vec<(usize, usize)>> {
+        let binned = |rows: &mut dyn Iterator<Item = usize>, data: &Data<'_>| {
+            let bins = tails(spec, theta, data, Among::All)?.into_iter().map(surprisal::bin);
+            let is_in = |(place, (_, bin)): &(usize, (usize, usize))| {
+                *bin >= self.0 && data.weight(*place) > 0.0
+            };
+            Ok(Vec::from_iter(rows.zip(bins).enumerate().filter(is_in).map(|own| own.1)))
+        };
+        let suspects = Suspects(surprisal::tail(self.0));
+        let Some(rows) = (self.0 > 0).then(|| suspects.by_density(spec, theta, data)).flatten()
+        else {
+            return binned(&mut (0..data.len()), data);
+        };
+        let parts =
+            in_chunks(data, &rows, &|rows, picked| binned(&mut rows.iter().copied(), picked));
+        Ok(parts?.concat())
+    }
+}
+
+/// The observations in each bin, among these of the rows of `data`.
+pub(crate) fn histogram(rows: &[(usize, usize)], data: &Data<'_>) -> Histogram {
+    rows.iter().map(|&(row, bin)| (bin, data.count(row))).collect()
+}
+
+/// Asks for the weighted sum of ψ over the rows that another fit, the `pilot`, puts in this `bin` or beyond it.
+#[derive(Clone)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Pull {
+    pub(crate) slope: Slope,
+    pub(crate) pilot: Vec<f64>,
+    pub(crate) bin: usize,
+    /// Those rows, if they are in memory and have been found before.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub(crate) known: Option<Arc<Known>>,
+}
+
+/// The indices of some rows, and a copy of them if that is no larger than a pool may be.
+pub(crate) struct Known(Vec<usize>, Option<Data<'static>>);
+
+impl Known {
+    pub(crate) fn new(rows: Vec<usize>, data: &Data<'_>) -> Self {
+        let copy = (rows.len() <= data.size().most_pooled()).then(|| data.pick(&rows));
+        Self(rows, copy)
+    }
+}
+
+impl Question for Pull {
+    type Sum = DVector<f64>;
+
+    fn answer(&self, at: At<'_>, data: &Data<'_>) -> Result<DVector<f64>> {
+        let psi = EstimatingFunction { at, slope: &self.slope };
+        let rows = match self.known.as_deref() {
+            Some(Known(_, Some(copy))) => return psi.sum(copy),
+            Some(Known(rows, None)) => rows.clone(),
+            None => Binned(self.bin)
+                .rows(at.local.spec, &self.pilot, data)?
+                .iter()
+                .map(|own| own.0)
+                .collect(),
+        };
+        let sums = in_chunks(data, &rows, &|_, picked| psi.sum(picked))?;
+        Ok(sums.into_iter().fold(DVector::zeros(at.local.size), |sum, own| sum + own))
+    }
+
+    fn merged(left: DVector<f64>, right: DVector<f64>, _: f64) -> DVector<f64> {
+        left + right
+    }
+}
+
+/// What `work` makes of each chunk of these `rows`, so that no copy of them all is needed.
+fn in_chunks<T: Send>(
+    data: &Data<'_>,
+    rows: &[usize],
+    work: &(dyn Fn(&[usize], &Data<'_>) -> Result<T> + Sync),
+) -> Result<Vec<T>> {
+    let chunks = Vec::from_iter(rows.chunks(data.chunk_rows()));
+    parallel::map(chunks.len(), &|i| work(chunks[i], &data.pick(chunks[i]))).into_iter().collect()
+}
