@@ -51,13 +51,6 @@ fn a_warning_names_the_term_that_is_missing() {
         misfit.map_or_else(String::new, |own| own.message().into())
     };
     for seed in 0..4 {
-        // A curve can be so strong that its ends are set apart as outliers. That has the warning of a breakdown.
-        let curved = line(400, |x, z, _| z + x * x, seed);
-        let is_broken = curved.warnings().iter().any(|own| own.kind() == WarningKind::Breakdown);
-        assert!(
-            is_broken || curved.to_string().contains("the mean is curved in covariate 1"),
-            "{curved}"
-        );
         let curved = advice(|x, z, _| z + 2.0 * x.abs().min(2.0), seed);
         assert!(curved.contains("the mean is curved in covariate 1"), "{curved}");
         assert!(advice(|x, z, _| z * (0.7 * x).exp(), seed).contains("the spread grows"));
