@@ -84,6 +84,7 @@ def test_misuse_is_refused(family, arguments, words):
 
 def test_overdispersed_counts_are_flagged_by_their_own_spread():
     counts = np.append(scipy.stats.nbinom.rvs(8, 0.1, size=300, random_state=1), 900)
-    result = mindiv.fit(counts, "poisson")
+    with pytest.warns(mindiv.FitWarning, match="negative binomial"):
+        result = mindiv.fit(counts, "poisson")
     assert result.calibrated_flags and result.outliers.nonzero()[0].tolist() == [300]
     assert not mindiv.fit(counts, "negative-binomial").calibrated_flags

@@ -119,7 +119,8 @@ def test_directions_may_share_their_concentration(example):
         example("turtles.csv"), "vmf", tuning=0.2, coords="degrees", components=2, shared="kappa"
     )
     assert_allclose(*np.linalg.norm(result.params.to_numpy()[2:].reshape(2, 2), axis=1))
-    assert_allclose(pickle.loads(pickle.dumps(result)).bse, result.bse, rtol=1e-6)
+    # This Jacobian comes from differences, which keep about six digits.
+    assert_allclose(pickle.loads(pickle.dumps(result)).bse, result.bse, rtol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -132,7 +133,7 @@ def test_directions_may_share_their_concentration(example):
         ("normal", {"entry": "since", "above": 3, "below": 1}, "3 to 1"),
         ("normal", {"entry": "since", "above": np.nan}, "NaN"),
         ("normal", {"above": "since"}, "give `entry`"),
-        ("normal", {"entry": "age"}, "row 0"),
+        ("normal", {"entry": "age"}, "position 0"),
         ("mvnormal", {"above": 0}, "truncation"),
     ],
 )
