@@ -117,3 +117,15 @@ fn a_component_that_collapses_is_never_called_an_exact_fit() {
     let error = fit.unwrap_err();
     assert!(error.is_collapse() && !matches!(error, Error::ExactFit { .. }), "{error}");
 }
+
+#[test]
+fn rows_that_are_censored_alike_are_no_misfit() {
+    let table = fault("few_failures");
+    let seen = Vec::from_iter(table.map_rows(|row| row[1]).into_iter().map(|event| event == 1.0));
+    let data = Data::from(table.map_rows(|row| row[0])).right_censored(seen).unwrap();
+    let fit =
+        Estimator::new(Censored::new(Weibull::new()).unwrap(), KullbackLeibler).fit(&data).unwrap();
+    // The estimate is that of R's `survreg`.
+    assert_each_close(fit.estimate(), &[2.498, 4617.0], 1e-3);
+    assert!(fit.warnings().is_empty(), "{fit}");
+}

@@ -21,7 +21,7 @@ const JUDGED_NUMBERS: usize = 600_000;
 const LEAST_JUDGED: usize = 100;
 /// The tail probabilities at which the share of rows below them is checked.
 const CHECKPOINTS: [f64; 5] = [0.05, 0.25, 0.5, 0.75, 0.95];
-/// A share must be off by this much in the arcsine of its root: 5% must be 10%, and 50% must be 60%.
+/// A share must be off by this much. Too many rows far out are measured in the arcsine of the root, so 5% need only be 10%.
 /// Real data are never exact, and less than this hardly moves a flag.
 const MATERIAL_GAP: f64 = 0.1;
 /// It must also have this log likelihood ratio, which chance reaches at some checkpoint in under 1% of samples.
@@ -62,12 +62,13 @@ impl Gap {
         let bulk: Vec<usize> = (0..tails.len()).filter(|&row| tails[row] >= cut).collect();
         let bulk_tails = Data::column(&tails).reweighted(sample.weighting().cloned()).pick(&bulk);
         let rows = bulk_tails.variance_of_mean().recip();
-        let is_off = |&Self { expected, found }: &Self| {
+        let is_off = |own @ &Self { expected, found }: &Self| {
             let part = |found: f64, expected: f64| {
                 if found > 0.0 { found * (found / expected).ln() } else { 0.0 }
             };
             // Counts of equal probability keep their tails above uniform ones, so only an excess of small ones counts.
-            let gap = found.sqrt().asin() - expected.sqrt().asin();
+            let scale = |share: f64| if own.is_dispersed() { share.sqrt().asin() } else { share };
+            let gap = scale(found) - scale(expected);
             (if spec.support.is_discrete() { gap } else { gap.abs() }) > MATERIAL_GAP
                 && rows * (part(found, expected) + part(1.0 - found, 1.0 - expected))
                     > SIGNIFICANT_GAP
