@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ import pandas as pd
 import peers
 import scipy.stats
 from harness import ROOT, check, duration, load, table, timed
+from sklearn.cluster import KMeans
+from sklearn.metrics import adjusted_rand_score
 
 # A child inherits its parent's peak memory, so a fresh, small interpreter starts it.
 STARTER = (
@@ -52,6 +55,30 @@ def on_one_core(path: Path, flags: str) -> float | None:
 def row(work: str, own: tuple[float, float, str], peer: str = "", seconds: float | None = None) -> list[str]:
     other = ["", ""] if seconds is None else [duration(seconds), f"**{seconds / own[0]:.3g}×**"]
     return [work, duration(own[0]), f"{own[1]:.0f} MB", peer, *other]
+
+
+def topics(folder: Path) -> str:
+    """Twenty overlapping topics that are no rounder than real ones: the spread falls off along the coordinates."""
+    rng, spreads = np.random.default_rng(1), (10 + np.arange(384)) ** -0.5
+    truth = rng.integers(0, 20, 100_000)
+    centres = 0.4 * rng.normal(size=(20, 384)) * spreads + 0.04
+    rows = (
+        centres[truth] * rng.normal(1, 0.25, (len(truth), 1)) + rng.normal(size=(len(truth), 384)) * spreads
+    )
+    rows = (rows / np.linalg.norm(rows, axis=1, keepdims=True)).astype(np.float32)
+    array, labels = folder / "topics.npy", folder / "labels.csv"
+    np.save(array, rows)
+    seconds, peak, _ = run(array, f"--components 20 --shared kappa --rows {labels}", 1)
+    began = time.perf_counter()
+    theirs = KMeans(20, n_init=10, random_state=0).fit_predict(rows)
+    their_seconds = time.perf_counter() - began
+    scores = [f"{adjusted_rand_score(truth, own):.3f}" for own in (pd.read_csv(labels).component, theirs)]
+    lines = [
+        ["`--components 20 --shared kappa --rows`", duration(seconds), f"{peak:.0f} MB", scores[0]],
+        ["`KMeans`, ten starts", duration(their_seconds), "", scores[1]],
+    ]
+    header = ["Work", "Time", "Peak memory", "Adjusted Rand index"]
+    return table("20 overlapping topics: n = 10⁵, p = 384, a 154 MB array", header, lines)
 
 
 def runs(folder: Path) -> str:

@@ -118,7 +118,8 @@ def main() -> None:
         ours = run_mindiv(folder, "fits") | run_mindiv(folder, "models")
         print("timing the peers and the command line", file=sys.stderr)
         text = hardware() + against_peers(folder, ours) + against_itself(ours)
-        text += models.regressions(folder, ours) + models.mixtures(folder, ours) + command.runs(folder)
+        text += models.regressions(folder, ours) + models.mixtures(folder, ours)
+        text += command.topics(folder) + command.runs(folder)
     print(text)
     (ROOT / "book/src/generated/speed.md").write_text(text.rstrip() + "\n")
 

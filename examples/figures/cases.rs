@@ -3,11 +3,7 @@
 use std::f64::consts::PI;
 
 use mindiv::prelude::*;
-use mindiv_examples::{
-    Outcome, data,
-    plot::*,
-    simulate::{along_first_axis, parts},
-};
+use mindiv_examples::{Outcome, data, plot::*};
 
 /// Why the MLE fails: two of Newcomb's 66 values double its σ.
 fn newcomb() -> Outcome {
@@ -103,46 +99,6 @@ fn phone_calls() -> Outcome {
     figure("phone-calls", 1, 540, &[panel.dots(points(false), INK).dots(points(true), RED)])
 }
 
-fn embeddings() -> Outcome {
-    let data = parts(
-        &VonMisesFisher::new(768)?,
-        &[(1600, &along_first_axis(768, 1000.0)), (400, &[0.0; 768])],
-        1,
-    )?;
-    let tuned = Tuner::new(VonMisesFisher::new(768)?, Gamma::new).automatic(&data)?;
-    let angles = data.map_rows(|x| x[0].acos().to_degrees());
-    let rows =
-        Panel::new("The rows", ("degrees from the true mode", 40.0, 100.0), ("density", 0.0, 0.3));
-    let kappa = |xi: &[f64]| xi.iter().map(|x| x * x).sum::<f64>().sqrt();
-    let path: Vec<Point> = tuned
-        .path()
-        .iter()
-        .filter_map(|point| Some((point.tuning(), kappa(point.estimate()?))))
-        .collect();
-    let right = 1.05 * path.last().map_or(0.0, |point| point.0);
-    let along = Panel::new("The tuning path", ("γ", 0.0, right), ("fitted κ", 550.0, 1100.0)).line(
-        [(0.0, 1000.0), (right, 1000.0)],
-        FAINT,
-        "",
-    );
-    let along =
-        along.line(path, BLUE, "").dots([(tuned.tuning(), kappa(tuned.fit().estimate()))], INK);
-    figure(
-        "embeddings",
-        2,
-        560,
-        &[
-            rows.histogram(&angles[..1600], 2000, 1.0, FAINT).histogram(
-                &angles[1600..],
-                2000,
-                1.0,
-                RED,
-            ),
-            along,
-        ],
-    )
-}
-
 pub fn all() -> Outcome {
-    [newcomb, circular, phone_calls, embeddings].iter().try_for_each(|draw| draw())
+    [newcomb, circular, phone_calls].iter().try_for_each(|draw| draw())
 }

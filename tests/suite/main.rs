@@ -7,6 +7,7 @@ mod common;
 mod conformance;
 mod coverage;
 mod custom_families;
+mod dispersed;
 mod families;
 mod glm;
 mod hard_directions;

@@ -61,8 +61,8 @@ fn damaged_newer_and_other_files_are_refused() {
     assert_refused(Scorer::<Normal>::from_json(&text[..40]), &["cannot be used"]);
     assert_refused(Scoring::from_json(&newcomb().to_json().unwrap()), &["load it as a fit"]);
     assert_refused(
-        Scoring::from_json(r#"{"scorer_format_version": 2}"#),
-        &["version 2", "upgrade"],
+        Scoring::from_json(r#"{"scorer_format_version": 3}"#),
+        &["version 3", "upgrade"],
     );
     let damage = [
         ("/estimate/1", (-1.0).into()),
@@ -129,4 +129,12 @@ fn a_scorer_from_three_rows_still_flags_an_absurd_one() {
     let fit = Estimator::new(Normal::new(), KullbackLeibler).fit(&Data::column(&[1.0, 2.0, 3.0]));
     let scorer = fit.unwrap().scorer().unwrap();
     assert_eq!(scorer.outliers(&Data::column(&[10.0, 1e12])).unwrap(), [1]);
+}
+
+#[test]
+fn format_version_2_opens_and_flags_by_its_log_density() {
+    let scoring = Scoring::from_json(include_str!("../data/scorer-format-2/normal.json")).unwrap();
+    assert_eq!(scoring.scorer().flag_log_density(), Some(-9.0));
+    // The standard normal density has the logarithm −9 at 4.02, and the tail of its threshold at 3.3.
+    assert_eq!(scoring.scorer().outliers(&Data::column(&[0.0, 4.0, -4.1])).unwrap(), [2]);
 }

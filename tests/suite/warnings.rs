@@ -1,6 +1,6 @@
 //! Each kind of doubt is raised where it should be, and says what to do.
 
-use mindiv::extend::Term;
+use mindiv::{FlagBasis, Flags, extend::Term};
 
 use crate::common::*;
 
@@ -36,7 +36,7 @@ fn an_overdispersed_bulk_is_warned_of_and_has_flags_of_its_own() {
             && message.contains("negative binomial")
     );
     // The counts have a standard deviation near 160, and only the 1504 is beyond four of them.
-    assert!(fit.outliers_by_model(0.05).unwrap().len() > 33);
+    assert!(fit.outliers_with(Flags::new().basis(FlagBasis::Model)).unwrap().len() > 33);
     assert!(fit.has_calibrated_flags().unwrap() && fit.to_string().contains("own spread"));
     assert_eq!(fit.outliers().unwrap(), [64]);
     assert_eq!(fit.outliers_by_spread(0.05).unwrap(), [64]);
@@ -50,7 +50,7 @@ fn embeddings_of_uneven_spread_are_warned_of_and_keep_their_good_rows() {
     let data = parts(&vmf(64), &groups, 1).unwrap();
     let fit = Tuner::new(vmf(64), Gamma::new).automatic(&data).unwrap().into_fit();
     assert!(warning(&fit, WarningKind::Misfit).message().contains("more dispersed"));
-    assert!(fit.outliers_by_model(0.05).unwrap().len() > 30);
+    assert!(fit.outliers_with(Flags::new().basis(FlagBasis::Model)).unwrap().len() > 30);
     assert_eq!(fit.outliers().unwrap(), Vec::from_iter(300..310));
     assert_eq!(fit.scorer().unwrap().outliers(&data).unwrap(), Vec::from_iter(300..310));
     assert_eq!(fit.outliers_by_spread(0.05).unwrap(), Vec::from_iter(300..310));

@@ -7,7 +7,10 @@ use clap::{
     Args, Parser, Subcommand, ValueEnum,
     builder::{PossibleValuesParser, TypedValueParser},
 };
-use mindiv::catalogue::{Components, Coordinates, DivergenceName, Entry, Response, Tuning};
+use mindiv::{
+    FlagBasis, Flags,
+    catalogue::{Components, Coordinates, DivergenceName, Entry, Response, Tuning},
+};
 
 use crate::input::Hints;
 
@@ -116,6 +119,10 @@ pub struct Options {
     #[arg(long, value_enum, ignore_case = true, default_value = "auto")]
     pub flags: FlagRule,
 
+    /// Flag about this share of the bulk, such as 0.05, and with it more of the outliers [default: a 5% chance of any false flag]
+    #[arg(long, value_name = "R", allow_negative_numbers = true)]
+    pub flag_rate: Option<f64>,
+
     /// Fit each value of this column separately
     #[arg(long, value_name = "COLUMN")]
     pub group: Option<String>,
@@ -148,7 +155,7 @@ pub struct Options {
     #[arg(long)]
     pub json: bool,
 
-    /// Write each row's label, weight, tail probability and flag
+    /// Write each row's label, weight, tail probability, flag and log density
     #[arg(long, value_name = "OUT.csv")]
     pub rows: Option<PathBuf>,
 
@@ -179,6 +186,15 @@ impl Options {
             (_, Some(target)) => Tuning::Efficiency(target),
             _ => self.tuning.unwrap_or(Tuning::Automatic),
         }
+    }
+
+    pub fn flags(&self) -> mindiv::Result<Flags> {
+        let flags = Flags::new().basis(match self.flags {
+            FlagRule::Auto => FlagBasis::Automatic,
+            FlagRule::Model => FlagBasis::Model,
+            FlagRule::Spread => FlagBasis::Spread,
+        });
+        self.flag_rate.into_iter().try_fold(flags, Flags::rate)
     }
 
     pub fn coords(&self) -> Option<Coordinates> {
@@ -229,6 +245,9 @@ impl Options {
         }
         if let Some(target) = self.efficiency.filter(|&target| !(target > 0.0 && target <= 1.0)) {
             bail!("--efficiency is {target}, but must be above 0 and at most 1, such as 0.95");
+        }
+        if let Some(rate) = self.flag_rate.filter(|_| self.flags().is_err()) {
+            bail!("--flag-rate is {rate}, but must be between 0 and 1, such as 0.05");
         }
         if let Some(period) = self.period.filter(|&period| !(period > 0.0 && period.is_finite())) {
             bail!("--period is {period}, but must be above 0, such as 24");

@@ -14,6 +14,17 @@ pub fn count() -> usize {
     *COUNT
 }
 
+/// The results of two jobs, side by side if there is a thread for the second.
+pub fn join<A, B: Send>(first: impl FnOnce() -> A, second: impl Fn() -> B + Sync) -> (A, B) {
+    thread::scope(|scope| {
+        let helper = thread::Builder::new().spawn_scoped(scope, &second).ok();
+        let joined = |own: thread::ScopedJoinHandle<'_, B>| {
+            own.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        };
+        (first(), helper.map_or_else(&second, joined))
+    })
+}
+
 /// The results of so many `jobs`, in order. If the system refuses more threads, this one does them all.
 pub fn map<T: Send>(jobs: usize, job: impl Fn(usize) -> T + Sync) -> Vec<T> {
     map_during(|| {}, jobs, job)

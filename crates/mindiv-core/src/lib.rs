@@ -37,7 +37,8 @@ pub use error::{Error, Result};
 pub use exec::{Answer, AsRows, Cluster, Partitioned, Partitions, Request};
 pub use family::{Family, Parameter, link};
 pub use fit::{
-    Bootstrap, Estimate, Estimator, Fit, Inference, JointEstimate, Model, QqPoint, Start, WaldTest,
+    Bootstrap, Estimate, Estimator, Fit, FlagBasis, Flags, Inference, JointEstimate, Model,
+    QqPoint, Start, WaldTest,
 };
 pub use optimize::{Algorithm, Stop};
 pub use population::{Limit, Population};

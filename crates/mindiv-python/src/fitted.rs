@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use mindiv::{Divergence, Estimate, Result, catalogue};
+use mindiv::{Divergence, Estimate, Flags, Result, catalogue};
 use pyo3::prelude::*;
 
 use crate::{
@@ -114,8 +114,12 @@ impl Fitted {
         })
     }
 
-    fn outliers(&self, py: Python<'_>) -> PyResult<Vec<u8>> {
-        self.run(py, |own| Ok(bytes(&own.fit().outliers()?)))
+    fn outliers(&self, py: Python<'_>, rate: Option<f64>) -> PyResult<Vec<u8>> {
+        self.run(py, move |own| Ok(bytes(&own.fit().outliers_with(flags(rate)?)?)))
+    }
+
+    fn cutoff(&self, py: Python<'_>, rate: Option<f64>) -> PyResult<(f64, Option<f64>)> {
+        self.run(py, move |own| own.fit().flag_cutoff(flags(rate)?))
     }
 
     fn has_calibrated_flags(&self, py: Python<'_>) -> PyResult<bool> {
@@ -123,10 +127,10 @@ impl Fitted {
     }
 
     /// Each flagged row's partition and its position there.
-    fn located_outliers(&self, py: Python<'_>) -> PyResult<Vec<(usize, usize)>> {
-        self.run(py, |own| {
+    fn located_outliers(&self, py: Python<'_>, rate: Option<f64>) -> PyResult<Vec<(usize, usize)>> {
+        self.run(py, move |own| {
             let locate = |row| own.fit().partitions()?.locate(row);
-            Ok(own.fit().outliers()?.into_iter().filter_map(locate).collect())
+            Ok(own.fit().outliers_with(flags(rate)?)?.into_iter().filter_map(locate).collect())
         })
     }
 
@@ -144,7 +148,12 @@ impl Fitted {
         self.run(py, |own| own.fit().contaminated_share())
     }
 
-    fn scoring(&self, py: Python<'_>) -> PyResult<Scoring> {
-        Ok(Scoring { scoring: self.run(py, |own| own.scoring())?, stop: self.stop.clone() })
+    fn scoring(&self, py: Python<'_>, rate: Option<f64>) -> PyResult<Scoring> {
+        let scoring = self.run(py, move |own| own.scoring_with(flags(rate)?))?;
+        Ok(Scoring { scoring, stop: self.stop.clone() })
     }
+}
+
+fn flags(rate: Option<f64>) -> Result<Flags> {
+    rate.into_iter().try_fold(Flags::new(), Flags::rate)
 }

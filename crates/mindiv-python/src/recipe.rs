@@ -88,8 +88,15 @@ impl Recipe {
         self.stop.run(py, move || recipe.answer(&request, partition, &table.data()?)?.to_bytes())
     }
 
-    fn scoring(&self, width: usize, estimate: Vec<f64>, observations: f64) -> PyResult<Scoring> {
+    fn scoring(
+        &self,
+        width: usize,
+        estimate: Vec<f64>,
+        observations: f64,
+        cutoff: Option<(f64, Option<f64>)>,
+    ) -> PyResult<Scoring> {
         let scoring = self.recipe.scoring(width, &estimate, observations).map_err(raised)?;
+        let scoring = cutoff.into_iter().fold(scoring, catalogue::Scoring::with_flag_cutoff);
         Ok(Scoring { scoring, stop: self.stop.clone() })
     }
 }

@@ -1,6 +1,6 @@
 //! A model without its rows.
 
-use mindiv::{Data, Membership, Result, catalogue};
+use mindiv::{Data, Family, Membership, Result, Support, catalogue};
 use pyo3::prelude::*;
 
 use crate::{
@@ -56,6 +56,14 @@ impl Scoring {
 
     fn tail_probabilities(&self, py: Python<'_>, table: &Table) -> PyResult<Vec<u8>> {
         self.run(py, table, |own, data| Ok(bytes(&own.scorer().tail_probabilities(data)?)))
+    }
+
+    fn log_densities(&self, py: Python<'_>, table: &Table) -> PyResult<Vec<u8>> {
+        self.run(py, table, |own, data| Ok(bytes(&own.scorer().log_densities(data)?)))
+    }
+
+    fn is_directional(&self) -> bool {
+        matches!(self.scoring.scorer().model().family().support(), Support::Sphere(_))
     }
 
     fn labels(&self, py: Python<'_>, table: &Table) -> PyResult<Vec<u8>> {

@@ -22,14 +22,12 @@ use crate::{
     progress,
     select::{Dataset, Group, RowNumbers},
     text::{self, Notes},
+    threads,
 };
 pub use histogram::Histogram;
 pub use picture::{Curves, Dot, Picture};
 pub use span::{extent, grid};
 pub use warnings::Doubt;
-
-/// The chance of any false flag, as for the library's default flags.
-const FLAG_LEVEL: f64 = 0.05;
 
 /// One group and its analysis, or the message that says why there is none.
 #[derive(Debug)]
@@ -56,9 +54,10 @@ pub struct Analysis {
     pub outliers: Vec<usize>,
     /// Whether those go by the rows' own spread, and not by the model.
     pub has_calibrated_flags: bool,
-    /// These three are filled only for `--rows` and a report.
+    /// These four are filled only for `--rows` and a report.
     pub weights: Vec<f64>,
     pub tails: Vec<f64>,
+    pub log_densities: Vec<f64>,
     pub labels: Vec<usize>,
     /// The rest is filled only for a report.
     pub path: Vec<(f64, Option<f64>)>,
@@ -155,28 +154,37 @@ impl Job<'_> {
         let fit = fitted.fit();
         let options = self.options;
         let tuning = fit.divergence().tuning();
-        let (outliers, has_calibrated_flags) = match options.flags {
-            FlagRule::Auto => (fit.outliers()?, fit.has_calibrated_flags()?),
-            FlagRule::Model => (fit.outliers_by_model(FLAG_LEVEL)?, false),
-            FlagRule::Spread => (fit.outliers_by_spread(FLAG_LEVEL)?, true),
+        let outliers = fit.outliers_with(options.flags()?)?;
+        let has_calibrated_flags = match options.flags {
+            FlagRule::Auto => fit.has_calibrated_flags()?,
+            rule => rule == FlagRule::Spread,
         };
-        let likelihood = (tuning > 0.0).then(|| fitted.likelihood());
+        let likelihood = || {
+            (tuning > 0.0).then(|| fitted.likelihood().map(|own| (self.describe(&own, false), own)))
+        };
+        let robust = || (self.describe(fitted, options.json), fit.warnings());
+        // Several groups have the cores busy already.
+        let ((robust, warnings), likelihood) = match self.dataset.groups.len() {
+            1 => threads::join(robust, likelihood),
+            _ => (robust(), likelihood()),
+        };
         let mut analysis = Analysis {
             observations: fit.observations(),
             tuning,
             efficiency: fit.efficiency().ok(),
             contaminated_share: fit.contaminated_share().ok().filter(|_| tuning > 0.0),
-            robust: self.describe(fitted, options.json),
-            warnings: fit.warnings().iter().map(|warning| Doubt::new(warning, self)).collect(),
+            robust,
+            warnings: warnings.iter().map(|warning| Doubt::new(warning, self)).collect(),
             likelihood: likelihood
                 .as_ref()
-                .map(|own| Ok(self.describe(own.as_ref().map_err(Error::clone)?, false))),
+                .map(|own| own.as_ref().map(|own| own.0.clone()).map_err(Error::clone)),
             component_path: fitted.component_count().map(|count| count.path().to_vec()),
             fisher: self.fisher(&outliers),
             outliers,
             has_calibrated_flags,
             weights: Vec::new(),
             tails: Vec::new(),
+            log_densities: Vec::new(),
             labels: Vec::new(),
             path: Vec::new(),
             qq: Vec::new(),
@@ -185,6 +193,7 @@ impl Job<'_> {
         if options.rows.is_some() || options.report.is_some() {
             (analysis.weights, analysis.tails) =
                 (fit.row_weights(), fit.tail_probabilities()?.to_vec());
+            analysis.log_densities = fit.log_densities()?;
             if options.components.is_some() {
                 analysis.labels = fit.classify(self.data)?.iter().map(Membership::label).collect();
             }
@@ -192,8 +201,12 @@ impl Job<'_> {
         if options.report.is_some() {
             analysis.path = self.path(fitted, analysis.robust.parts().len());
             analysis.qq = fit.qq_points()?;
-            analysis.picture =
-                Picture::new(self, &analysis, fitted, likelihood.and_then(Result::ok).as_ref());
+            analysis.picture = Picture::new(
+                self,
+                &analysis,
+                fitted,
+                likelihood.and_then(Result::ok).map(|own| own.1).as_ref(),
+            );
         }
         Ok(analysis)
     }

@@ -73,6 +73,9 @@ fn fitted(
             object[key] = json!(bound);
         }
     }
+    if let Some(rate) = options.flag_rate {
+        object["flag_rate"] = json!(rate);
+    }
     if !options.shared.is_empty() {
         object["shared"] = json!(options.shared);
     }

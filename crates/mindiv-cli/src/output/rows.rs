@@ -35,16 +35,25 @@ pub fn rows(
     }
     rows.sort_unstable_by_key(|row| row.0);
 
-    let titles = ["row", "label", "weight", "tail_probability", "outlier", "group", "component"];
+    let titles = [
+        "row",
+        "label",
+        "weight",
+        "tail_probability",
+        "outlier",
+        "group",
+        "component",
+        "log_density",
+    ];
     let is_shown =
-        [true, true, true, true, true, options.group.is_some(), options.components.is_some()];
+        [true, true, true, true, true, options.group.is_some(), options.components.is_some(), true];
     let mut writer = csv::Writer::from_writer(file);
-    let mut write = |cells: [&str; 7]| {
+    let mut write = |cells: [&str; 8]| {
         writer.write_record(cells.iter().zip(is_shown).filter(|own| own.1).map(|own| own.0))
     };
     write(titles)?;
     for (row, outcome, index) in rows {
-        let [weight, tail, flag, component] = match outcome
+        let [weight, tail, flag, component, log_density] = match outcome
             .and_then(|outcome| outcome.result.as_ref().ok())
             .zip(index)
         {
@@ -53,6 +62,7 @@ pub fn rows(
                 format!("{:?}", analysis.tails[index]),
                 analysis.outliers.binary_search(&index).is_ok().to_string(),
                 analysis.labels.get(index).map(|label| (label + 1).to_string()).unwrap_or_default(),
+                format!("{:?}", analysis.log_densities[index]),
             ],
             None => Default::default(),
         };
@@ -66,6 +76,7 @@ pub fn rows(
             &flag,
             &group,
             &component,
+            &log_density,
         ])?;
     }
     Ok(writer.flush()?)

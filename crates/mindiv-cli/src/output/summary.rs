@@ -139,10 +139,11 @@ fn remarks(
         _ => row.to_string(),
     };
     let flagged = analysis.outliers.iter().map(|&index| name(group.rows.get(index)));
-    let rule = if analysis.has_calibrated_flags {
-        "by the rows' own spread"
-    } else {
-        "at the 5% level for the whole sample"
+    let rule = match (options.flag_rate, analysis.has_calibrated_flags) {
+        (None, true) => "by the rows' own spread".into(),
+        (None, false) => "at the 5% level for the whole sample".into(),
+        (Some(rate), true) => format!("at a rate of {rate} for each row, by the rows' own spread"),
+        (Some(rate), false) => format!("at a rate of {rate} for each row"),
     };
     remarks.push(match flagged.len() {
         0 => format!("No outliers {rule}."),

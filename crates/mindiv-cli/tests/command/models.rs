@@ -117,11 +117,11 @@ fn the_rows_of_a_mixture_have_their_components() {
     assert!(folder.run("input --family normal --components 2 --rows rows.csv").success);
     let rows = folder.read("rows.csv");
     let waits = table("geyser");
-    assert!(rows.starts_with("row,label,weight,tail_probability,outlier,component\n"));
+    assert!(rows.starts_with("row,label,weight,tail_probability,outlier,component,log_density\n"));
     for (row, wait) in rows.lines().zip(waits.lines()).skip(1) {
         let wait: u32 = wait.parse().unwrap();
         assert!(
-            row.ends_with(if wait > 67 { ",1" } else { ",2" }) || (65..=68).contains(&wait),
+            row.contains(if wait > 67 { "e,1," } else { "e,2," }) || (65..=68).contains(&wait),
             "{row}"
         );
     }

@@ -227,7 +227,7 @@ fn a_mixture_of_regressions_has_a_line_for_each_component() {
         summary.contains("mixture of 2 regressions")
             && summary.contains("component 2: slope of nox")
     );
-    assert!(rows.contains(",1\n") && rows.contains(",2\n"));
+    assert!(rows.contains("false,1,") && rows.contains("false,2,"));
     // The heavier line falls and the other rises. Pixels count from the top.
     let [first, second] = [BLUE, GREEN].map(|colour| curve(&page, colour));
     assert!(first[0].1 < first.last().unwrap().1 && second[0].1 > second.last().unwrap().1);

@@ -131,7 +131,7 @@ fn users_text_stays_text() {
     let (rows, page) = (folder.read("rows.csv"), folder.read("page.html"));
     assert!(run.success && !run.out.contains('\u{1b}'));
     assert!(
-        rows.starts_with("row,label,weight,tail_probability,outlier\n1,'=1+1,")
+        rows.starts_with("row,label,weight,tail_probability,outlier,log_density\n1,'=1+1,")
             && rows.contains("\n2,\"'@x,\"\"y\","),
         "{rows}"
     );
@@ -170,4 +170,26 @@ fn a_failed_run_leaves_files_whole_and_the_input_is_never_overwritten() {
         assert_eq!((folder.read("old.csv"), folder.read("input")), ("kept".into(), SITES.into()));
     }
     assert_eq!(fs::read_dir(&folder.0).unwrap().count(), 3);
+}
+
+#[test]
+fn a_flag_rate_flags_more_rows_and_each_has_its_log_density() {
+    let folder = Folder::with(sea_stars());
+    let json = folder.run("input --tuning 0.48 --flag-rate 0.3 --json --rows rows.csv").json();
+    assert!(json["outliers"].as_array().unwrap().len() > 2 && json["flag_rate"] == 0.3);
+    let rows = folder.read("rows.csv");
+    assert!(rows.starts_with("row,label,weight,tail_probability,outlier,log_density\n"));
+    let logs = Vec::from_iter(
+        rows.lines().skip(1).map(|line| line.rsplit(',').next().unwrap().parse::<f64>().unwrap()),
+    );
+    let xi = [0, 1].map(|j| number(&json, &format!("/estimate/xi/{j}")));
+    let along = |row: usize| {
+        let (sin, cos) = f64::from(SEA_STARS[row]).to_radians().sin_cos();
+        xi[0] * cos + xi[1] * sin
+    };
+    assert!((logs[12] - logs[0] - along(12) + along(0)).abs() < 1e-9);
+    assert!(folder.run("input --flag-rate 0.3").out.contains("at a rate of 0.3 for each row"));
+    for rate in ["0", "5", "-0.1", "nan"] {
+        assert_refused(sea_stars(), &format!("--flag-rate {rate}"), &["--flag-rate", "0.05"]);
+    }
 }

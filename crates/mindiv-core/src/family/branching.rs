@@ -109,15 +109,29 @@ impl<'f> Branching<'f> {
         theta
     }
 
+    /// Gives any number of members of an [exchangeable](Branching::is_exchangeable) mixture what its branches share: their mean by these `weights`.
+    pub(crate) fn share(&self, weights: &[f64], own: &mut [Vec<f64>]) {
+        self.ties.iter().for_each(|name| self.equalize(name, weights, own));
+        for (place, _) in self.sources[0]
+            .iter()
+            .enumerate()
+            .filter(|own| own.1.entry().is_some_and(|entry| self.is_shared(entry)))
+        {
+            let mean = own.iter().zip(weights).map(|(theta, weight)| weight * theta[place]).sum();
+            own.iter_mut().for_each(|theta| theta[place] = mean);
+        }
+        own.iter_mut().for_each(|theta| self.branches[0].layout.rescale(theta));
+    }
+
     /// Moves each branch along the gradient of a tied quantity, until that has their geometric mean.
     fn equalize(&self, name: &str, weights: &[f64], own: &mut [Vec<f64>]) {
         let log = |j: usize| {
-            self.branches[j]
+            self.branches[j % self.branches.len()]
                 .positive_quantity(&own[j], name)
                 .map_or(f64::NAN, |found| found.value.ln())
         };
         let target: f64 = weights.iter().enumerate().map(|(j, weight)| weight * log(j)).sum();
-        for ((branch, sources), theta) in self.branches.iter().zip(&self.sources).zip(own) {
+        for ((branch, sources), theta) in self.branches.iter().zip(&self.sources).cycle().zip(own) {
             for _ in 0..MOST_PROJECTIONS {
                 let Some(found) = branch.positive_quantity(theta, name) else { break };
                 // An entry that is bounded moves in proportion to its room, whatever its unit.

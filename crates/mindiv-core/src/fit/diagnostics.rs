@@ -6,7 +6,10 @@ use crate::{
     error::{named, tuple},
     loss::rowwise::Count,
     model::Local,
-    objective::information::{Information, SATURATED, can_saturate},
+    objective::{
+        goodness,
+        information::{Information, SATURATED, can_saturate},
+    },
     search::{Basins, Bulk},
 };
 
@@ -32,7 +35,7 @@ pub(super) fn find(solution: &Solution<'_>) -> Vec<Warning> {
     let Solution { spec, rows: data, outcome, .. } = solution;
     let basins = outcome.basins.clone().unwrap_or_else(|| Basins::find(spec, data).into());
     let other = other_bulk(solution, &basins);
-    let sample = misfit::sample(data);
+    let sample = goodness::sample(data);
     let breakdown = other.as_ref().filter(|other| other.kind() == WarningKind::Breakdown);
     // A fit that outliers have stretched fits nothing, so the family is then judged at the bulk.
     let judged = breakdown.and_then(Warning::estimate).unwrap_or(&outcome.estimate);
@@ -59,7 +62,7 @@ pub(super) fn find(solution: &Solution<'_>) -> Vec<Warning> {
 fn other_bulk(solution: &Solution<'_>, basins: &Basins) -> Option<Warning> {
     let Solution { spec, rows: data, outcome, .. } = solution;
     let is_left = |bulk: &&Bulk| basins.has_left(spec, bulk, &outcome.estimate);
-    let (rank, bulk) = basins.bulks.iter().enumerate().find(|(_, bulk)| is_left(bulk))?;
+    let (rank, bulk) = basins.bulks(spec).iter().enumerate().find(|(_, bulk)| is_left(bulk))?;
     let rows = basins.rejected_rows(spec, bulk, data);
     let place = named(&spec.layout.names(), &bulk.theta, 4);
     let rejected = if rows.len() == 1 { "1 row".into() } else { format!("{} rows", rows.len()) };

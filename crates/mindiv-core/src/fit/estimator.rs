@@ -48,6 +48,8 @@ pub struct Estimator<F, D> {
     family: Arc<F>,
     divergence: Arc<D>,
     start: Option<Start>,
+    /// What an earlier search of the same rows found.
+    basins: Option<Arc<Basins>>,
     settings: Settings,
     callback: Option<Callback>,
 }
@@ -59,6 +61,7 @@ impl<F: Family, D: Divergence> Estimator<F, D> {
             family: Arc::new(family),
             divergence: Arc::new(divergence),
             start: None,
+            basins: None,
             settings: Settings::default(),
             callback: None,
         }
@@ -68,6 +71,13 @@ impl<F: Family, D: Divergence> Estimator<F, D> {
     #[must_use]
     pub fn start(self, start: Start) -> Self {
         Self { start: Some(start), ..self }
+    }
+
+    /// Saves the search for the bulk, where the same family is to be fitted to the same rows as in this `fit`.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn after<E>(self, fit: &Fit<'_, F, E>) -> Self {
+        Self { basins: fit.solution.outcome.basins.clone(), ..self }
     }
 
     /// Sets how the loss is minimised.
@@ -138,7 +148,14 @@ impl<F: Family, D: Divergence> Estimator<F, D> {
         divergence::check(&*self.divergence)?;
         let divergences = || Divergences::One(self.divergence.clone());
         let (rows, outcome) = Rows::checked_during(data, &spec, divergences, |rows| {
-            solve(&spec, &*self.divergence, rows, self.start.as_ref(), self.settings)
+            solve(
+                &spec,
+                &*self.divergence,
+                rows,
+                self.start.as_ref(),
+                self.basins.clone(),
+                self.settings,
+            )
         })?;
         let mut outcome = spec.watch.unless_cancelled(rows.unless_lost(outcome))?;
         outcome.callback = self.callback.clone();
@@ -167,6 +184,7 @@ fn solve(
     divergence: &dyn Divergence,
     data: &Rows<'_>,
     start: Option<&Start>,
+    mut basins: Option<Arc<Basins>>,
     settings: Settings,
 ) -> Result<Outcome> {
     spec.check_count(data.observations())?;
@@ -176,15 +194,12 @@ fn solve(
     } else {
         &Start::Bulk
     };
-    let mut basins = None;
+
     let root = match start.unwrap_or(default) {
-        Start::Bulk if divergence::power(divergence) > 0.0 => root_from(
-            spec,
-            divergence,
-            data,
-            basins.insert(Arc::new(Basins::find(spec, data))).starts(),
-            settings,
-        ),
+        Start::Bulk if divergence::power(divergence) > 0.0 || basins.is_some() => {
+            let basins = basins.get_or_insert_with(|| Basins::find(spec, data).into());
+            root_from(spec, divergence, data, basins, settings)
+        }
         Start::Bulk | Start::Robust => lowest_root(spec, divergence, data, settings),
         Start::MaximumLikelihood => root_from_mle(spec, divergence, data, settings),
         Start::At(theta) => {
@@ -201,6 +216,7 @@ impl<F, D> Clone for Estimator<F, D> {
             family: self.family.clone(),
             divergence: self.divergence.clone(),
             start: self.start.clone(),
+            basins: self.basins.clone(),
             settings: self.settings,
             callback: self.callback.clone(),
         }

@@ -395,8 +395,7 @@ impl<'f> Inference<'f> {
         if (0..variances.len())
             .any(|i| one_row(i).is_some_and(|variance| variances[i] * rows < 1e-14 * variance))
         {
-            let reason =
-                "too few of the rows differ for their spread to measure it; add rows that differ";
+            let reason = "too few of the rows differ for their spread to measure it, in one column at least; add rows that differ, or leave out a constant column";
             return Err(Error::unavailable("the empirical sandwich", reason));
         }
         Ok(())

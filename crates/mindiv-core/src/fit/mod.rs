@@ -2,7 +2,7 @@
 
 mod bootstrap;
 pub(crate) mod bread;
-pub(crate) mod calibration;
+
 mod correction;
 mod curvature;
 mod delta;
@@ -10,6 +10,7 @@ mod diagnostics;
 pub(crate) mod distribution;
 mod estimate;
 mod estimator;
+mod flags;
 mod inference;
 mod low_rank;
 mod misfit;
@@ -31,12 +32,14 @@ use crate::{
     Data, Divergence, Family, Partitioned, Result, Stop,
     exec::{Divergences, Rows},
     family::Spec,
-    objective::information,
+    objective::{calibration::Dispersion, information},
 };
 pub use bootstrap::Bootstrap;
 pub use distribution::Model;
 pub use estimate::{Estimate, JointEstimate, WaldTest};
 pub use estimator::{Estimator, Start};
+pub(crate) use flags::Cutoff;
+pub use flags::{FlagBasis, Flags};
 pub use inference::Inference;
 pub use outliers::QqPoint;
 pub(crate) use solution::Outcome;
@@ -207,7 +210,10 @@ impl<'a, F, D> Fit<'a, F, D> {
         self.solution.row_weights()
     }
 
-    /// The efficiency of this estimator if the fitted model is true: k / tr(V_MLE⁻¹ V) for k parameters.
+    /// The efficiency of this estimator at the fitted model: k / tr(V_MLE⁻¹ V) for k parameters.
+    ///
+    /// If the bulk of the rows is [more dispersed](Fit::has_calibrated_flags) than the model, so are their weights, and it is
+    /// lower by as much. [`Model::efficiency`] leaves that out.
     ///
     /// For a mixture or censored rows, it is the efficiency that complete rows would give.
     ///
@@ -217,7 +223,9 @@ impl<'a, F, D> Fit<'a, F, D> {
         let objective = self.solution.objective();
         let local = objective.local(self.estimate().to_vec());
         let design = information::Information::new(&local, Some(self.rows()));
-        self.rows().unless_lost(design)?.efficiency(objective.divergence)
+        let at_model = self.rows().unless_lost(design)?.efficiency(objective.divergence)?;
+        let calibration = (objective.a > 0.0).then(|| self.solution.calibration().ok()?).flatten();
+        self.rows().unless_lost(Ok(Dispersion::new(calibration).efficiency(at_model)))
     }
 
     /// The estimating function ψ = −∇ρ: a row for each row of the data, and a column for each parameter.

@@ -1,17 +1,13 @@
 //! Which rows the fitted model does not account for.
 
-use super::{Fit, calibration::Calibration, misfit::randomise, solution::cached};
+use super::{Fit, FlagBasis, Flags, flags::Level, solution::cached};
 use crate::{
-    Data, Error, Result,
-    error::check_probability,
+    Result,
     loss::suspects::Suspects,
-    math::{
-        special::{LEAST_TAIL, normal_deviate},
-        surprisal,
-    },
-    model::terms::Among,
-    model::terms::tails,
-    search::{FLAG_LEVEL, flag_threshold, flagged, suspects},
+    math::special::normal_deviate,
+    model::terms::{Among, tails},
+    objective::goodness::randomise,
+    search::{flagged, suspects},
 };
 
 /// One point of a Q–Q plot that serves every family.
@@ -43,31 +39,56 @@ impl<F, D> Fit<'_, F, D> {
             .map(Vec::as_slice)
     }
 
+    /// For each row, its log density under the fit or, if it is censored, the log of its range's probability.
+    ///
+    /// It ranks rows that are too far out for their tail probabilities to differ.
+    ///
+    /// # Errors
+    /// If the rows are in partitions.
+    pub fn log_densities(&self) -> Result<Vec<f64>> {
+        let data = self.rows().whole("the log density of each row")?;
+        Ok(data.map_blocks(&*self.spec().density(self.estimate())))
+    }
+
     /// The indices of the outlying rows: [`Fit::outliers_at`] a level of 0.05.
     ///
     /// # Errors
     /// As for [`Fit::outliers_at`].
     pub fn outliers(&self) -> Result<Vec<usize>> {
-        cached(&self.solution.outliers, || self.outliers_at(FLAG_LEVEL)).cloned()
+        cached(&self.solution.outliers, || self.outliers_with(Flags::new())).cloned()
     }
 
     /// The indices of the outlying rows, of which a clean sample has any with a chance of about `alpha`.
     ///
-    /// They are [those of the model](Fit::outliers_by_model), unless the bulk of the rows is more dispersed than it allows.
-    /// The threshold is then [calibrated](Fit::has_calibrated_flags) on the spread that the rows' tail probabilities have.
-    ///
     /// # Errors
     /// If `alpha` is not between 0 and 1, or the density cannot be integrated.
     pub fn outliers_at(&self, alpha: f64) -> Result<Vec<usize>> {
-        check_probability("alpha", alpha)?;
-        if !self.has_calibrated_flags()? {
-            return self.outliers_by_model(alpha);
-        }
-        let threshold = self.flag_threshold(alpha)?;
-        // Tail probabilities that have underflowed no longer tell the rows apart, as their log densities still do.
-        let by_spread =
-            (threshold <= LEAST_TAIL).then(|| self.outliers_by_spread(alpha).ok()).flatten();
-        by_spread.map_or_else(|| self.rows().unless_lost(self.suspects(threshold)), Ok)
+        self.outliers_with(Flags::new().level(alpha)?)
+    }
+
+    /// The indices of the rows that this rule flags. A row of weight 0 is never flagged.
+    ///
+    /// By the model, a level α flags the rows whose tail probability is below α/n, and a rate those below itself. In a small sample the
+    /// fit is itself uncertain, so at a level such a row is flagged only if a fit to the other rows rejects it too.
+    ///
+    /// # Errors
+    /// If the density cannot be integrated, or as for [`Fit::outliers_by_spread`] if that is the basis.
+    pub fn outliers_with(&self, flags: Flags) -> Result<Vec<usize>> {
+        let (spec, theta) = (self.spec(), self.estimate());
+        let is_by_model = flags.basis == FlagBasis::Model
+            || (flags.basis == FlagBasis::Automatic && !self.has_calibrated_flags()?);
+        let suspects = |threshold| self.suspects(threshold);
+        self.rows().unless_lost(match flags.level {
+            Level::Sample(alpha) if is_by_model => {
+                flagged(spec, self.rows(), theta, alpha, suspects)
+            }
+            _ => match self.cutoff(flags)? {
+                cutoff if cutoff.log_density.is_some() => {
+                    cutoff.among(spec, theta, self.rows().held())
+                }
+                cutoff => suspects(cutoff.tail),
+            },
+        })
     }
 
     /// Whether [`Fit::outliers`] goes by the rows' own spread, because their bulk is more dispersed than the family allows.
@@ -76,15 +97,6 @@ impl<F, D> Fit<'_, F, D> {
     /// As for [`Fit::outliers_at`].
     pub fn has_calibrated_flags(&self) -> Result<bool> {
         Ok(self.solution.calibration()?.is_some())
-    }
-
-    /// The tail probability below which a row is flagged.
-    pub(crate) fn flag_threshold(&self, alpha: f64) -> Result<f64> {
-        let rows = self.observations();
-        let by_model = flag_threshold(self.spec(), rows, alpha);
-        let cut =
-            self.solution.calibration()?.map(|own| own.cut(alpha / rows).unwrap_or(f64::INFINITY));
-        Ok(cut.map_or(by_model, |cut| surprisal::probability(cut).max(LEAST_TAIL).min(by_model)))
     }
 
     fn suspects(&self, threshold: f64) -> Result<Vec<usize>> {
@@ -97,20 +109,6 @@ impl<F, D> Fit<'_, F, D> {
         }
     }
 
-    /// The indices of the rows whose tail probability is below `alpha`/n. A row of weight 0 is never flagged.
-    ///
-    /// In a small sample the fit is itself uncertain, so such a row is flagged only if a fit to the
-    /// other rows rejects it too, with allowance for that fit's error. `alpha` is then about the chance
-    /// that a clean sample has any flag.
-    ///
-    /// # Errors
-    /// If `alpha` is not between 0 and 1, or the density cannot be integrated.
-    pub fn outliers_by_model(&self, alpha: f64) -> Result<Vec<usize>> {
-        check_probability("alpha", alpha)?;
-        let suspects = |threshold| self.suspects(threshold);
-        self.rows().unless_lost(flagged(self.spec(), self.rows(), self.estimate(), alpha, suspects))
-    }
-
     /// The indices of the rows whose log density is far below those of the other rows, whatever the family expects.
     ///
     /// They need no tail probabilities, and no test of the family's fit. The cube root
@@ -121,20 +119,7 @@ impl<F, D> Fit<'_, F, D> {
     /// # Errors
     /// If `alpha` is not between 0 and 1, half of the rows have the same density, or they are in partitions.
     pub fn outliers_by_spread(&self, alpha: f64) -> Result<Vec<usize>> {
-        let data = self.rows().whole("the rows' own spread")?;
-        let threshold = check_probability("alpha", alpha)? / data.observations();
-        let mut falls = self.solution.row_logs();
-        let peak = data.present().map(|row| falls[row]).fold(f64::NEG_INFINITY, f64::max);
-        falls.iter_mut().for_each(|log| *log = (peak - *log).cbrt());
-        let column = Data::column(&falls).reweighted(data.weighting().cloned());
-        let cut =
-            Calibration::of(&column, data.variance_of_mean()).cut(threshold).ok_or_else(|| {
-                Error::unavailable(
-                    "the rows' own spread",
-                    "half of them have the same density; use the flags of the model",
-                )
-            })?;
-        Ok(data.present().filter(|&row| falls[row] > cut).collect())
+        self.outliers_with(Flags::new().level(alpha)?.basis(FlagBasis::Spread))
     }
 
     /// The estimated share of the rows that come from elsewhere: 1 − min(1, mean(fᵃ)/eʰ).

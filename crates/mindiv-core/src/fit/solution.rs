@@ -7,16 +7,16 @@ use std::{
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{bread::Bread, calibration::Calibration, diagnostics, small_sample::Spread};
+use super::{bread::Bread, diagnostics, flags::row_logs, small_sample::Spread};
 use crate::{
     Data, Divergence, Error, Result, Stop, Warning,
     differences::STEP,
     exec::Rows,
     family::Spec,
     loss::{Slope, curvatures::Level},
-    math::sandwich::Sandwich,
+    math::{parallel::once, sandwich::Sandwich},
     model::Local,
-    objective::{MOST_DIFFERENCED, Objective, Psi},
+    objective::{MOST_DIFFERENCED, Objective, Psi, calibration::Calibration},
     optimize::{Root, solve_wide},
     progress::Callback,
     search::Basins,
@@ -80,17 +80,6 @@ pub(super) struct Solution<'a> {
     /// The covariance at the model that the small-sample correction leans on.
     pub(super) modelled: OnceLock<Result<Sandwich>>,
     warnings: OnceLock<Vec<Warning>>,
-}
-
-/// The value in `cell`, computed if need be.
-///
-/// `OnceLock::get_or_init` would hold a lock while rayon lends this thread to other work, and that
-/// work may ask for the same cell.
-fn once<T>(cell: &OnceLock<T>, compute: impl FnOnce() -> T) -> &T {
-    cell.get().unwrap_or_else(|| {
-        let value = compute();
-        cell.get_or_init(|| value)
-    })
 }
 
 /// [`once`], for a computation that can fail.
@@ -243,15 +232,8 @@ impl<'a> Solution<'a> {
         })
     }
 
-    /// The log density of each row or, for a censored one, its mean over the range.
     pub(super) fn row_logs(&self) -> Vec<f64> {
-        let Self { spec, outcome, .. } = self;
-        let data = self.rows.held();
-        if spec.completed().is_none() {
-            return data.map_blocks(&*spec.density(&outcome.estimate));
-        }
-        let objective = self.objective();
-        objective.local(outcome.estimate.clone()).row_logs(data)
+        row_logs(&self.spec, &self.outcome.estimate, self.rows.held())
     }
 
     pub(super) fn row_weights(&self) -> Vec<f64> {

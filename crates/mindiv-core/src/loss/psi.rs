@@ -148,8 +148,14 @@ impl EstimatingFunction<'_> {
     pub(super) fn sum(self, data: &Data<'_>) -> Result<DVector<f64>> {
         let Self { at: At { a, local, .. }, slope } = self;
         let Some((chain, _)) = &slope.shared else {
-            let weights = DVector::from_fn(data.len(), |row, _| data.weight(row));
-            return Ok(self.matrix(data)?.tr_mul(&weights));
+            let mut sum = DVector::zeros(local.size);
+            self.for_each_block(data, 0..data.len(), |block, psi| {
+                let weights = Vec::from_iter(block.map(|row| data.weight(row)));
+                sum.iter_mut()
+                    .zip(psi.chunks_exact(weights.len()))
+                    .for_each(|(sum, own)| *sum += simd::dot(simd::level(), own, &weights));
+            })?;
+            return Ok(sum);
         };
         let total = data.total_weight();
         let Moments { log_mass, mean, .. } =

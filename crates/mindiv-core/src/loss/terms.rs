@@ -45,7 +45,7 @@ impl TermSums {
         for start in range.clone().step_by(latent.block_rows()) {
             let end = range.end.min(start + latent.block_rows());
             let (rows, more) = distinct_rows(latent, data, start..end, &mut scratch);
-            latent.add(&rows, &mut found)?;
+            latent.add(0.0, &rows, &mut found)?;
             observed.extend(more);
             for (j, own) in found.leaves.iter_mut().enumerate() {
                 if own.rows.len() < SUMMED_NUMBERS && end < range.end {
@@ -119,7 +119,9 @@ impl Question for LeafSweeps {
         let latent = at.latent()?;
         let sums = |range| TermSums::new(at, latent, &self.0, data, range);
         let merge = |left: Result<TermSums>, right| Ok(left?.merged(right?, at.a));
-        parallel::reduce(0..data.len(), chunk_rows(latent), &sums, &merge)
+        // Long rows are worth a few threads even if they are few.
+        let chunk = chunk_rows(latent).min(data.len().div_ceil(4).max(4 * latent.block_rows()));
+        parallel::reduce(0..data.len(), chunk, &sums, &merge)
     }
 
     fn merged(left: TermSums, right: TermSums, a: f64) -> TermSums {

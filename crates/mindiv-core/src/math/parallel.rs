@@ -1,6 +1,6 @@
 //! Work split into pieces whose bounds and order never depend on the number of threads.
 
-use std::{cell::Cell, ops::Range};
+use std::{cell::Cell, ops::Range, sync::OnceLock};
 
 #[cfg(feature = "parallel")]
 use rayon::prelude::*;
@@ -79,4 +79,15 @@ pub(crate) fn map<T: Send>(count: usize, job: &(dyn Fn(usize) -> T + Sync)) -> V
         return (0..count).into_par_iter().map(job).collect();
     }
     (0..count).map(job).collect()
+}
+
+/// The value in `cell`, computed if need be.
+///
+/// `OnceLock::get_or_init` would hold a lock while rayon lends this thread to other work, and that
+/// work may ask for the same cell.
+pub(crate) fn once<T>(cell: &OnceLock<T>, compute: impl FnOnce() -> T) -> &T {
+    cell.get().unwrap_or_else(|| {
+        let value = compute();
+        cell.get_or_init(|| value)
+    })
 }

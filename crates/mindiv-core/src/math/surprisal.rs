@@ -3,6 +3,8 @@
 //! On that scale tail probabilities are nearly normal, both where they are uniform and where the rows are more
 //! dispersed than their model. Histograms add up, so they serve for rows in any order and in any partitions.
 
+use std::sync::LazyLock;
+
 use super::special::LEAST_TAIL;
 
 /// With so many bins to a unit, the ends of one differ by 10% at a probability of one in a thousand.
@@ -20,7 +22,10 @@ pub(crate) fn probability(root: f64) -> f64 {
 
 /// The bin of a probability. That of 1 is the first.
 pub(crate) fn bin(probability: f64) -> usize {
-    (root(probability) * BINS_PER_UNIT) as usize
+    /// A search among the bins' ends is quicker than a logarithm and a cube root.
+    static ENDS: LazyLock<Vec<f64>> =
+        LazyLock::new(|| (1..).map(tail).take_while(|&end| end >= LEAST_TAIL).collect());
+    ENDS.partition_point(|&end| probability <= end)
 }
 
 /// The greatest probability in a bin.
@@ -37,6 +42,18 @@ impl Histogram {
     /// The bins that are not empty, with their counts.
     pub(crate) fn filled(&self) -> impl DoubleEndedIterator<Item = (usize, f64)> {
         self.0.iter().copied().enumerate().filter(|own| own.1 > 0.0)
+    }
+
+    /// The first bin up to which this `share` of the counts lie.
+    pub(crate) fn quantile(&self, share: f64) -> usize {
+        let mut left = share * self.0.iter().sum::<f64>();
+        self.0
+            .iter()
+            .take_while(|&count| {
+                left -= count;
+                left > 0.0
+            })
+            .count()
     }
 
     pub(crate) fn merged(&self, other: &Self) -> Self {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use nalgebra::{DMatrix, DVector};
+use rand::RngExt;
 
 use super::{
     escort::{Purpose, Remembered},
@@ -14,7 +15,7 @@ use crate::{
     Data, Error, Result,
     differences::{RowKernel, STEP, Sides, Stencil},
     family::{Kernel, Moments, Power, Spec, Wanted},
-    math::{Symmetric, axis},
+    math::{Symmetric, axis, seeded, simd::LONG_ROW},
 };
 
 /// Vectors and matrices here are in the kernel's local coordinates.
@@ -338,6 +339,20 @@ impl Local<'_> {
 
     /// Gradients in the parameters as columns of local gradients. No square matrix is formed.
     pub(crate) fn pull_back(&self, gradients: &[&[f64]]) -> DMatrix<f64> {
+        // Where the frame is a rotation, a gradient turns as a change does. One direction in general position shows whether it is.
+        if !gradients.is_empty() && self.size >= LONG_ROW {
+            let turned = Vec::from_iter(gradients.iter().map(|own| self.to_local(own)));
+            let mut rng = seeded(0);
+            let probe = DVector::from_fn(self.size, |_, _| rng.random::<f64>());
+            let change = DVector::from(self.to_parameters(probe.as_slice()));
+            let agrees = |(gradient, turned): (&&[f64], &DVector<f64>)| {
+                let gap = change.dot(&DVector::from_column_slice(gradient)) - probe.dot(turned);
+                gap.abs() <= self.size as f64 * f64::EPSILON * probe.norm() * turned.norm()
+            };
+            if gradients.iter().zip(&turned).all(agrees) {
+                return DMatrix::from_columns(&turned);
+            }
+        }
         let mut local = DMatrix::zeros(self.size, gradients.len());
         for j in (0..self.size).filter(|_| !gradients.is_empty()) {
             let change = self.to_parameters(&axis(j, self.size));

@@ -1,12 +1,14 @@
 //! The mean loss at one θ, with its derivatives: rows → sums → slope.
 
+pub(crate) mod calibration;
 mod equation;
+pub(crate) mod goodness;
 pub(crate) mod information;
 mod leaf;
 mod psi;
 
 use std::sync::{
-    OnceLock,
+    Arc, OnceLock,
     atomic::{AtomicBool, AtomicUsize, Ordering},
 };
 
@@ -51,7 +53,7 @@ pub(crate) struct Objective<'s> {
     pub(crate) divergence: &'s dyn Divergence,
     source: Averaged<'s>,
     pub(crate) a: f64,
-    probes: OnceLock<Vec<f64>>,
+    probes: OnceLock<Arc<Vec<f64>>>,
     rules: RuleCache,
     refusals: AtomicUsize,
     /// Whether the rows' scores have spanned every direction at some θ.
@@ -80,19 +82,24 @@ impl<'s> Objective<'s> {
         distribution: &'s dyn Distribution,
         probes: Vec<f64>,
     ) -> Self {
-        Self::on(spec, divergence, Averaged::Distribution(distribution), probes.into())
+        Self::on(spec, divergence, Averaged::Distribution(distribution), Arc::new(probes).into())
     }
 
     /// The objective of one leaf. It is told of the rows, and does not read them.
     fn of_leaf<'p>(&'p self, leaf: &'p Spec<'p>) -> Objective<'p> {
-        Objective::on(leaf, self.divergence, self.source.clone(), self.probes().to_vec().into())
+        Objective::on(
+            leaf,
+            self.divergence,
+            self.source.clone(),
+            self.shared_probes().clone().into(),
+        )
     }
 
     fn on(
         spec: &'s Spec<'s>,
         divergence: &'s dyn Divergence,
         source: Averaged<'s>,
-        probes: OnceLock<Vec<f64>>,
+        probes: OnceLock<Arc<Vec<f64>>>,
     ) -> Self {
         Self {
             spec,
@@ -139,8 +146,13 @@ impl<'s> Objective<'s> {
     }
 
     pub(crate) fn probes(&self) -> &[f64] {
-        self.probes
-            .get_or_init(|| self.rows().map(|data| self.spec.probes(data)).unwrap_or_default())
+        self.shared_probes()
+    }
+
+    fn shared_probes(&self) -> &Arc<Vec<f64>> {
+        self.probes.get_or_init(|| {
+            self.rows().map(|data| self.spec.probes(data)).unwrap_or_default().into()
+        })
     }
 
     pub(crate) fn local(&self, theta: Vec<f64>) -> Local<'_> {

@@ -17,7 +17,7 @@ const SLOW: f64 = 0.1;
 /// Whole steps have stalled when each is more than this share of the one before.
 const STALLED: f64 = 0.5;
 /// Within this many standard deviations of a root, exact Newton steps shrink at once.
-const NEAR: f64 = 0.05;
+pub(super) const NEAR: f64 = 0.05;
 /// The distance left is taken as this many times what the last ratio of steps predicts.
 const CAUTION: f64 = 3.0;
 /// The parameters drift if this many steps within the noise still move them.

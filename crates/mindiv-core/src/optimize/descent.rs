@@ -3,7 +3,9 @@
 use nalgebra::DVector;
 
 use super::{
-    Algorithm, Failure, Iteration, Root, Settings, State, Stop, TOLERANCE, boundary, collapse,
+    Algorithm, Failure, Iteration, Root, Settings, State, Stop, TOLERANCE,
+    anderson::Anderson,
+    boundary, collapse,
     convergence::{Convergence, Verdict},
     flat, lbfgs,
     newton::{self, Region, SHORT, Step},
@@ -60,6 +62,7 @@ pub(crate) fn descend_towards(
         first_loss: slope.loss,
         most_refusals: objective.refusals() + MOST_REFUSALS,
         convergence: Convergence::default(),
+        anderson: Anderson::default(),
         strides: 0,
         resolution: 0.0,
         state,
@@ -76,6 +79,7 @@ struct Descent<'d> {
     first_loss: Loss,
     most_refusals: usize,
     convergence: Convergence,
+    anderson: Anderson,
     /// How many short steps in a row have been strides of some predictor.
     strides: usize,
     /// The size of the parameters' rounding, where that may matter.
@@ -110,6 +114,15 @@ impl<'d> Iteration<'d> for Descent<'d> {
         let fixed_point =
             (self.settings.algorithm == Algorithm::FixedPoint).then(|| self.fixed_point_step());
         let State { objective, ref point, ref mut region, .. } = self.state;
+        if point.slope.equation.is_some()
+            && point.slope.jacobian().is_none()
+            && let Some(step) = self.anderson.step(point, step)
+        {
+            match Region::once().take(objective, point, &step, self.resolution) {
+                None => self.anderson.restart(),
+                next => return Ok(next),
+            }
+        }
         let mut newton = || region.take(objective, point, step, self.resolution);
         let next = match fixed_point {
             Some(theta) => objective.at(theta.map_err(|error| Err(error.into()))?).ok(),

@@ -18,7 +18,7 @@ use crate::objective::{Objective, Point};
 const BUDGET: usize = 60;
 /// The past steps that shape the next, the share of the predicted gain that a step must make, and the
 /// factor by which it shrinks until it does. They are the usual textbook values.
-const MEMORY: usize = 8;
+pub(super) const MEMORY: usize = 8;
 const SUFFICIENT_GAIN: f64 = 1e-4;
 const SHRINK: f64 = 0.3;
 /// Beyond this many standard deviations, the coordinates that were measured at the start no longer hold.

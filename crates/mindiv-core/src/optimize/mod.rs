@@ -1,5 +1,6 @@
 //! From a start to a proper local minimum, or to the reason why there is none.
 
+mod anderson;
 mod boundary;
 pub(crate) mod collapse;
 mod convergence;

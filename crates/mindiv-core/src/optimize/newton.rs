@@ -178,6 +178,11 @@ impl Region {
         Self { radius: f64::INFINITY, tries, whole: false }
     }
 
+    /// For a step that is a guess, and has another to fall back on.
+    pub(super) fn once() -> Self {
+        Self { tries: 1, ..Self::default() }
+    }
+
     pub(crate) fn took_whole_step(&self) -> bool {
         self.whole
     }

@@ -2,9 +2,12 @@
 
 use super::{Membership, classify, shares};
 use crate::{
-    Data, Divergence, Error, Family, Fit, Mixture, Result, data::Weights, family::Branching,
-    search::FLAG_LEVEL,
+    Data, Divergence, Error, Family, Fit, Flags, Mixture, Result, data::Weights, family::Branching,
 };
+
+const COMPONENT: &str = "a component as a fit of its own";
+/// Rows with smaller shares than this change none of the four digits to which a component's standard errors are shown.
+const LEAST_SHARE: f64 = 1e-5;
 
 impl<'a, F: Family, D> Fit<'a, Mixture<F>, D> {
     /// The components' weights, the greatest first.
@@ -26,9 +29,23 @@ impl<'a, F: Family, D> Fit<'a, Mixture<F>, D> {
     {
         if self.spec().branching().is_some_and(Branching::is_tied) {
             let reason = "what it shares with the others is no fit to its own rows; take its quantities from the whole fit";
-            return Err(Error::unavailable("a component as a fit of its own", reason));
+            return Err(Error::unavailable(COMPONENT, reason));
         }
-        self.component_as(self.family().family().clone(), index)
+        let own = self.spec().split(self.estimate()).1;
+        let Some(theta) = own.get(index) else {
+            return Err(Error::invalid(
+                "the index of a component",
+                index,
+                format_args!("below {}", own.len()),
+            ));
+        };
+        let data = self.rows().whole(COMPONENT)?;
+        let shares = shares(self.spec(), self.estimate(), data)?;
+        self.of_part(
+            self.family().family().clone(),
+            by_shares(data.clone(), shares.iter().map(|own| own[index])),
+            theta,
+        )
     }
 }
 
@@ -41,30 +58,39 @@ impl<'a, F, D> Fit<'a, F, D> {
     /// If a row is not in the support, or a component cannot be integrated.
     pub fn classify<'d>(&self, data: &impl AsRef<Data<'d>>) -> Result<Vec<Membership>> {
         let spec = self.spec().clone().among(self.observations());
-        classify(&spec, self.estimate(), self.flag_threshold(FLAG_LEVEL)?, data.as_ref())
+        classify(&spec, self.estimate(), self.cutoff(Flags::new())?, data.as_ref())
     }
 
-    /// [`Fit::component`], for a mixture of `family` whose type is not known.
+    /// Each [`Fit::component`] in turn, for a mixture of `family` whose type is not known. It has only the rows that matter to it.
     #[doc(hidden)]
-    pub fn component_as<G: Family + 'a>(&self, family: G, index: usize) -> Result<Fit<'a, G, D>>
+    pub fn components_as<G: Family + Clone + 'a>(
+        &self,
+        family: G,
+    ) -> Result<impl Iterator<Item = Result<Fit<'a, G, D>>>>
     where
         D: Divergence + 'a,
     {
-        let own = self.spec().split(self.estimate()).1;
-        let count = own.len();
-        let Some(theta) = own.get(index) else {
-            let needed = format_args!("below {count}");
-            return Err(Error::invalid("the index of a component", index, needed));
-        };
-        let data = self.rows().whole("a component as a fit of its own")?;
+        let data = self.rows().whole(COMPONENT)?;
         let shares = shares(self.spec(), self.estimate(), data)?;
-        let weights =
-            shares.iter().enumerate().map(|(row, shares)| data.weight(row) * shares[index]);
-        // A share of a row is that share of an observation.
-        let weights = Weights::trusted(
-            weights.collect(),
-            data.weighting().is_none_or(Weights::are_frequencies),
-        );
-        self.of_part(family, data.clone().reweighted(Some(weights)), theta)
+        let component = move |(index, theta): (usize, Vec<f64>)| {
+            let share = |row: usize| {
+                if shares[row][index] > LEAST_SHARE { shares[row][index] } else { 0.0 }
+            };
+            let rows = Vec::from_iter(data.present().filter(|&row| share(row) > 0.0));
+            // A copy of more rows would take more than half of the memory of them all as `f32`.
+            let own = match 4 * rows.len() < data.len().max(data.size().most_pooled()) {
+                true => by_shares(data.pick(&rows), rows.iter().copied().map(share)),
+                false => by_shares(data.clone(), (0..data.len()).map(share)),
+            };
+            self.of_part(family.clone(), own, &theta)
+        };
+        Ok(self.spec().split(self.estimate()).1.into_iter().enumerate().map(component))
     }
+}
+
+/// The rows, of which each counts as its share of an observation.
+fn by_shares(data: Data<'_>, shares: impl Iterator<Item = f64>) -> Data<'_> {
+    let weights = shares.enumerate().map(|(row, share)| data.weight(row) * share).collect();
+    let are_frequencies = data.weighting().is_none_or(Weights::are_frequencies);
+    data.reweighted(Some(Weights::trusted(weights, are_frequencies)))
 }

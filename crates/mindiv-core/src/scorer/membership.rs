@@ -3,6 +3,7 @@
 use crate::{
     Data, Result,
     family::Spec,
+    fit::Cutoff,
     model::{
         Local,
         terms::{Among, tails},
@@ -36,30 +37,33 @@ impl Membership {
         self.tail_probability
     }
 
-    /// Whether that is below the threshold of [`Fit::outliers`](crate::Fit::outliers), so that the label means little.
+    /// Whether the row is beyond the threshold of [`Fit::outliers`](crate::Fit::outliers), so that the label means little.
     pub fn is_outlier(&self) -> bool {
         self.is_outlier
     }
 }
 
-/// What the model at `theta` says of each of these rows, which are flagged below the `threshold`.
+/// What the model at `theta` says of each of these rows, which are flagged beyond the `cutoff`.
 pub(crate) fn classify(
     spec: &Spec<'_>,
     theta: &[f64],
-    threshold: f64,
+    cutoff: Cutoff,
     data: &Data<'_>,
 ) -> Result<Vec<Membership>> {
     spec.check_rows(data)?;
     if data.is_empty() {
         return Ok(Vec::new());
     }
-    let member = |(shares, tail_probability)| Membership {
+    let by_density = cutoff.log_density.map(|_| cutoff.among(spec, theta, data)).transpose()?;
+    let member = |(row, (shares, tail_probability))| Membership {
         shares,
         tail_probability,
-        is_outlier: tail_probability < threshold,
+        is_outlier: by_density
+            .as_ref()
+            .map_or(tail_probability < cutoff.tail, |rows| rows.binary_search(&row).is_ok()),
     };
     let tails = tails(spec, theta, data, Among::All)?;
-    Ok(shares(spec, theta, data)?.into_iter().zip(tails).map(member).collect())
+    Ok(shares(spec, theta, data)?.into_iter().zip(tails).enumerate().map(member).collect())
 }
 
 /// Each row's share in each component.

@@ -10,12 +10,12 @@ use std::fmt;
 use nalgebra::DMatrix;
 
 use crate::{
-    Data, Divergence, Error, Family, Fit, Model, Result, WarningKind,
+    Data, Divergence, Error, Family, Fit, Flags, Model, Result, WarningKind,
     family::Spec,
-    loss::suspects::Suspects,
-    model::terms::Among,
-    model::terms::tails,
-    search::{FLAG_LEVEL, flag_threshold},
+    fit::Cutoff,
+    model::terms::{Among, tails},
+    objective::goodness::FLAG_LEVEL,
+    search::flag_threshold,
 };
 pub use membership::Membership;
 pub(crate) use membership::{classify, shares};
@@ -37,7 +37,7 @@ pub(crate) use membership::{classify, shares};
 pub struct Scorer<F> {
     model: Model<F>,
     observations: f64,
-    threshold: f64,
+    cutoff: Cutoff,
     /// Its name and its tuning.
     divergence: Option<(String, f64)>,
     /// Or the reason why there is none.
@@ -51,6 +51,14 @@ impl<F: Family, D: Divergence> Fit<'_, F, D> {
     /// # Errors
     /// If a pass over the partitions fails.
     pub fn scorer(&self) -> Result<Scorer<F>> {
+        self.scorer_with(Flags::new())
+    }
+
+    /// The same with another rule for its flags.
+    ///
+    /// # Errors
+    /// As for [`Fit::outliers_with`].
+    pub fn scorer_with(&self, flags: Flags) -> Result<Scorer<F>> {
         let divergence = self.divergence();
         let scorer = Scorer {
             divergence: Some((divergence.name().into(), divergence.tuning())),
@@ -58,7 +66,7 @@ impl<F: Family, D: Divergence> Fit<'_, F, D> {
                 Error::Unavailable { reason, .. } => reason,
                 error => error.to_string(),
             }),
-            threshold: self.flag_threshold(FLAG_LEVEL)?,
+            cutoff: self.cutoff(flags)?,
             // A warning's message may quote a row.
             warnings: self.warnings().iter().map(|warning| warning.kind()).collect(),
             ..Scorer::new(self.model(), self.observations())?
@@ -67,7 +75,22 @@ impl<F: Family, D: Divergence> Fit<'_, F, D> {
     }
 }
 
+impl<F, D> Fit<'_, F, D> {
+    /// [`Scorer::flag_threshold`] and [`Scorer::flag_log_density`], without the cost of a scorer's covariance.
+    #[doc(hidden)]
+    pub fn flag_cutoff(&self, flags: Flags) -> Result<(f64, Option<f64>)> {
+        self.rows().unless_lost(self.cutoff(flags)).map(|own| (own.tail, own.log_density))
+    }
+}
+
 impl<F: Family> Scorer<F> {
+    /// The same with a [`Fit::flag_cutoff`].
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_flag_cutoff(self, (tail, log_density): (f64, Option<f64>)) -> Self {
+        Self { cutoff: Cutoff { tail, log_density }, ..self }
+    }
+
     /// The rule for flags that `model` has as the fit to so many `observations`. There is no covariance.
     ///
     /// # Errors
@@ -76,11 +99,11 @@ impl<F: Family> Scorer<F> {
         if !(observations >= 1.0 && observations.is_finite()) {
             return Err(Error::invalid("the number of observations", observations, "1 or more"));
         }
-        let threshold = flag_threshold(&model.spec(), observations, FLAG_LEVEL);
+        let tail = flag_threshold(&model.spec(), observations, FLAG_LEVEL);
         Ok(Self {
             model,
             observations,
-            threshold,
+            cutoff: Cutoff { tail, log_density: None },
             divergence: None,
             covariance: Err("the scorer was made from parameters alone; make it from a fit".into()),
             warnings: Vec::new(),
@@ -125,11 +148,18 @@ impl<F: Family> Scorer<F> {
         &self.warnings
     }
 
-    /// The tail probability below which a row is flagged. As many clean rows as were fitted have about a 5% chance of any flag.
+    /// The tail probability below which a row is flagged. By default, as many clean rows as were fitted have about a 5% chance of any flag.
     ///
     /// It is [calibrated](Fit::has_calibrated_flags) if that of the fit was.
     pub fn flag_threshold(&self) -> f64 {
-        self.threshold
+        self.cutoff.tail
+    }
+
+    /// The log density below which a row is flagged, if that takes the place of the threshold.
+    ///
+    /// It does for [`FlagBasis::Spread`](crate::FlagBasis::Spread), and where a calibrated threshold underflows.
+    pub fn flag_log_density(&self) -> Option<f64> {
+        self.cutoff.log_density
     }
 
     /// The indices of those of these rows that are flagged.
@@ -145,7 +175,7 @@ impl<F: Family> Scorer<F> {
         if data.observations() == 0.0 {
             return Ok(Vec::new());
         }
-        Suspects(self.threshold).among(&spec, self.model.parameters(), data)
+        self.cutoff.among(&spec, self.model.parameters(), data)
     }
 
     /// [`Fit::tail_probabilities`] for these rows.
@@ -162,12 +192,20 @@ impl<F: Family> Scorer<F> {
         tails(&spec, self.model.parameters(), data, Among::All)
     }
 
+    /// [`Fit::log_densities`] for these rows.
+    ///
+    /// # Errors
+    /// If a row is not in the support.
+    pub fn log_densities<'a>(&self, data: &impl AsRef<Data<'a>>) -> Result<Vec<f64>> {
+        self.model.log_densities(data)
+    }
+
     /// [`Fit::classify`].
     ///
     /// # Errors
     /// As for [`Scorer::outliers`].
     pub fn classify<'a>(&self, data: &impl AsRef<Data<'a>>) -> Result<Vec<Membership>> {
-        classify(&self.spec(), self.model.parameters(), self.threshold, data.as_ref())
+        classify(&self.spec(), self.model.parameters(), self.cutoff, data.as_ref())
     }
 
     fn spec(&self) -> Spec<'_> {
@@ -192,7 +230,7 @@ impl<F: Family> fmt::Debug for Scorer<F> {
         f.debug_struct("Scorer")
             .field("model", &self.model)
             .field("observations", &self.observations)
-            .field("threshold", &self.threshold)
+            .field("cutoff", &self.cutoff)
             .finish_non_exhaustive()
     }
 }

@@ -6,13 +6,16 @@ use super::Scorer;
 use crate::{
     Error, Family, Model, Result, WarningKind,
     family::{from_upper_triangle, upper_triangle},
-    fit::saved::{Named, check_version, damaged},
+    fit::{
+        Cutoff,
+        saved::{Named, check_version, damaged},
+    },
 };
 
-/// The version that is written, and the newest that is read.
-const FORMAT_VERSION: u64 = 1;
+/// The newest version that is read. A scorer is written in the oldest that can hold it.
+const FORMAT_VERSION: u64 = 2;
 
-/// Version 1. A change to it needs a new version, and a migration from this one.
+/// Versions 1 and 2. A change to them needs a new version, and a migration from these.
 #[derive(Serialize, Deserialize)]
 struct Saved<F> {
     scorer_format_version: u64,
@@ -22,6 +25,9 @@ struct Saved<F> {
     estimate: Vec<f64>,
     observations: f64,
     flag_threshold: f64,
+    /// Only version 2 has it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    flag_log_density: Option<f64>,
     warnings: Vec<WarningKind>,
     covariance: Covariance,
 }
@@ -50,13 +56,14 @@ impl<F: Family> Scorer<F> {
     {
         let family = self.model.family();
         let saved = Saved {
-            scorer_format_version: FORMAT_VERSION,
+            scorer_format_version: 1 + u64::from(self.cutoff.log_density.is_some()),
             family: Named { name: family.name().into(), settings: family },
             divergence: self.divergence.clone().map(|(name, tuning)| Tuned { name, tuning }),
             parameter_names: self.parameter_names(),
             estimate: self.model.parameters().to_vec(),
             observations: self.observations,
-            flag_threshold: self.threshold,
+            flag_threshold: self.cutoff.tail,
+            flag_log_density: self.cutoff.log_density,
             warnings: self.warnings.clone(),
             covariance: match &self.covariance {
                 Ok(own) => Covariance::UpperTriangle(
@@ -110,7 +117,7 @@ impl<F: Family> Saved<F> {
             }
         };
         Ok(Scorer {
-            threshold: self.flag_threshold,
+            cutoff: Cutoff { tail: self.flag_threshold, log_density: self.flag_log_density },
             divergence: self.divergence.map(|own| (own.name, own.tuning)),
             covariance,
             warnings: self.warnings,

@@ -6,7 +6,5 @@ mod multistart;
 mod smoothness;
 mod starts;
 
-pub(crate) use bulk::{
-    Basins, Bulk, FLAG_LEVEL, LEAST_EFFICIENCY, flag_threshold, flagged, suspects,
-};
+pub(crate) use bulk::{Basins, Bulk, LEAST_EFFICIENCY, flag_threshold, flagged, suspects};
 pub(crate) use multistart::{lowest_root, root_from, root_from_mle};

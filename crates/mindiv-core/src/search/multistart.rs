@@ -1,11 +1,11 @@
 //! Descents from several starts: on a subsample first, and then the survivors on all the rows.
 
 use super::{
-    latent,
+    Basins, latent,
     starts::{self, MOST_DEAR_STARTS, Sought, Subsets},
 };
 use crate::{
-    Divergence, Error, KullbackLeibler, Result,
+    Data, Divergence, Error, KullbackLeibler, Result,
     exec::Rows,
     family::{Scale, Spec},
     loss::rowwise::is_alike,
@@ -27,18 +27,19 @@ const SAME_LOSS: f64 = 1e-9;
 /// An unfinished descent is below a root if its loss is lower by more than any tolerance explains.
 const PLAINLY_LOWER: f64 = 1e-6;
 
-/// The best proper root that these starts lead to or, failing that, the robust starts.
+/// The best proper root that the search's `basins` lead to or, failing that, the robust starts.
 pub(crate) fn root_from(
     spec: &Spec<'_>,
     divergence: &dyn Divergence,
     data: &Rows<'_>,
-    starts: Vec<Vec<f64>>,
+    basins: &Basins,
     settings: Settings,
 ) -> Result<Root> {
     let settings = Settings { prefer_majority: true, ..settings };
     let objective = Objective::new(spec, divergence, data);
-    if objective.a > 0.0 && !starts.is_empty() {
-        let starts = refined(spec, divergence, data, starts, settings);
+    let starts = if objective.a > 0.0 { basins.starts() } else { basins.tried.clone() };
+    if !starts.is_empty() {
+        let starts = refined(spec, divergence, basins.second_sample(spec, data), starts, settings);
         let round = Round::run(&objective, starts, settings);
         if round.is_conclusive() || spec.branching().is_some() {
             return round.conclude().map_err(|error| explain(spec, data, error));
@@ -66,7 +67,8 @@ pub(crate) fn lowest_root(
             starts =
                 advanced(&Objective::new(spec, divergence, &fewer), starts, sample.len(), settings);
         }
-        let starts = refined(spec, divergence, data, starts, settings);
+        let starts =
+            refined(spec, divergence, second_sample(spec, data).as_ref(), starts, settings);
         return Round::run(&objective, starts, settings)
             .conclude()
             .map_err(|error| explain(spec, data, error));
@@ -83,7 +85,8 @@ pub(crate) fn lowest_root(
         let sample = data.observed(size).0;
         let objective = Objective::new(spec, divergence, &sample);
         let survivors = Round::search(&objective, true, rough(size, settings)).survivors(size);
-        let starts = refined(spec, divergence, data, survivors, settings);
+        let starts =
+            refined(spec, divergence, second_sample(spec, data).as_ref(), survivors, settings);
         Round::run(&Objective::new(spec, divergence, data), starts, settings)
     });
     let round = sampled.filter(Round::is_conclusive).unwrap_or_else(|| {
@@ -119,19 +122,22 @@ fn rough(size: usize, settings: Settings) -> Settings {
     }
 }
 
-/// The starts after a descent on a second, larger sample, where that saves passes over all the rows.
+/// A second, larger sample, if a descent on it saves passes over all the rows.
+pub(super) fn second_sample(spec: &Spec<'_>, data: &Rows<'_>) -> Option<Data<'static>> {
+    let size = data.size().second_sample();
+    (size >= WORTHWHILE_GROWTH * starts::search_size(spec)).then(|| data.thinned(size).into_owned())
+}
+
+/// The starts after a descent on such a `sample`.
 fn refined(
     spec: &Spec<'_>,
     divergence: &dyn Divergence,
-    data: &Rows<'_>,
+    sample: Option<&Data<'_>>,
     starts: Vec<Vec<f64>>,
     settings: Settings,
 ) -> Vec<Vec<f64>> {
-    let size = data.size().second_sample();
-    if size < WORTHWHILE_GROWTH * starts::search_size(spec) {
-        return starts;
-    }
-    advanced(&Objective::new(spec, divergence, &data.thinned(size)), starts, size, settings)
+    let Some(sample) = sample else { return starts };
+    advanced(&Objective::new(spec, divergence, sample), starts, sample.len(), settings)
 }
 
 /// The roots on a sample of this `size` that are worth carrying on or, if there are none, the starts as they were.
@@ -150,7 +156,14 @@ fn explain(spec: &Spec<'_>, data: &Rows<'_>, error: Error) -> Error {
     let partial = matches!(error, Error::Ties { .. })
         || matches!(error, Error::ExactFit { rows, total, .. } if rows < total);
     let at_hand = data.at_hand();
-    let error = match starts::rough_estimate(spec, &at_hand.thinned(at_hand.len())) {
+    // A mixture's own start is a whole search, which has been made.
+    let present = at_hand.thinned(at_hand.len());
+    let start = if spec.branches().len() > 1 {
+        Ok(Vec::new())
+    } else {
+        starts::rough_estimate(spec, &present)
+    };
+    let error = match start {
         _ if partial => error,
         Err(Error::Degenerate { reason }) if at_hand.len() < data.size().present => {
             return Error::degenerate(format_args!(

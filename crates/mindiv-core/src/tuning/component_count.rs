@@ -6,6 +6,7 @@ use crate::{
     AsRows, Error, Family, Mixture, Result,
     exec::{Divergences, Rows},
     family::Spec,
+    objective::calibration::Dispersion,
     search::latent::{greedy::Search, sample},
 };
 
@@ -17,6 +18,8 @@ const PATIENCE: usize = 2;
 /// Each number is fitted at a robust tuning, and scored by Schwarz's criterion on its likelihood, alone or
 /// beside a broad background from the same family. Noise falls to that background, and so earns no component. On
 /// many rows the rule runs on a sample of them, so a cluster of under about 1% may be taken for noise.
+///
+/// Where the rows are more dispersed than even the largest mixture allows, the log likelihood is divided by that dispersion.
 ///
 /// ```
 /// use mindiv::{ComponentCount, prelude::*};
@@ -38,7 +41,7 @@ impl ComponentCount {
     /// The best number of components of `family` for `data`, up to `most`. It is deterministic.
     ///
     /// # Errors
-    /// If the rows are invalid, there can be no such [`Mixture`], or no number has a proper fit.
+    /// If the rows are invalid, there can be no such [`Mixture`], no number has a proper fit, or dispersed rows would have more than `most`.
     pub fn choose<'a>(family: &impl Family, data: &impl AsRows<'a>, most: usize) -> Result<Self> {
         Self::choose_among(|count| Mixture::new(family, count), data, most)
     }
@@ -52,9 +55,9 @@ impl ComponentCount {
         data: &impl AsRows<'a>,
         most: usize,
     ) -> Result<Self> {
-        let largest = model(most)?;
+        let largest = Spec::new(Arc::new(model(most)?))?;
         let component = Spec::new(Arc::new(model(1)?))?;
-        if Spec::new(Arc::new(largest))?.branches().len() != most {
+        if largest.branches().len() != most {
             return Err(Error::invalid(
                 "the model",
                 "no mixture of the number that it is given",
@@ -65,29 +68,43 @@ impl ComponentCount {
         component.check_count(data.observations())?;
         let component = component.examined(&data);
         let sample = data.unless_lost(Ok(sample(&data, most).0))?;
-        let search = Search::new(&component, &sample)?;
+        let largest = largest.with_kinks(component.kinks.clone());
+        let search = Search::new(&largest, &sample)?;
 
         let mut sequences = search.begin();
-        let mut path = Vec::new();
-        let mut best = (0, f64::INFINITY);
-        while path.len() < most.min(best.0.max(1) + PATIENCE)
-            || (best.0 == 0 && path.len() < most && !sequences.is_empty())
+        let mut roots = Vec::new();
+        let mut dispersion = 1.0;
+        let mut count = Self { components: 0, path: Vec::new() };
+        while roots.len() < most.min(count.components.max(1) + PATIENCE)
+            || (count.components == 0 && roots.len() < most && !sequences.is_empty())
         {
             sequences = search.extended(&sequences);
             let spec =
-                Spec::new(Arc::new(model(path.len() + 1)?))?.with_kinks(component.kinks.clone());
-            let root = search.best_root(&spec, &search.mixtures(&spec, &sequences));
-            let criterion = root.filter(|root| root.is_tight).map(|root| root.schwarz);
-            path.push(criterion);
-            best = criterion.filter(|&own| own < best.1).map_or(best, |own| (path.len(), own));
+                Spec::new(Arc::new(model(roots.len() + 1)?))?.with_kinks(component.kinks.clone());
+            let root = search
+                .best_root(&spec, &search.mixtures(&spec, &sequences))
+                .filter(|root| root.is_tight);
+            // That of the largest mixture is left over whatever the number, as in any quasi-likelihood.
+            dispersion = root.as_ref().map_or(dispersion, |root| {
+                Dispersion::of_sample(&spec, &root.theta, &sample).inner
+            });
+            roots.push(root);
+            let path =
+                Vec::from_iter(roots.iter().map(|root| Some(root.as_ref()?.schwarz(dispersion))));
+            let best = (1..)
+                .zip(&path)
+                .filter_map(|(number, own)| Some((number, (*own)?)))
+                .min_by(|x, y| x.1.total_cmp(&y.1));
+            count = Self { components: best.map_or(0, |own| own.0), path };
         }
-        if best.0 == 0 {
-            return Err(Error::unavailable(
-                "the number of components",
-                "no number has a proper robust fit; look for ties, or set the number",
-            ));
-        }
-        Ok(Self { components: best.0, path })
+        let reason = match count.components {
+            0 => "no number has a proper robust fit; look for ties, or set the number",
+            best if best == most && most > 1 && dispersion > 1.0 => {
+                "the rows do not follow the family, and each further component still fits them better; set the number"
+            }
+            _ => return Ok(count),
+        };
+        Err(Error::unavailable("the number of components", reason))
     }
 
     /// The chosen number.

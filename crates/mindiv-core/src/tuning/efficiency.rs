@@ -5,7 +5,12 @@ use super::{
     path::{Choice, LARGEST_TUNING, Search},
 };
 use crate::{
-    Error, Result, Warning, WarningKind, model::Local, objective::information::Information,
+    Error, Result, Warning, WarningKind,
+    model::Local,
+    objective::{
+        calibration::{Calibration, Dispersion},
+        information::Information,
+    },
 };
 
 /// The tuning has settled when it changes by less than this share of itself.
@@ -53,9 +58,11 @@ fn settle(search: &Search<'_>, target: f64, path: &mut Vec<PathPoint>) -> Result
     let retune = |theta: &[f64], tuning: f64| {
         let local = Local::new(search.spec, theta.to_vec(), &probes);
         let model = Information::new(&local, Some(search.data))?;
+        let calibration = Calibration::find(search.spec, theta, search.data).ok().flatten();
+        let dispersion = Dispersion::new(calibration);
         Ok::<_, Error>((
-            search.tuning_for(&model, target, LARGEST_TUNING),
-            search.efficiency(&model, tuning),
+            search.tuning_for(&model, dispersion.at_model(target), LARGEST_TUNING),
+            dispersion.efficiency(search.efficiency(&model, tuning)),
         ))
     };
     let mut tuning = if target == 1.0 { 0.0 } else { retune(&search.reference()?, 0.0)?.0 };

@@ -63,8 +63,8 @@ impl Search<'_> {
         let terms = self.spec.terms_of_a_row();
         let tolerance = match self.data.size().has_dear_passes(terms) {
             true => LAST_STEP * (self.data.len() as f64).powf(-0.25),
-            // The last step is taken, and leaves about its square.
-            false if terms > 1 => PATH_TOLERANCE.sqrt(),
+            // The last step is taken, and leaves about its square if it is Newton's.
+            false if self.spec.branching().is_some() => PATH_TOLERANCE.sqrt(),
             false => PATH_TOLERANCE,
         };
         Settings { tolerance, ..Settings::default() }
@@ -72,13 +72,7 @@ impl Search<'_> {
 
     /// The root at this tuning, accurately enough to be scored.
     pub(super) fn candidate(&self, tuning: f64) -> Result<Root> {
-        root_from(
-            self.spec,
-            &*self.divergence(tuning)?,
-            self.data,
-            self.basins.starts(),
-            self.rough(),
-        )
+        root_from(self.spec, &*self.divergence(tuning)?, self.data, self.basins, self.rough())
     }
 
     /// The candidates on a grid, each counted as a step of the work.

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
+use super::path::Search;
 use crate::{
     Data, KullbackLeibler, Result,
-    exec::Rows,
-    family::Spec,
-    fit::{bread::Bread, calibration::Calibration},
+    data::Weights,
+    fit::bread::Bread,
     loss::suspects::{Binned, Known, Pull, histogram},
     math::surprisal,
-    objective::Objective,
+    objective::{Objective, calibration::Calibration},
     optimize::flat,
     search::LEAST_EFFICIENCY,
 };
@@ -20,7 +20,7 @@ const WIDEST_TAIL: f64 = 0.01;
 const CHANCE: f64 = 2.0;
 
 /// The excess of the rows in the tails of a pilot fit, after Gervini and Yohai (2002).
-pub(super) struct Excess {
+pub(super) struct Excess<'e> {
     pilot: Vec<f64>,
     /// They are the rows in this bin and beyond it.
     bin: usize,
@@ -29,13 +29,17 @@ pub(super) struct Excess {
     /// What turns a sum over them into a mean over the other rows. Only their excess counts, since rows come whole and may be tied.
     factor: f64,
     /// The other rows, or a large sample of them.
-    others: Data<'static>,
+    others: Data<'e>,
 }
 
-impl Excess {
+impl<'e> Excess<'e> {
     /// `None` if no tail has too many rows.
-    pub(super) fn find(spec: &Spec<'_>, data: &Rows<'_>, pilot: &[f64]) -> Result<Option<Self>> {
-        let calibration = Calibration::find(spec, pilot, data)?;
+    pub(super) fn find(
+        search: &Search<'e>,
+        pilot: &[f64],
+        calibration: Option<Calibration>,
+    ) -> Result<Option<Self>> {
+        let Search { spec, data, basins, .. } = *search;
         let question = Binned(surprisal::bin(WIDEST_TAIL));
         let rows = data.in_memory().map(|data| question.rows(spec, pilot, data)).transpose()?;
         let histogram = if let Some(rows) = &rows {
@@ -61,10 +65,14 @@ impl Excess {
         let Some((bin, count)) = beyond.into_iter().find(|own| most > 0.0 && own.1 >= most) else {
             return Ok(None);
         };
-        let pool = data.thinned(data.size().pool());
-        let mut is_other = vec![true; pool.len()];
-        Binned(bin).rows(spec, pilot, &pool)?.into_iter().for_each(|own| is_other[own.0] = false);
-        let others = pool.pick(&Vec::from_iter((0..pool.len()).filter(|&row| is_other[row])));
+        let size = data.size().pool();
+        let pool = basins
+            .second_sample(spec, data)
+            .filter(|own| own.len() >= size)
+            .map_or_else(|| data.thinned(size), Data::clone);
+        let mut weights = Vec::from_iter((0..pool.len()).map(|row| pool.weight(row)));
+        Binned(bin).rows(spec, pilot, &pool)?.into_iter().for_each(|own| weights[own.0] = 0.0);
+        let others = pool.reweighted(Some(Weights::trusted(weights, false)));
         Ok(Some(Self {
             pilot: pilot.to_vec(),
             bin,

@@ -22,12 +22,19 @@ def matrix(values: Any, what: str) -> Array:
     try:
         if array.dtype.kind == "O" and hasattr(values, "to_numpy"):
             array = values.to_numpy(dtype=float, na_value=np.nan)
-        array = np.require(array, np.float32 if array.dtype == np.float32 else np.float64, ["C", "A"])
+        is_short = array.dtype in (np.float16, np.float32)
+        array = np.require(array, np.float32 if is_short else np.float64, ["C", "A"])
     except (TypeError, ValueError) as error:
         raise InvalidInputError(
             f"{what} must be numbers ({error}); choose columns, or give a formula"
         ) from None
     return array[:, None] if array.ndim == 1 else array
+
+
+def is_half(values: Any) -> bool:
+    """Whether an array or a frame is stored as `float16`."""
+    types = list(np.atleast_1d(getattr(values, "dtypes", getattr(values, "dtype", None))))
+    return len(types) > 0 and all(own == np.float16 for own in types)
 
 
 def buffer(array: Array) -> NDArray[np.uint8]:

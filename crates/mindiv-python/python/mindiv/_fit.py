@@ -27,6 +27,7 @@ def fit(
     below: float | None = None,
     components: int | Literal["auto"] | None = None,
     shared: str | Sequence[str] | None = None,
+    flag_rate: float | None = None,
     coords: str | None = None,
     fixed: Mapping[str, float] | None = None,
     start: Sequence[float] | None = None,
@@ -38,7 +39,8 @@ def fit(
 
     Args:
         data: An array or a data frame, in memory or of Dask. A C-contiguous array of `float64` or
-            `float32` is not copied. A Dask collection stays on its workers, but for a sample.
+            `float32` is not copied, and `float16` becomes `float32`. A Dask collection stays on its
+            workers, but for a sample.
         family: The name of a built-in one, such as "normal" or "vmf"; a distribution of `scipy.stats`;
             a vectorised `log_density(x, *parameters)`; or a `Family`.
         divergence: "kl" is maximum likelihood.
@@ -59,6 +61,8 @@ def fit(
         components: Makes it a mixture.
         shared: What the components have in common: parameters such as "sd", "covariance" or "kappa", or
             covariates for their slopes.
+        flag_rate: Flags about this share of the bulk, and with it more of the outliers. By default a clean
+            sample has a 5% chance of any flag.
         coords: How the response gives a direction, unless it is a unit vector: "cartesian" for a vector of
             any length, "degrees", "radians", "lat-lon", "dec-inc", "strike-dip", "dipdir-dip" or "ra-dec".
         fixed: Parameters of a SciPy or Python family to hold, as {"loc": 0}.

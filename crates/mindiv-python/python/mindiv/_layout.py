@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from . import _native
-from ._arrays import Array, buffer, matrix, read
+from ._arrays import Array, buffer, is_half, matrix, read
 from .errors import BadRowError, InvalidInputError
 
 if TYPE_CHECKING:
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 # The "data", and under each of these roles an array with a row for each of its rows.
 Source = Mapping[str, Any]
 ROLES = ("covariates", "offset", "trials", "event", "upper", "entry", "weights", "frequencies")
+# A vector that was scaled to unit length in `float16` is off by up to four roundings.
+_HALF_ROUNDING = 2 * float(np.finfo(np.float16).eps)
 
 
 def table(
@@ -43,6 +45,8 @@ class Layout:
     columns: list[Hashable] | None = None
     formula: "Formula | None" = None
     coords: str | None = None
+    # Whether the response is a unit vector.
+    is_directional: bool = False
 
     def _role(self, source: Source, role: str) -> Array | None:
         if role not in self.roles:
@@ -80,17 +84,22 @@ class Layout:
     def rows(self, source: Source, are_new: bool) -> tuple[Array, bool]:
         """The rows, which are the data's own memory if they can be, and whether each is to be scaled to unit length."""
         data, leading = source["data"], self._leading(source, are_new)
+        coords = self.coords
         if self.formula is not None:
             response = self.formula.response(data, are_new)
         else:
             is_chosen = self.columns is not None and isinstance(data, pd.DataFrame)
-            response = matrix(_columns(data, self.columns or []) if is_chosen else data, "the data")
+            given = _columns(data, self.columns or []) if is_chosen else data
+            response = matrix(given, "the data")
+            if self.is_directional and coords is None and is_half(given):
+                _check_lengths(response)
+                coords = "cartesian"
         if (entry := self._role(source, "entry")) is not None:
             leading.append(entry)
-        if self.coords == "cartesian" and not leading:
+        if coords == "cartesian" and not leading:
             return response, True
-        if self.coords is not None:
-            vectors, width = table(response).directions(self.coords)
+        if coords is not None:
+            vectors, width = table(response).directions(coords)
             response = read(vectors).reshape(-1, width)
         parts = [*leading, *self._ends(source, response)]
         return (response if len(parts) == 1 else np.hstack(parts, dtype=float)), False
@@ -123,6 +132,16 @@ class Layout:
             if (values := self._role(source, role)) is not None:
                 return values[:, 0], role == "frequencies"
         return None
+
+
+def _check_lengths(rows: Array) -> None:
+    """Refuses a row that is no unit vector even to the precision of `float16`."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    if (bad := np.flatnonzero(np.abs(lengths - 1) > _HALF_ROUNDING)).size:
+        problem = (
+            f"has the length {lengths[bad[0]]:.4g}, and not 1; to scale each row, give coords='cartesian'"
+        )
+        raise BadRowError(problem, int(bad[0]))
 
 
 def _frame(data: Any) -> pd.DataFrame:

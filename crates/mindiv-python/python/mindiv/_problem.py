@@ -93,6 +93,9 @@ def prepare(arguments: Mapping[str, Any]) -> tuple[Problem, Source]:
     for first, second, reason in _RIVALS:
         if arguments[first] is not None and arguments[second] is not None:
             raise InvalidInputError(f"give `{first}` or `{second}`, and not both: {reason}")
+    rate = arguments["flag_rate"]
+    if rate is not None and not (isinstance(rate, numbers.Real) and 0 < float(rate) < 1):
+        raise InvalidInputError(f"`flag_rate` is {rate!r}, but must be between 0 and 1, such as 0.05")
     source = gather(arguments["data"], {role: arguments[role] for role in ROLES})
     written = arguments["formula"], source["data"], "upper" in roles
     if is_lazy(source["data"]):
@@ -105,7 +108,8 @@ def prepare(arguments: Mapping[str, Any]) -> tuple[Problem, Source]:
     if isinstance(empty["data"], pd.DataFrame) and formula is None:
         taken = {name for names in roles.values() for name in names or []}
         columns = [name for name in empty["data"].columns if name not in taken]
-    layout = Layout(roles, columns, formula, arguments["coords"])
+    is_directional = _BUILT_IN.get(str(arguments["family"]).lower(), [False])[0]
+    layout = Layout(roles, columns, formula, arguments["coords"], is_directional)
     width = layout.rows(empty, are_new=False)[0].shape[1]
     covariates = formula.names if formula else _covariate_names(roles, empty)
     family, start = _family(arguments, layout, width)
@@ -152,10 +156,9 @@ def _family(
     name = family.lower() if isinstance(family, str) else None
     if name is not None and name not in _BUILT_IN:
         raise InvalidInputError(f"the family is {family!r}, but must be one of {', '.join(_BUILT_IN)}")
-    is_directional = name is not None and _BUILT_IN[name][0]
-    if layout.coords is not None and not is_directional:
+    if layout.coords is not None and not layout.is_directional:
         raise InvalidInputError("`coords` is for a family of directions, such as 'vmf'")
-    if is_directional and width == 1:
+    if layout.is_directional and width == 1:
         raise InvalidInputError(
             "one column is no unit vector; for angles, give coords='degrees' or 'radians'"
         )

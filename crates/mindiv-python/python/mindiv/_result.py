@@ -19,7 +19,7 @@ from .errors import FitWarning, InvalidInputError, UnavailableError
 # The version of what a pickle holds: the arguments of `fit`, and the keys of `Result._found`.
 _FORMAT_VERSION = 2
 # The arguments that format 1 lacks.
-_SINCE_FORMAT_1 = dict.fromkeys(("entry", "above", "below", "shared"))
+_SINCE_FORMAT_1 = dict.fromkeys(("entry", "above", "below", "shared", "flag_rate"))
 # With more parameters than this, a summary lists only what is derived from them, and forms no square matrix.
 _MOST_LISTED = 64
 # Among fewer rows than this, other rows may have a say in a flag, so partitions are not flagged one by one.
@@ -91,7 +91,7 @@ class Result:
 
     @property
     def efficiency(self) -> float:
-        """The efficiency beside maximum likelihood, if the fitted model is true."""
+        """The efficiency beside maximum likelihood at the fitted model, or less if the rows are more dispersed."""
         return float(self._kept("efficiency"))
 
     @property
@@ -212,24 +212,35 @@ class Result:
         problem = self._engine.problem
         return Scorer((problem, self._found["estimate"], self.nobs), problem.layout)
 
+    @cached_property
+    def _flagging_scorer(self) -> Scorer:
+        """The same with the fit's own rule for flags, which may take a pass."""
+        problem, rate = self._engine.problem, self._arguments["flag_rate"]
+        cutoff = self._engine.run(lambda fit: fit.cutoff(rate))
+        return Scorer((problem, self._found["estimate"], self.nobs), problem.layout, cutoff)
+
     def scorer(self) -> Scorer:
         """The model without its rows, to pickle or to save as JSON. That of a Python family has no covariance."""
         if not isinstance(self._engine.problem.family, str):
-            return self._scorer
-        return Scorer(self._engine.run(lambda fit: fit.scoring().to_json()), self._engine.problem.layout)
+            return self._flagging_scorer
+        rate = self._arguments["flag_rate"]
+        return Scorer(self._engine.run(lambda fit: fit.scoring(rate).to_json()), self._engine.problem.layout)
 
     @cached_property
     def outliers(self) -> Any:
-        """Whether each row is flagged. A clean sample has about a 5% chance of any flag. For Dask it is lazy."""
-        source = self._engine.source
+        """Whether each row is flagged. Without a `flag_rate`, a clean sample has about a 5% chance of any flag.
+
+        For Dask it is lazy.
+        """
+        source, rate = self._engine.source, self._arguments["flag_rate"]
         if not is_lazy(source["data"]):
-            rows = read(self._engine.run(lambda fit: fit.outliers()), np.intp)
+            rows = read(self._engine.run(lambda fit: fit.outliers(rate)), np.intp)
             return labelled(mask(rows, len(source["data"])), source["data"])
         if self.nobs >= _FLAGGED_APART:
-            return self._scorer._for_each_row(source, fitted_flags, np.zeros(0, bool))
+            return self._flagging_scorer._for_each_row(source, fitted_flags, np.zeros(0, bool))
         from . import _dask
 
-        places = np.array(self._engine.run(lambda fit: fit.located_outliers()), int).reshape(-1, 2)
+        places = np.array(self._engine.run(lambda fit: fit.located_outliers(rate)), int).reshape(-1, 2)
         return _dask.for_each_row(source, partial(_flags_at, places), np.zeros(0, bool))
 
     @cached_property
@@ -251,6 +262,10 @@ class Result:
             return scorer.predict(**self._rows(data, arrays))
         method = scorer.tail_probabilities if settings.components is None else scorer.labels
         return method(**self._rows(data, arrays))
+
+    def log_density(self, data: Any = None, **arrays: Any) -> Any:
+        """`Scorer.log_density` of these rows, or of the fitted ones."""
+        return self._scorer.log_density(**self._rows(data, arrays))
 
     def influence(self, data: Any = None, **arrays: Any) -> Any:
         """The influence function at these rows, or at the fitted ones: a mass ε at a row moves `params` by ε times it."""

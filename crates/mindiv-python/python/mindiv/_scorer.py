@@ -13,7 +13,7 @@ from ._layout import Layout, Source, labelled, table
 from ._problem import Problem, gather, is_lazy
 from .errors import InvalidInputError
 
-# The version of what a pickle holds: the model, and the fields of `Layout` and of all that a `Problem` has.
+# The version of what a pickle holds: the model, its cutoff, and the fields of `Layout` and of all that a `Problem` has.
 _FORMAT_VERSION = 2
 
 
@@ -24,16 +24,23 @@ class Scorer:
     keyword. For a Dask collection its result is a lazy one.
     """
 
-    def __init__(self, model: str | tuple[Problem, list[float], float], layout: Layout) -> None:
-        self._model, self._layout = model, layout
+    def __init__(
+        self,
+        model: str | tuple[Problem, list[float], float],
+        layout: Layout,
+        cutoff: tuple[float, float | None] | None = None,
+    ) -> None:
+        self._model, self._layout, self._cutoff = model, layout, cutoff
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"format_version": _FORMAT_VERSION, "model": self._model, "layout": vars(self._layout)}
+        state = {"model": self._model, "layout": vars(self._layout), "cutoff": self._cutoff}
+        return {"format_version": _FORMAT_VERSION, **state}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format_version"] > _FORMAT_VERSION:
             raise InvalidInputError("the scorer was pickled by a later release; upgrade mindiv")
         self._model, self._layout = state["model"], Layout(**state["layout"])
+        self._cutoff = state.get("cutoff")
 
     @classmethod
     def from_json(cls, text: str) -> "Scorer":
@@ -42,8 +49,7 @@ class Scorer:
         The text has no formula, so rows are arrays: the covariates, the offset, the trials, the time of
         entry and then the response, which has two ends if it is censored.
         """
-        _native.Scoring.from_json(text)
-        return cls(text, Layout())
+        return cls(text, Layout(is_directional=_native.Scoring.from_json(text).is_directional()))
 
     def to_json(self) -> str:
         """The family, the estimate, its covariance and the rule for flags. The family must be built in."""
@@ -69,6 +75,13 @@ class Scorer:
         """For each row, the probability under the model of a draw whose density is no greater."""
         return self._for_each_row(gather(data, arrays), _tails, np.zeros(0))
 
+    def log_density(self, data: Any, **arrays: Any) -> Any:
+        """For each row, its log density or, if it is censored, the log of its range's probability.
+
+        It ranks rows that are too far out for their tail probabilities to differ.
+        """
+        return self._for_each_row(gather(data, arrays), _log_densities, np.zeros(0))
+
     def labels(self, data: Any, **arrays: Any) -> Any:
         """For each row, the index of its likeliest component of a mixture."""
         return self._for_each_row(gather(data, arrays), _labels, np.zeros(0, np.intp))
@@ -91,7 +104,7 @@ class Scorer:
         if isinstance(self._model, str):
             return _native.Scoring.from_json(self._model)
         problem, estimate, observations = self._model
-        return problem.recipe().scoring(problem.width, estimate, observations)
+        return problem.recipe().scoring(problem.width, estimate, observations, self._cutoff)
 
     def _score(self, score: "_Score", _: int, source: Source) -> Array:
         return score(self._scoring(), self._layout, source)
@@ -123,6 +136,10 @@ def fitted_flags(scoring: _native.Scoring, layout: Layout, source: Source) -> Ar
 
 def _tails(scoring: _native.Scoring, layout: Layout, source: Source) -> Array:
     return read(scoring.tail_probabilities(table(*layout.rows(source, are_new=True))))
+
+
+def _log_densities(scoring: _native.Scoring, layout: Layout, source: Source) -> Array:
+    return read(scoring.log_densities(table(*layout.rows(source, are_new=True))))
 
 
 def _labels(scoring: _native.Scoring, layout: Layout, source: Source) -> Array:

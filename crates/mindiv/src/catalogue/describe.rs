@@ -62,14 +62,14 @@ impl<'f, 'a> Describe<'f, 'a> {
             1 => vec![Figure::bare(1.0)],
             _ => whole.entries(&Vec::from_iter(0..count), !shares_are_known),
         };
+        let mut components = match fit.family().nest() {
+            Nest::Mixture(own) if shares_are_known => {
+                whole.noted(fit.components_as(own.family().clone()))
+            }
+            _ => None,
+        };
         let part = |(j, places): (usize, &Vec<usize>)| {
-            let alone = match fit.family().nest() {
-                Nest::Mixture(own) if shares_are_known => {
-                    whole.noted(fit.component_as(own.family().clone(), j))
-                }
-                _ => None,
-            };
-            let Some(alone) = alone else {
+            let Some(alone) = components.as_mut().and_then(|own| whole.noted(own.next()?)) else {
                 return self.part(&whole, places, is_mixture.then_some(j));
             };
             let source = Source::new(&alone);

@@ -8,8 +8,8 @@ use super::{
     scoring::centres,
 };
 use crate::{
-    ComponentCount, Divergence, Error, Estimator, Family, Fit, KullbackLeibler, Model, PathPoint,
-    Result,
+    ComponentCount, Divergence, Error, Estimator, Family, Fit, Flags, KullbackLeibler, Model,
+    PathPoint, Result,
 };
 
 /// A fit of any built-in family, from [`Recipe::fit`](super::Recipe::fit) or from a saved one.
@@ -66,7 +66,7 @@ impl<'a> Fitted<'a> {
     /// As for [`Estimator::fit`].
     pub fn likelihood(&self) -> Result<Self> {
         let likelihood = AnyDivergence::Likelihood(KullbackLeibler);
-        let estimator = Estimator::new(self.fit.family().clone(), likelihood);
+        let estimator = Estimator::new(self.fit.family().clone(), likelihood).after(&self.fit);
         Self::new(match self.fit.partitions() {
             Some(partitions) => estimator.fit(partitions),
             None => estimator.fit(self.fit.data()),
@@ -103,7 +103,15 @@ impl<'a> Fitted<'a> {
     /// # Errors
     /// As for [`Fit::scorer`].
     pub fn scoring(&self) -> Result<Scoring> {
-        self.fit.scorer().map(Scoring)
+        self.scoring_with(Flags::new())
+    }
+
+    /// The same with another rule for its flags.
+    ///
+    /// # Errors
+    /// As for [`Fit::scorer_with`].
+    pub fn scoring_with(&self, flags: Flags) -> Result<Scoring> {
+        self.fit.scorer_with(flags).map(Scoring)
     }
 }
 

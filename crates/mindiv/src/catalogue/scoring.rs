@@ -15,6 +15,13 @@ impl Scoring {
         &self.0
     }
 
+    /// The same with the cutoff that its fit had.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_flag_cutoff(self, cutoff: (f64, Option<f64>)) -> Self {
+        Self(self.0.with_flag_cutoff(cutoff))
+    }
+
     /// For each row of `covariates`, what a regression expects of the response, in each component in turn. One on an intercept alone ignores the columns.
     ///
     /// That is its mean or the probability of a success, where the family reports one, and otherwise as for

@@ -109,9 +109,14 @@ impl<'s> Latent<'s> {
     }
 
     pub(crate) fn terms(&self, rows: &[f64]) -> Result<Terms> {
+        self.terms_above(0.0, rows)
+    }
+
+    /// The terms in those leaves that have more than the `least` share of a row.
+    fn terms_above(&self, least: f64, rows: &[f64]) -> Result<Terms> {
         let mut found = self.no_terms();
         rows.chunks(self.block_rows() * self.spec.width())
-            .try_for_each(|rows| self.add(rows, &mut found))?;
+            .try_for_each(|rows| self.add(least, rows, &mut found))?;
         Ok(found)
     }
 
@@ -133,12 +138,12 @@ impl<'s> Latent<'s> {
         )
     }
 
-    /// Adds these rows and their terms to `found`.
-    pub(crate) fn add(&self, rows: &[f64], found: &mut Terms) -> Result<()> {
-        if rows.is_empty() {
-            return Ok(());
-        }
-        let (width, first) = (self.spec.width(), found.logs.len());
+    /// A column for each row with its share in each leaf, and any terms within those. The rows' log likelihoods are added to `logs`.
+    fn posterior(
+        &self,
+        rows: &[f64],
+        logs: &mut Vec<f64>,
+    ) -> Result<(DMatrix<f64>, Vec<LeafTerms>)> {
         let (mut shares, within) = self.likelihoods(rows)?;
         let (constant, priors) =
             (Vec::from_iter(self.weights.iter().map(|w| w.ln())), self.log_priors(rows));
@@ -148,15 +153,25 @@ impl<'s> Latent<'s> {
                 Some(priors) => shares.iter_mut().zip(priors).for_each(|(log, own)| *log += own[i]),
             }
             let log = normalize(shares);
-            found.logs.push(log);
+            logs.push(log);
             // A row that no leaf allows has no weight in any, whatever its shares.
             if !log.is_finite() {
                 shares.copy_from_slice(&self.weights);
             }
         }
+        Ok((shares, within))
+    }
+
+    /// Adds these rows to `found`, and their terms in each leaf that has more than the `least` share of them.
+    pub(crate) fn add(&self, least: f64, rows: &[f64], found: &mut Terms) -> Result<()> {
+        if rows.is_empty() {
+            return Ok(());
+        }
+        let (width, first) = (self.spec.width(), found.logs.len());
+        let (shares, within) = self.posterior(rows, &mut found.logs)?;
         for (j, (found, shares)) in found.leaves.iter_mut().zip(shares.row_iter()).enumerate() {
             let mut add = |owner: usize, share: f64, row: &[f64]| {
-                if shares[owner] > 0.0 {
+                if shares[owner] > least {
                     found.push(first + owner, share * shares[owner], row);
                 }
             };

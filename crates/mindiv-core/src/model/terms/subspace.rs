@@ -151,13 +151,15 @@ impl Subspace {
         }
         let diagonal = form.as_diagonal().and_then(|own| {
             let mut sums = own.select_rows(&self.free);
-            for (factors, &bound) in self.factors.row_iter().zip(&self.bound) {
-                let products =
-                    factors.iter().map(|factor| factor * factor * own[bound]).enumerate();
-                let mut products = products
-                    .filter(|&(j, product)| !(product.abs() <= ROUNDING * own[self.free[j]].abs()));
-                products.next().into_iter().for_each(|(j, product)| sums[j] += product);
-                products.next().is_none().then_some(())?;
+            let mut is_placed = vec![false; self.bound.len()];
+            for (j, factors) in self.factors.as_slice().chunks_exact(self.bound.len()).enumerate() {
+                for (i, factor) in factors.iter().enumerate().filter(|own| *own.1 != 0.0) {
+                    let product = factor * factor * own[self.bound[i]];
+                    if !(product.abs() <= ROUNDING * own[self.free[j]].abs()) {
+                        (!std::mem::replace(&mut is_placed[i], true)).then_some(())?;
+                        sums[j] += product;
+                    }
+                }
             }
             Some(Symmetric::diagonal(sums.data))
         });

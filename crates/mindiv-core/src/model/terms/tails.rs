@@ -2,19 +2,21 @@
 
 use rand::RngExt;
 
-use super::Latent;
+use super::{Latent, Terms};
 use crate::{
     Data, Result,
     differences::STEP,
     family::{LeafTerms, Spec},
-    math::seeded,
+    math::{parallel, seeded},
     model::Local,
 };
 
 /// The observed rows that are expanded at once hold this many numbers, which repays a leaf's work for each call.
-const NUMBERS_AT_ONCE: usize = 1 << 20;
+const NUMBERS_AT_ONCE: usize = 1 << 19;
 /// A range is stood for by this many of its quantiles, since a tail probability may be an integral.
 const QUANTILES: usize = 8;
+/// A leaf with a smaller share of a row has no say in what is reported of it. In many dimensions that spares most of the terms.
+const LEAST_SHARE: f64 = 1e-9;
 
 /// Which of a row's terms give its tail probability.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,22 +47,17 @@ pub(crate) fn tails(
 impl Latent<'_> {
     /// Each observed row's share in each leaf.
     pub(crate) fn shares(&self, data: &Data<'_>) -> Result<Vec<Vec<f64>>> {
-        let mut shares = vec![vec![0.0; self.leaves.len()]; data.len()];
-        let mut outcome = Ok(());
-        data.for_each_block(0..data.len(), data.block_rows(), |block, rows| {
-            match self.terms(rows) {
-                Ok(terms) => {
-                    for (j, part) in terms.leaves.iter().enumerate() {
-                        part.owners
-                            .iter()
-                            .zip(&part.shares)
-                            .for_each(|(owner, &share)| shares[block.start + owner][j] += share);
-                    }
-                }
-                Err(error) => outcome = Err(error),
-            }
-        });
-        outcome.map(|()| shares)
+        let block = |index: usize| {
+            let range = index * self.block_rows()..data.len().min((index + 1) * self.block_rows());
+            let shares = self.posterior(data.read(range, &mut Vec::new()), &mut Vec::new())?.0;
+            Ok(Vec::from_iter(
+                shares.as_slice().chunks_exact(self.leaves.len()).map(<[f64]>::to_vec),
+            ))
+        };
+        let blocks: Vec<_> = parallel::map(data.len().div_ceil(self.block_rows()), &block)
+            .into_iter()
+            .collect::<Result<_>>()?;
+        Ok(blocks.into_iter().flatten().collect())
     }
 
     /// For each observed row, the mean of what `value` gives for its terms.
@@ -68,51 +65,61 @@ impl Latent<'_> {
         &self,
         data: &Data<'_>,
         among: Among,
-        value: impl Fn(&Local<'_>, &Data<'_>) -> Result<Vec<f64>>,
+        value: impl Fn(&Local<'_>, &Data<'_>) -> Result<Vec<f64>> + Sync,
     ) -> Result<Vec<f64>> {
-        let mut means = vec![0.0; data.len()];
         let mut rng = seeded(data.len() as u64);
+        let first_mark = |_| if among == Among::OneAtRandom { rng.random() } else { 0.5 };
+        let first_marks = Vec::from_iter((0..data.len()).map(first_mark));
         let run = (NUMBERS_AT_ONCE / data.width() / self.spec.terms_of_a_row()).max(1);
-        for (first, means) in (0..).step_by(run).zip(means.chunks_mut(run)) {
-            let terms = self.terms(data.read(first..first + means.len(), &mut Vec::new()))?;
-            // Each row's shares are laid end to end, and evenly spaced marks pick the terms.
-            let (marks, mut passed) = match among {
-                Among::OneAtRandom => {
-                    (1.0, Vec::from_iter(means.iter().map(|_| rng.random::<f64>())))
-                }
-                Among::All => (QUANTILES as f64, vec![0.5; means.len()]),
-            };
-            let mut counts = vec![0; means.len()];
-            terms.leaves.iter().flat_map(|own| &own.owners).for_each(|&owner| counts[owner] += 1);
-            let is_thinned =
-                |owner: usize| among == Among::OneAtRandom || counts[owner] > self.leaves.len();
-            for (leaf, own) in self.leaves.iter().zip(&terms.leaves) {
-                let width = leaf.spec.width();
-                let mut kept = LeafTerms::default();
-                for ((row, &owner), &share) in
-                    own.rows.chunks_exact(width).zip(&own.owners).zip(&own.shares)
-                {
-                    let before = passed[owner];
-                    passed[owner] += share * marks;
-                    let share = if is_thinned(owner) {
-                        (passed[owner].floor() - before.floor()) / marks
-                    } else {
-                        share
-                    };
-                    if share > 0.0 {
-                        kept.push(owner, share, row);
-                    }
-                }
-                if !kept.owners.is_empty() {
-                    let values = value(leaf, &Data::from_slice(&kept.rows, width)?)?;
-                    for ((owner, share), value) in
-                        kept.owners.into_iter().zip(kept.shares).zip(values)
-                    {
-                        means[owner] += share * value;
-                    }
+        let means = |index: usize| {
+            let range = index * run..data.len().min((index + 1) * run);
+            let mut terms =
+                self.terms_above(LEAST_SHARE, data.read(range.clone(), &mut Vec::new()))?;
+            let mut means = vec![0.0; range.len()];
+            self.thin(&mut terms, among, first_marks[range].to_vec());
+            for (leaf, own) in
+                self.leaves.iter().zip(terms.leaves).filter(|own| !own.1.owners.is_empty())
+            {
+                let values = value(leaf, &Data::from_slice(&own.rows, leaf.spec.width())?)?;
+                for ((owner, share), value) in own.owners.into_iter().zip(own.shares).zip(values) {
+                    means[owner] += share * value;
                 }
             }
+            Ok(means)
+        };
+        Ok(parallel::map(data.len().div_ceil(run), &means)
+            .into_iter()
+            .collect::<Result<Vec<_>>>()?
+            .concat())
+    }
+
+    /// Leaves each row only a few of its terms. Its shares are laid end to end, and evenly spaced marks pick them.
+    fn thin(&self, terms: &mut Terms, among: Among, mut passed: Vec<f64>) {
+        let marks = if among == Among::OneAtRandom { 1.0 } else { QUANTILES as f64 };
+        let mut counts = vec![0; passed.len()];
+        terms.leaves.iter().flat_map(|own| &own.owners).for_each(|&owner| counts[owner] += 1);
+        let is_thinned =
+            |owner: usize| among == Among::OneAtRandom || counts[owner] > self.leaves.len();
+        if !(0..counts.len()).any(is_thinned) {
+            return;
         }
-        Ok(means)
+        for (leaf, own) in self.leaves.iter().zip(&mut terms.leaves) {
+            let mut kept = LeafTerms::default();
+            for ((row, &owner), &share) in
+                own.rows.chunks_exact(leaf.spec.width()).zip(&own.owners).zip(&own.shares)
+            {
+                let before = passed[owner];
+                passed[owner] += share * marks;
+                let share = if is_thinned(owner) {
+                    (passed[owner].floor() - before.floor()) / marks
+                } else {
+                    share
+                };
+                if share > 0.0 {
+                    kept.push(owner, share, row);
+                }
+            }
+            *own = kept;
+        }
     }
 }

@@ -16,8 +16,6 @@ use crate::{
     objective::Objective,
 };
 
-/// The chance that a clean sample has any row flagged by default, or shows a gap.
-pub(crate) const FLAG_LEVEL: f64 = 0.05;
 /// With more rows than this for each parameter of a coordinate, a robust fit seldom fastens on a chance
 /// cluster, and its error is that of a large sample.
 const STEADY: f64 = 30.0;

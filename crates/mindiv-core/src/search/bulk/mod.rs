@@ -13,15 +13,25 @@ mod leverage;
 mod screen;
 mod subset;
 
+use std::sync::OnceLock;
+
 use super::{
-    latent,
+    latent, multistart,
     starts::{self, Subsets},
 };
 use crate::{
-    Data, exec::Rows, family::Spec, math::special::rough_chi_squared_quantile, model::Local,
+    Data,
+    exec::Rows,
+    family::Spec,
+    math::{parallel::once, special::rough_chi_squared_quantile},
+    model::{
+        Local,
+        terms::{Among, tails},
+    },
+    objective::{calibration::Calibration, goodness::FLAG_LEVEL},
 };
 use concentration::halves;
-pub(crate) use flags::{FLAG_LEVEL, LEAST_EFFICIENCY, flag_threshold, flagged, suspects};
+pub(crate) use flags::{LEAST_EFFICIENCY, flag_threshold, flagged, suspects};
 use forward_search::ForwardSearch;
 use leverage::LeverageScreen;
 use subset::{Effort, Pool, Subset};
@@ -51,6 +61,22 @@ pub(crate) struct Bulk {
 }
 
 impl Bulk {
+    /// The same without those of its rejections that only show the `sample` to be more dispersed than the family, if any are left.
+    fn calibrated(&self, spec: &Spec<'_>, sample: &Data<'_>) -> Option<Self> {
+        let calibration = Calibration::find(spec, &self.theta, &sample.into()).ok().flatten();
+        let Some(calibration) = calibration.filter(|own| own.dispersion.inner > 1.0) else {
+            return Some(self.clone());
+        };
+        let tails = tails(spec, &self.theta, &sample.pick(&self.rejected), Among::All).ok()?;
+        let is_far = |place: &usize| {
+            calibration.share_below(tails[*place]) < FLAG_LEVEL / sample.len() as f64
+        };
+        let far =
+            (0..tails.len()).filter(is_far).map(|place| (self.rejected[place], self.falls[place]));
+        let (rejected, falls): (Vec<_>, _) = far.unzip();
+        (!rejected.is_empty()).then(|| Self { rejected, falls, ..self.clone() })
+    }
+
     /// Whether a fit that gives the sample these `logs` has given way to a rejected row.
     fn is_given_up(&self, logs: &[f64]) -> bool {
         // A row that the bulk makes impossible has an infinite fall, and any finite density gives way to it.
@@ -68,12 +94,30 @@ pub(crate) struct Basins {
     /// The index of each of them in the data, if they are all of its rows.
     indices: Option<Vec<usize>>,
     /// The best first. There are none if no gap is significant.
-    pub(crate) bulks: Vec<Bulk>,
+    bulks: Vec<Bulk>,
+    /// Those whose gap is significant by the rows' own spread too.
+    calibrated: OnceLock<Vec<Bulk>>,
     /// The maxima of the likelihood of the whole sample that the halves grew into.
     wholes: Vec<Vec<f64>>,
+    /// Every start that was found for a mixture, whose likelihood has many maxima.
+    pub(super) tried: Vec<Vec<f64>>,
+    /// See [`multistart::second_sample`]. Every tuning descends on the same one.
+    second_sample: OnceLock<Option<Data<'static>>>,
 }
 
 impl Basins {
+    fn new(sample: Data<'static>, indices: Option<Vec<usize>>) -> Self {
+        Self {
+            sample,
+            indices,
+            bulks: Vec::new(),
+            calibrated: OnceLock::new(),
+            wholes: Vec::new(),
+            tried: Vec::new(),
+            second_sample: OnceLock::new(),
+        }
+    }
+
     pub(crate) fn find(spec: &Spec<'_>, data: &Rows<'_>) -> Self {
         if let Some((complete, rows)) = data.uncensored(spec) {
             let found = Self::find(complete, &rows);
@@ -98,8 +142,7 @@ impl Basins {
         Self {
             bulks: ranked(bulks.into_iter().map(bulk).collect()),
             wholes: wholes.into_iter().map(|(whole, _)| whole.theta).collect(),
-            sample,
-            indices,
+            ..Self::new(sample, indices)
         }
     }
 
@@ -120,11 +163,17 @@ impl Basins {
             let logs = starts::log_densities(spec, &sample, &theta);
             Some(Bulk { theta, logs, rejected, falls, trimmed: 0.0 })
         });
+        let indices = Some(indices).filter(|_| sample.len() as f64 == data.observations());
         Self {
             bulks: Vec::from_iter(bulk),
+            tried: pilot
+                .iter()
+                .chain(&others)
+                .filter(|_| spec.branches().len() > 1)
+                .cloned()
+                .collect(),
             wholes: pilot.map_or(others, |theta| vec![theta]),
-            indices: Some(indices).filter(|_| sample.len() as f64 == data.observations()),
-            sample,
+            ..Self::new(sample, indices)
         }
     }
 
@@ -136,19 +185,30 @@ impl Basins {
         }
     }
 
+    /// The bulks, the best first.
+    pub(crate) fn bulks(&self, spec: &Spec<'_>) -> &[Bulk] {
+        let calibrated =
+            || self.bulks.iter().filter_map(|own| own.calibrated(spec, &self.sample)).collect();
+        once(&self.calibrated, calibrated).as_slice()
+    }
+
+    pub(crate) fn second_sample(&self, spec: &Spec<'_>, data: &Rows<'_>) -> Option<&Data<'static>> {
+        once(&self.second_sample, || multistart::second_sample(spec, data)).as_ref()
+    }
+
     /// The best bulk, if the search has seen every row.
-    pub(crate) fn bulk_of_all_rows(&self) -> Option<&Bulk> {
-        self.bulks.first().filter(|_| self.indices.is_some())
+    pub(crate) fn bulk_of_all_rows(&self, spec: &Spec<'_>) -> Option<&Bulk> {
+        self.bulks(spec).first().filter(|_| self.indices.is_some())
     }
 
     /// Whether the fit at `theta` has broken down: it has left the best bulk.
     pub(crate) fn is_lost(&self, spec: &Spec<'_>, theta: &[f64]) -> bool {
-        self.bulks.first().is_some_and(|bulk| self.has_left(spec, bulk, theta))
+        self.bulks(spec).first().is_some_and(|bulk| self.has_left(spec, bulk, theta))
     }
 
     /// Whether `theta` gives way to a row that the best bulk rejects, at whatever cost to the bulk.
     pub(crate) fn gives_way(&self, spec: &Spec<'_>, theta: &[f64]) -> bool {
-        self.bulks
+        self.bulks(spec)
             .first()
             .is_some_and(|bulk| bulk.is_given_up(&starts::log_densities(spec, &self.sample, theta)))
     }

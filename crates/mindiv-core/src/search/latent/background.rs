@@ -8,7 +8,7 @@
 use crate::{
     Data, Result,
     data::Weights,
-    family::{LogIntegrand, Spec},
+    family::{Branching, LogIntegrand, Spec},
     math::special::rough_chi_squared_quantile,
     model::terms::normalize,
     optimize::collapse::ENOUGH_TO_TEST,
@@ -130,11 +130,18 @@ impl<'r> Searched<'r> {
     }
 
     /// The family's rough estimate on the rows by these shares, if they are enough.
-    fn fit(&self, shares: &[f64]) -> Option<Member> {
-        if !(shares.iter().sum::<f64>() >= self.least() as f64) {
-            return None;
-        }
-        Some(self.member(self.model, self.branch, self.estimate(self.spec(), shares)?))
+    fn rough(&self, shares: &[f64]) -> Option<Vec<f64>> {
+        (shares.iter().sum::<f64>() >= self.least() as f64)
+            .then(|| self.estimate(self.spec(), shares))?
+    }
+
+    fn at(&self, theta: Vec<f64>) -> Member {
+        self.member(self.model, self.branch, theta)
+    }
+
+    /// The model's branches, if they are alike and share something. The components of a search then share it too.
+    fn ties(&self) -> Option<&Branching<'r>> {
+        self.model.branching().filter(|own| own.is_tied() && own.is_exchangeable())
     }
 
     /// The rough estimate of any branch on the rows by these shares.
@@ -150,9 +157,14 @@ impl<'r> Searched<'r> {
         starts::usable(branch, theta, None).ok()
     }
 
-    /// The same, if it is tight enough for a component.
-    pub(super) fn component(&self, shares: &[f64]) -> Option<Member> {
-        self.fit(shares).filter(|own| self.is_tight(own, shares))
+    /// A component by these shares, if it is tight enough. It takes what is shared from one that is there `beside` it.
+    pub(super) fn component(&self, shares: &[f64], beside: Option<&Member>) -> Option<Member> {
+        let mut own = vec![self.rough(shares)?];
+        if let Some((ties, beside)) = self.ties().zip(beside) {
+            own.push(beside.theta.clone());
+            ties.share(&[0.0, 1.0], &mut own);
+        }
+        Some(self.at(own.swap_remove(0))).filter(|own| self.is_tight(own, shares))
     }
 
     pub(super) fn is_tight(&self, member: &Member, shares: &[f64]) -> bool {
@@ -209,20 +221,32 @@ impl Blend {
     /// A rough estimate need not be a maximum, so it is taken only if it is likelier.
     pub(super) fn stepped(self, rows: &Searched<'_>, free: bool) -> Self {
         let Self { mut members, shares, .. } = self;
+        let weights = Vec::from_iter(
+            shares.iter().map(|shares| rows.mean(shares, |_| 1.0).max(LEAST_WEIGHT)),
+        );
+        let ties = rows.ties().filter(|_| free);
+        if let Some(ties) = ties {
+            let rough =
+                |(member, shares): (Member, &Vec<f64>)| rows.rough(shares).unwrap_or(member.theta);
+            let mut own = Vec::from_iter(members.drain(1..).zip(&shares[1..]).map(rough));
+            let sum: f64 = weights[1..].iter().sum();
+            ties.share(&Vec::from_iter(weights[1..].iter().map(|weight| weight / sum)), &mut own);
+            members.extend(own.into_iter().map(|theta| rows.at(theta)));
+        }
         for (j, (member, shares)) in members.iter_mut().zip(&shares).enumerate() {
             let refit = match j {
                 0 => rows
-                    .fit(shares)
+                    .rough(shares)
+                    .map(|theta| rows.at(theta))
                     .filter(|own| rows.level(own, shares) < rows.pooled_level)
                     .map(|own| rows.floored(own)),
-                _ => free.then(|| rows.component(shares)).flatten(),
+                _ => (free && ties.is_none()).then(|| rows.component(shares, None)).flatten(),
             };
             let likelihood = |member: &Member| rows.mean(&member.logs, |row| shares[row]);
             if let Some(refit) = refit.filter(|refit| likelihood(refit) > likelihood(member)) {
                 *member = refit;
             }
         }
-        let weights = shares.iter().map(|shares| rows.mean(shares, |_| 1.0).max(LEAST_WEIGHT));
-        Self::new(members, weights.collect())
+        Self::new(members, weights)
     }
 }

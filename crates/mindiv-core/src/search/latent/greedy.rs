@@ -11,12 +11,13 @@ use crate::{
     Data, Error, Result,
     family::Spec,
     math::{log_add, parallel, seeded},
+    objective::calibration::Dispersion,
     optimize::collapse::is_a_component,
     search::starts::{self, nearness},
 };
 
 /// A sequence of components is built for each of these: the log density that a new component is credited with
-/// for each row that it takes from the background. With none, a clump of ties can win over a faint cluster.
+/// for each number of each row that it takes from the background. With none, a clump of ties can win over a faint cluster.
 const CREDITS: [f64; 3] = [0.0, 0.3, 1.0];
 /// The neighbourhoods that are tried for each new component. Every other one is centred in the background.
 const TRIALS: usize = 12;
@@ -42,13 +43,22 @@ pub(crate) struct Search<'s> {
 
 /// A root, and how well it fits.
 pub(crate) struct Judged {
-    pub(super) theta: Vec<f64>,
-    /// Schwarz's criterion for its components alone or, if that is less, beside a background.
-    pub(crate) schwarz: f64,
-    /// The same with a charge for the rows that the background takes.
+    pub(crate) theta: Vec<f64>,
+    /// The penalty and the deviance of Schwarz's criterion: for its components alone, and beside a background.
+    criteria: [[f64; 2]; 2],
+    /// The lesser criterion, with a charge for the rows that the background takes.
     charged: f64,
     /// Whether none of several components is as broad as a background.
     pub(crate) is_tight: bool,
+}
+
+impl Judged {
+    /// The lesser criterion, for rows whose log densities spread so many times as widely as the model expects.
+    pub(crate) fn schwarz(&self, dispersion: f64) -> f64 {
+        let [alone, beside] =
+            self.criteria.map(|[penalty, deviance]| penalty + deviance / dispersion);
+        alone.min(beside)
+    }
 }
 
 /// A sequence so far.
@@ -70,7 +80,11 @@ impl<'s> Search<'s> {
         let blend = Blend::new(vec![self.rows.pooled.clone()], vec![1.0]);
         (0..)
             .zip(CREDITS)
-            .map(|(seed, credit)| Sequence { blend: blend.clone(), seed, credit })
+            .map(|(seed, credit)| Sequence {
+                blend: blend.clone(),
+                seed,
+                credit: credit * self.rows.spec().dimension(),
+            })
             .collect()
     }
 
@@ -155,7 +169,8 @@ impl<'s> Search<'s> {
 
     /// The best of the pilot roots of the family `spec` from these starts.
     pub(crate) fn best_root(&self, spec: &Spec<'_>, starts: &[Vec<f64>]) -> Option<Judged> {
-        let judged = roots_at(spec, self.rows.data, starts, 1.0)
+        let dispersion = Dispersion::of_sample(spec, starts.first()?, self.rows.data);
+        let judged = roots_at(spec, self.rows.data, starts, dispersion.inner.recip())
             .into_iter()
             .map(|root| self.judged(spec, root.theta));
         judged.reduce(|best, next| if next.charged < best.charged { next } else { best })
@@ -186,12 +201,13 @@ impl<'s> Search<'s> {
         }
         let mut components = blend.members.iter().zip(&blend.shares).skip(1);
         let count = rows.data.variance_of_mean().recip();
-        let schwarz = |size: f64, level: f64| size * count.ln() - 2.0 * count * level;
+        let schwarz = |size: f64, level: f64| [size * count.ln(), -2.0 * count * level];
         let own = schwarz(model.size(), alone.level(rows));
         let beside = schwarz(model.size() + rows.spec().size() + 1.0, blend.level(rows));
         Judged {
-            schwarz: own.min(beside),
-            charged: own.min(beside + 2.0 * count * BACKGROUND_CHARGE * blend.weights[0]),
+            criteria: [own, beside],
+            charged: (own[0] + own[1])
+                .min(beside[0] + beside[1] + 2.0 * count * BACKGROUND_CHARGE * blend.weights[0]),
             is_tight: alone.members.len() == 1
                 || components.all(|(own, shares)| rows.is_tight(own, shares)),
             theta,
@@ -201,65 +217,75 @@ impl<'s> Search<'s> {
     fn with_another(&self, blend: &Blend, credit: f64, rng: &mut impl Rng) -> Option<Blend> {
         let data = &self.rows.complete;
         let all = Vec::from_iter(0..data.len());
-        let trial = |i: usize| {
+        let anchor = |i: usize| {
             let unexplained = all
                 .choose_weighted(rng, |&row| blend.shares[0][row])
                 .ok()
                 .filter(|_| i.is_multiple_of(2));
-            let anchor = data.row(*unexplained.or_else(|| all.choose(rng))?)?;
+            unexplained.or_else(|| all.choose(rng)).copied()
+        };
+        let anchors = Vec::from_iter((0..TRIALS).map(anchor));
+        let trial = |i: usize| {
+            let anchor = data.row(anchors[i]?)?;
             let size = (data.len() as f64 / blend.members.len() as f64 / SMALLER.powi(i as i32 / 3))
                 as usize;
-            self.grown(
-                blend,
-                credit,
-                &nearness(data, &anchor, &self.scales),
-                size.max(self.rows.least()),
-            )
+            let mut nearness = nearness(data, &anchor, &self.scales);
+            let place = size.max(self.rows.least()).min(nearness.len()) - 1;
+            let edge = *nearness.clone().select_nth_unstable_by(place, |x, y| y.total_cmp(x)).1;
+            nearness.iter_mut().for_each(|own| *own = f64::from(*own >= edge));
+            self.grown(blend, credit, &nearness)
         };
-        let (_, weight, member) = (0..TRIALS)
-            .filter_map(trial)
-            .reduce(|best, next| if next.0 > best.0 { next } else { best })?;
+        let mut trials = Vec::from_iter(parallel::map(TRIALS, &trial).into_iter().flatten());
+        let order =
+            |x: &Trial, y: &Trial| y.is_proper.cmp(&x.is_proper).then(y.merit.total_cmp(&x.merit));
+        // The better half of them take another step, and so on.
+        for _ in 1..OWN_STEPS {
+            trials.sort_by(order);
+            trials.truncate(trials.len().div_ceil(2));
+            let next =
+                parallel::map(trials.len(), &|i| self.grown(blend, credit, &trials[i].shares));
+            trials = next.into_iter().zip(trials).map(|(next, own)| next.unwrap_or(own)).collect();
+        }
+        let Trial { weight, member, .. } = trials.into_iter().min_by(order)?;
         let weights = blend.weights.iter().map(|own| own * (1.0 - weight)).chain([weight]);
         let members = blend.members.iter().cloned().chain([member]);
         Some(self.settled(Blend::new(members.collect(), weights.collect())))
     }
 
-    /// The component that grows from the `size` nearest rows while the others stand still: its merit, its weight and itself.
-    fn grown(
-        &self,
-        blend: &Blend,
-        credit: f64,
-        nearness: &[f64],
-        size: usize,
-    ) -> Option<((bool, f64), f64, Member)> {
-        let mut sorted = nearness.to_vec();
-        let edge =
-            *sorted.select_nth_unstable_by(size.min(nearness.len()) - 1, |x, y| y.total_cmp(x)).1;
-        let mut shares = Vec::from_iter(nearness.iter().map(|&own| f64::from(own >= edge)));
-        let mut found = None;
-        for _ in 0..OWN_STEPS {
-            let Some(member) = self.rows.component(&shares) else { break };
-            // The blend keeps some weight, even if the neighbourhood is all the rows.
-            let weight = self.rows.mean(&shares, |_| 1.0).min(1.0 - FIRST_BACKGROUND);
-            let own = weight.ln();
-            let rest = (1.0 - weight).ln();
-            let logs = Vec::from_iter(
-                member.logs.iter().zip(&blend.logs).map(|(x, y)| log_add(own + x, rest + y)),
-            );
-            shares = member.logs.iter().zip(&logs).map(|(x, all)| (own + x - all).exp()).collect();
-            let taken = Vec::from_iter(shares.iter().zip(&blend.shares[0]).map(|(x, y)| x * y));
-            let merit = self.rows.mean(&logs, |_| 1.0) + credit * self.rows.mean(&taken, |_| 1.0);
-            found = Some((merit, weight, member));
-        }
-        let in_doubt = || {
-            shares
-                .iter()
-                .zip(&blend.shares[0])
-                .map(|(own, background)| own * (1.0 - own) * (1.0 - background))
-                .sum()
-        };
-        let is_proper =
-            is_a_component([shares.iter().sum(); 2], self.rows.spec().least_rows() + 1, in_doubt);
-        found.map(|(merit, weight, member)| ((is_proper, merit), weight, member))
+    /// A step of EM for a new component that has these `shares` of the rows, while the others stand still.
+    fn grown(&self, blend: &Blend, credit: f64, shares: &[f64]) -> Option<Trial> {
+        let member = self.rows.component(shares, blend.members.get(1))?;
+        // The blend keeps some weight, even if the neighbourhood is all the rows.
+        let weight = self.rows.mean(shares, |_| 1.0).min(1.0 - FIRST_BACKGROUND);
+        let (own, rest) = (weight.ln(), (1.0 - weight).ln());
+        let logs = Vec::from_iter(
+            member.logs.iter().zip(&blend.logs).map(|(x, y)| log_add(own + x, rest + y)),
+        );
+        let shares =
+            Vec::from_iter(member.logs.iter().zip(&logs).map(|(x, all)| (own + x - all).exp()));
+        let pairs = || shares.iter().zip(&blend.shares[0]);
+        let taken = Vec::from_iter(pairs().map(|(own, background)| own * background));
+        let in_doubt =
+            || pairs().map(|(own, background)| own * (1.0 - own) * (1.0 - background)).sum();
+        Some(Trial {
+            is_proper: is_a_component(
+                [shares.iter().sum(); 2],
+                self.rows.spec().least_rows() + 1,
+                in_doubt,
+            ),
+            merit: self.rows.mean(&logs, |_| 1.0) + credit * self.rows.mean(&taken, |_| 1.0),
+            weight,
+            member,
+            shares,
+        })
     }
+}
+
+/// A component that may be added.
+struct Trial {
+    is_proper: bool,
+    merit: f64,
+    weight: f64,
+    member: Member,
+    shares: Vec<f64>,
 }

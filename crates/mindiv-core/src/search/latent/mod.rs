@@ -9,13 +9,13 @@ mod censored;
 pub(crate) mod greedy;
 mod seating;
 
-use super::{FLAG_LEVEL, flag_threshold};
+use super::flag_threshold;
 use crate::{
     Data, Gamma, Result,
     exec::Rows,
     family::Spec,
     model::terms::{Among, tails},
-    objective::Objective,
+    objective::{Objective, goodness::FLAG_LEVEL},
     optimize::{Root, Settings, descent::descend_towards},
 };
 
