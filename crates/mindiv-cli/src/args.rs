@@ -75,9 +75,21 @@ pub struct Options {
     #[arg(long, value_name = "COLUMN")]
     pub trials: Option<String>,
 
-    /// A column that is 1, true or F(ailed) for a value that was seen, and 0, false or S(uspended) for a right-censored one
-    #[arg(long, value_name = "COLUMN")]
+    /// A column that is 1, true or F(ailed) for a value that was seen, and 0, false or S(uspended) for a right-censored one. With =VALUE, that value means seen and any other censored
+    #[arg(long, value_name = "COLUMN[=VALUE]")]
     pub event: Option<String>,
+
+    /// The reverse: a column that is 1, true or yes for a censored value. With =VALUE, that value means censored, and on the left if it is a remark such as < or ND
+    #[arg(long, value_name = "COLUMN[=VALUE]")]
+    pub censored: Option<String>,
+
+    /// The one of a binary response's two values that is a success [default: the later in alphabetical order]
+    #[arg(long, value_name = "VALUE", conflicts_with = "trials", allow_hyphen_values = true)]
+    pub success: Option<String>,
+
+    /// Take words that differ only in letter case for one level or one group
+    #[arg(long)]
+    pub ignore_case: bool,
 
     /// A column with the upper end of an interval, whose lower end is the fitted column. An empty end is open, and equal ends are an exact value
     #[arg(long, value_name = "COLUMN")]
@@ -139,7 +151,7 @@ pub struct Options {
     #[arg(long, value_name = "LINES", default_value = "0", hide_default_value = true)]
     pub skip: usize,
 
-    /// The sheet of a workbook, by name or by position from 1 [default: the first]
+    /// The sheet of a workbook, by name or by position from 1 [default: the first visible one]
     #[arg(long)]
     pub sheet: Option<String>,
 
@@ -257,9 +269,13 @@ impl Options {
                 "--header {line} is among the lines that --skip passes over; lines count from the top of the file"
             );
         }
-        if self.upper.is_some() && self.event.is_some() {
+        let sides =
+            [("--upper", &self.upper), ("--event", &self.event), ("--censored", &self.censored)];
+        if let [(first, _), (second, _), ..] =
+            Vec::from_iter(sides.iter().filter(|own| own.1.is_some()))[..]
+        {
             bail!(
-                "--upper and --event both say which rows are censored; give one. With --upper, a right-censored row has an empty upper end"
+                "{first} and {second} both say which rows are censored; give one. With --upper, a right-censored row has an empty upper end"
             );
         }
         let (low, high) =
@@ -298,6 +314,8 @@ impl Options {
         needs("--trials", self.trials.is_some(), |own| own.response() == Response::Successes)?;
         let is_number = |own: &Entry| own.response() == Response::Number;
         needs("--event", self.event.is_some(), is_number)?;
+        needs("--censored", self.censored.is_some(), is_number)?;
+        needs("--success", self.success.is_some(), |own| own.response() == Response::Successes)?;
         needs("--upper", self.upper.is_some(), is_number)?;
         let is_ordered = |own: &Entry| {
             matches!(own.response(), Response::Number | Response::Count | Response::Successes)

@@ -25,7 +25,13 @@ use select::Dataset;
 use text::Notes;
 
 fn main() -> ExitCode {
-    let Command::Fit(options) = Cli::parse().command;
+    let Command::Fit(options) = Cli::try_parse()
+        .unwrap_or_else(|error| {
+            // The message quotes the arguments, so it is made from harmless ones.
+            let arguments = std::env::args_os().map(|own| text::escaped(&own.to_string_lossy()));
+            Cli::try_parse_from(arguments).err().unwrap_or(error).exit()
+        })
+        .command;
     match fit(&options) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
@@ -47,7 +53,7 @@ fn fit(options: &Options) -> Result<()> {
         threads::map(dataset.groups.len(), |index| analysis::run(&dataset, index, options));
     let mut outcomes = Vec::new();
     for (group, result) in dataset.groups.iter().zip(results) {
-        let result = result.map_err(|error| group.explain(error));
+        let result = result.map_err(|error| dataset.explain(group, error));
         result.iter().for_each(|analysis| analysis.tell(group, &mut notes));
         match (&group.name, &result) {
             (None, Err(error)) => return Err(anyhow!("{error}")),

@@ -5,8 +5,17 @@ use std::io::Write;
 /// Writes one line to standard error. If that is closed there is nobody to tell.
 pub fn tell(kind: &str, message: &str) {
     if !cfg!(test) {
+        let message = escaped(message);
         crate::progress::aside(|| _ = writeln!(std::io::stderr(), "{kind}: {message}"));
     }
+}
+
+/// The text with an escape such as `\u{1b}` for each character that a terminal would obey, but for the ends of lines.
+pub fn escaped(text: &str) -> String {
+    let escaped = |c: char| {
+        if c.is_control() && c != '\n' { c.escape_default().collect() } else { String::from(c) }
+    };
+    text.chars().map(escaped).collect()
 }
 
 /// What was inferred or looks wrong. Each is told at once, and kept for the report.

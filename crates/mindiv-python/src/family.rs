@@ -48,6 +48,7 @@ impl Family for PythonFamily {
             "positive" => Support::Positive,
             "nonnegative" => Support::NonNegative,
             "counts" => Support::Counts,
+            "circle" => Support::Circle,
             _ => Support::Interval(*low, *high),
         }
     }

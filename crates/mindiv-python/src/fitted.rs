@@ -126,12 +126,8 @@ impl Fitted {
         self.run(py, |own| own.fit().has_calibrated_flags())
     }
 
-    /// Each flagged row's partition and its position there.
-    fn located_outliers(&self, py: Python<'_>, rate: Option<f64>) -> PyResult<Vec<(usize, usize)>> {
-        self.run(py, move |own| {
-            let locate = |row| own.fit().partitions()?.locate(row);
-            Ok(own.fit().outliers_with(flags(rate)?)?.into_iter().filter_map(locate).collect())
-        })
+    fn has_steady_flags(&self) -> bool {
+        self.fitted().fit().has_steady_flags()
     }
 
     /// One column after another.

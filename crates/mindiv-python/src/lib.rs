@@ -22,5 +22,6 @@ mod _native {
         recipe::{Recipe, families, merge},
         scoring::Scoring,
         table::Table,
+        work::wind_down,
     };
 }

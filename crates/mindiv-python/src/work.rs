@@ -3,10 +3,11 @@
 use std::{
     sync::{
         Arc, Mutex, OnceLock, PoisonError,
+        atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst},
         mpsc::{RecvTimeoutError, channel},
     },
     thread,
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use pyo3::{exceptions::PyRuntimeError, prelude::*};
@@ -17,6 +18,23 @@ use crate::errors::raised;
 const POLL: Duration = Duration::from_millis(50);
 /// The stack of a main thread, which the library is tested on.
 const STACK_BYTES: usize = 8 << 20;
+
+/// The longest that an exit waits for a call into Python, which may be a pass over a cluster that has gone.
+const LONGEST_WAIT: Duration = Duration::from_secs(10);
+
+/// The calls into Python that are under way on the threads of any work.
+static CALLS: AtomicUsize = AtomicUsize::new(0);
+static IS_EXITING: AtomicBool = AtomicBool::new(false);
+
+/// Lets those calls end, and allows no more. The interpreter would abort the process if it shut down under one.
+#[pyfunction]
+pub(crate) fn wind_down(py: Python<'_>) {
+    IS_EXITING.store(true, SeqCst);
+    let began = Instant::now();
+    while CALLS.load(SeqCst) > 0 && began.elapsed() < LONGEST_WAIT {
+        py.detach(|| thread::sleep(POLL));
+    }
+}
 
 /// The exception that has stopped some work. Nothing that shares it is of any use afterwards.
 #[derive(Clone, Default)]
@@ -29,7 +47,10 @@ impl Stop {
 
     /// What a call into Python gives, unless the work has stopped or the call stops it.
     pub(crate) fn call<T>(&self, call: impl FnOnce(Python<'_>) -> PyResult<T>) -> Option<T> {
-        let result = (!self.is_set()).then(|| Python::try_attach(call))??;
+        CALLS.fetch_add(1, SeqCst);
+        let result = (!self.is_set() && !IS_EXITING.load(SeqCst)).then(|| Python::try_attach(call));
+        CALLS.fetch_sub(1, SeqCst);
+        let result = result??;
         result.map_err(|error| _ = self.0.set(error)).ok()
     }
 

@@ -1,5 +1,7 @@
 //! What the text of one cell means.
 
+use super::Moment;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Cell {
     Number {
@@ -11,8 +13,22 @@ pub enum Cell {
     Point(f64),
     /// A number in sixtieths, as a time or an angle may be written: 12:30 is 12.5.
     Sixtieths(f64),
+    /// A censored value, such as `<0.5` or `12+`.
+    Limit {
+        value: f64,
+        mark: Mark,
+        side: Side,
+    },
+    Moment(Moment),
     Missing,
     Text,
+}
+
+/// The side of its limit on which a censored value lies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Side {
+    Below,
+    Above,
 }
 
 /// The character that was read as a decimal mark, and whether it could be a thousands separator instead.
@@ -88,6 +104,8 @@ impl Cell {
             .or_else(|| in_sixtieths(&text))
             .or_else(|| quadrant_bearing(&text))
             .or_else(|| marked_angle(&text))
+            .or_else(|| limit(&text))
+            .or_else(|| Moment::parse(&text).map(Self::Moment))
             .unwrap_or(Self::Text)
     }
 
@@ -97,6 +115,33 @@ impl Cell {
 
     pub fn is_number(self) -> bool {
         matches!(self, Self::Number { .. })
+    }
+
+    /// The side that a remark such as `<`, `ND` or `U` puts a value on, without saying what its limit is.
+    pub fn censoring_remark(text: &str) -> Option<Side> {
+        let letters = text.to_lowercase().replace(['.', '-', ' ', '_'], "");
+        let below = [
+            "nd",
+            "u",
+            "uj",
+            "lt",
+            "bdl",
+            "bql",
+            "blq",
+            "lod",
+            "loq",
+            "trace",
+            "nondetect",
+            "notdetected",
+        ];
+        if letters.starts_with(['<', '≤'])
+            || letters.starts_with("below")
+            || below.contains(&&*letters)
+        {
+            return Some(Side::Below);
+        }
+        (letters.starts_with(['>', '≥']) || ["+", "gt", "tntc"].contains(&&*letters))
+            .then_some(Side::Above)
     }
 
     /// Whether a cell of a column of words is missing. There, `none` or `calm` is a word like any other.
@@ -153,7 +198,7 @@ fn local_number(text: &str) -> Option<(f64, Mark)> {
 }
 
 /// A time or an angle such as `23:10`, `11:10 pm`, `-05 23 28.1`, `3h47m29s` or `24d06m18s`.
-fn in_sixtieths(text: &str) -> Option<Cell> {
+pub(super) fn in_sixtieths(text: &str) -> Option<Cell> {
     let half_day = [("am", 0.0), ("pm", 12.0)].into_iter().find(|half| text.ends_with(half.0));
     let text = text[..text.len() - half_day.map_or(0, |half| half.0.len())].trim_end();
     let is_lettered = text.contains('m') && text.starts_with(|c: char| !c.is_alphabetic());
@@ -188,6 +233,18 @@ fn in_sixtieths(text: &str) -> Option<Cell> {
     } else {
         Cell::Sixtieths(value)
     })
+}
+
+/// A number after `<` or `>`, or before `+`.
+fn limit(text: &str) -> Option<Cell> {
+    let after = |signs: [char; 2]| {
+        text.strip_prefix(signs).map(|rest| rest.strip_prefix('=').unwrap_or(rest))
+    };
+    let above =
+        || after(['>', '≥']).or_else(|| text.strip_suffix('+')).map(|rest| (rest, Side::Above));
+    let (number, side) = after(['<', '≤']).map(|rest| (rest, Side::Below)).or_else(above)?;
+    let (value, mark) = local_number(number).filter(|own| own.0.is_finite())?;
+    Some(Cell::Limit { value, mark, side })
 }
 
 /// A bearing from north or south, such as N30E.
@@ -273,7 +330,8 @@ mod tests {
             "12%",
             "10°75'",
             "-3W",
-            "2024-01-02",
+            "2024-13-02",
+            "1+2",
             "1 23",
             "sr01",
             "20°C",

@@ -1,5 +1,7 @@
 //! A column, as its name and its first rows show it.
 
+use std::collections::HashSet;
+
 use super::Cell;
 use crate::text::quoted;
 
@@ -9,7 +11,7 @@ pub struct Column {
     pub name: Option<String>,
     /// The cells of the first rows.
     pub sample: Vec<Cell>,
-    /// Their text in sorted order, without the missing ones, unless the column holds numbers.
+    /// Their text in sorted order, without the missing ones, unless the column holds numbers that are no codes.
     pub words: Vec<String>,
 }
 
@@ -18,10 +20,18 @@ impl Column {
         position: usize,
         name: Option<String>,
         cells: impl Iterator<Item = &'c str> + Clone,
+        is_text: bool,
     ) -> Self {
         let sample = cells.clone().map(Cell::parse).collect();
         let mut column = Self { position, name, sample, words: Vec::new() };
-        if !column.holds_numbers() {
+        // A sheet's whole numbers are codes if they are typed as text, and repeat.
+        let mut distinct = Vec::from_iter(cells.clone());
+        distinct.sort_unstable();
+        distinct.dedup();
+        let are_codes = is_text
+            && 2 * distinct.len() <= column.sample.len()
+            && column.numbers().all(|x| x.fract() == 0.0);
+        if are_codes || !column.holds_numbers() {
             column.words =
                 cells.filter(|cell| !Cell::is_missing_word(cell)).map(String::from).collect();
             column.words.sort_unstable();
@@ -59,12 +69,24 @@ impl Column {
         self.mostly(|cell| matches!(cell, Cell::Number { .. } | Cell::Point(_)))
     }
 
+    /// Whether it holds numbers, of which any may be censored.
+    pub fn holds_measurements(&self) -> bool {
+        self.sample.iter().any(|cell| cell.is_number())
+            && self.mostly(|cell| matches!(cell, Cell::Number { .. } | Cell::Limit { .. }))
+    }
+
+    pub fn holds_moments(&self) -> bool {
+        self.mostly(|cell| matches!(cell, Cell::Moment(_)))
+    }
+
     pub fn holds_sixtieths(&self) -> bool {
         self.mostly(|cell| matches!(cell, Cell::Sixtieths(_)))
     }
 
     pub fn has_text(&self) -> bool {
-        self.sample.iter().any(|cell| matches!(cell, Cell::Text | Cell::Sixtieths(_)))
+        self.sample.iter().any(|cell| {
+            matches!(cell, Cell::Text | Cell::Sixtieths(_) | Cell::Moment(_) | Cell::Limit { .. })
+        })
     }
 
     /// Whether the first rows hold nothing by which to judge it.
@@ -75,6 +97,11 @@ impl Column {
     /// Its distinct words.
     pub fn levels(&self) -> Vec<&str> {
         self.words.chunk_by(PartialEq::eq).map(|run| &*run[0]).collect()
+    }
+
+    /// How many there are, if their letter case is ignored.
+    pub fn levels_in_any_case(&self) -> usize {
+        HashSet::<String>::from_iter(self.levels().into_iter().map(str::to_lowercase)).len()
     }
 
     pub fn numbers(&self) -> impl Iterator<Item = f64> + Clone {

@@ -61,7 +61,10 @@ impl Below<'_> {
     /// The line's cells as names, if they can be matched to the columns beyond doubt.
     pub fn names(self, line: &Record) -> Option<Header> {
         let extent = self.shape.extent;
-        let spaced = !matches!(self.delimiter, Delimiter::Character(_) | Delimiter::Nothing);
+        let spaced = !matches!(
+            self.delimiter,
+            Delimiter::Character(_) | Delimiter::Nothing | Delimiter::Sheet
+        );
         let mut names: Vec<String> = line.cells().map(String::from).collect();
         if spaced && names.len() != extent {
             // A name may have spaces in it. Wider gaps, or the brackets of a unit, may show where it ends.

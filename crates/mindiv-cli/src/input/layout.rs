@@ -9,7 +9,7 @@ use super::{
     sample::{Sample, best_sample},
     shape::Shape,
 };
-use crate::text::{Notes, counted, listed};
+use crate::text::{Notes, counted, listed, quoted};
 
 #[derive(Debug)]
 pub struct Layout {
@@ -27,8 +27,12 @@ pub struct Layout {
 }
 
 impl Layout {
-    pub fn find(text: &str, hints: Hints<'_>, notes: &mut Notes) -> Result<Self> {
-        let Sample { delimiter, mut lines, mut comments, width, error } = best_sample(text, hints);
+    pub fn find(text: &str, is_sheet: bool, hints: Hints<'_>, notes: &mut Notes) -> Result<Self> {
+        let Sample { delimiter, mut lines, mut comments, width, error } = if is_sheet {
+            Sample::new(text, Delimiter::Sheet, hints)
+        } else {
+            best_sample(text, hints)
+        };
         let shape = Shape::of(&lines, width);
         let first = match hints.header {
             Some(header) => lines
@@ -88,6 +92,20 @@ impl Layout {
         };
         if header.as_ref().is_some_and(|header| header.row_names) {
             notes.note("the header is one name short, so the first column is taken for the names of the rows");
+        }
+        let could_be_decimal = |row: &Record| {
+            let is_digits =
+                |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
+            row.len() == 2
+                && is_digits(row.cell(1))
+                && row.cell(0).rsplit_once(' ').is_some_and(|own| is_digits(own.1))
+        };
+        if header.is_none()
+            && delimiter == Delimiter::Character(b',')
+            && rows.iter().all(could_be_decimal)
+        {
+            let [label, value] = [0, 1].map(|column| quoted(rows[0].cell(column)));
+            notes.warn(format!("{label} is read as a label and {value} as its value; if that comma is a decimal mark, add a header or part the columns by semicolons"));
         }
         let width = width.max(header.as_ref().map_or(0, |header| header.names.len()));
         Ok(Self { delimiter, header, rows, width, word_vectors, promised, skip: hints.skip })

@@ -4,7 +4,9 @@ mod cell;
 mod column;
 mod decode;
 mod header;
+mod hidden;
 mod layout;
+mod moment;
 mod npy;
 mod plain;
 mod records;
@@ -15,8 +17,9 @@ mod table;
 mod vocabulary;
 mod workbook;
 
-pub use cell::{Cell, Mark, Unit};
+pub use cell::{Cell, Mark, Side, Unit};
 pub use column::Column;
+pub use moment::Moment;
 pub use npy::{Array, is_npy};
 pub use plain::{Plain, Run};
 pub use source::Source;
@@ -24,6 +27,7 @@ pub use table::{Row, Table, Visitor};
 pub use vocabulary::ROW_NAMES;
 
 pub const MOST_COLUMNS: usize = 65_536;
+pub const TOO_LARGE: &str = "it is too large for the memory at hand; save the numbers as a plain .npy file, which is mapped, or fit fewer rows";
 
 /// What the flags say about the file.
 #[derive(Clone, Copy, Debug)]

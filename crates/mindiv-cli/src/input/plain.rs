@@ -35,7 +35,11 @@ pub struct Run<'t> {
 
 impl Plain<'_> {
     /// Calls `visit` with each stretch of the plain lines with which `text` begins, and gives their rows and bytes.
-    pub fn read<'t>(self, text: &'t str, mut visit: impl FnMut(Run<'t>)) -> (usize, usize) {
+    pub fn read<'t>(
+        self,
+        text: &'t str,
+        mut visit: impl FnMut(Run<'t>) -> anyhow::Result<()>,
+    ) -> anyhow::Result<(usize, usize)> {
         let (mut rows, mut bytes) = (0, 0);
         let mut window = LEAST_WINDOW;
         let mut parsed = Vec::new();
@@ -53,8 +57,10 @@ impl Plain<'_> {
             };
             let pieces = Vec::from_iter(std::iter::from_fn(next).take(count));
             // One stretch is visited while the next is parsed.
-            let visit_parsed = || parsed.drain(..).for_each(&mut visit);
+            let mut visited = Ok(());
+            let visit_parsed = || visited = parsed.drain(..).try_for_each(&mut visit);
             let runs = threads::map_during(visit_parsed, pieces.len(), |i| self.run(pieces[i]));
+            visited?;
             let mut is_broken = pieces.is_empty();
             for (run, piece) in runs.into_iter().zip(pieces) {
                 (rows, bytes, is_broken) =
@@ -65,8 +71,7 @@ impl Plain<'_> {
                 }
             }
             if is_broken {
-                parsed.into_iter().for_each(visit);
-                return (rows, bytes);
+                return parsed.into_iter().try_for_each(visit).map(|()| (rows, bytes));
             }
             window = MOST_WINDOW.min(4 * window);
         }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use anyhow::{Result, bail};
 use csv_core::{ReadRecordResult, Reader, ReaderBuilder};
 
-use super::MOST_COLUMNS;
+use super::{MOST_COLUMNS, workbook::TEXT};
 
 const LONGEST_LINE: usize = 1 << 24;
 
@@ -18,6 +18,8 @@ pub enum Delimiter {
     Gaps,
     /// There is only one column.
     Nothing,
+    /// The cells are those of a sheet, and have types. There are no comments and no quotes.
+    Sheet,
 }
 
 /// The cells of one line, or of several if a quoted cell spans them.
@@ -41,7 +43,14 @@ impl Record {
         // A stray byte-order mark comes from joining two files.
         let cell =
             self.cells.get(index).and_then(|range| self.text.get(range.clone())).unwrap_or("");
-        cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}' || c == '\u{1a}')
+        cell.trim_matches(|c: char| {
+            c.is_whitespace() || c == '\u{feff}' || c == '\u{1a}' || c == TEXT
+        })
+    }
+
+    /// Whether a sheet has the cell as text, whatever it looks like.
+    pub fn is_text(&self, index: usize) -> bool {
+        self.cells.get(index).is_some_and(|range| self.text[range.clone()].starts_with(TEXT))
     }
 
     pub fn cells(&self) -> impl Iterator<Item = &str> {
@@ -95,13 +104,21 @@ impl Record {
     }
 }
 
+impl Delimiter {
+    pub fn is_comment(self, line: &str) -> bool {
+        self != Self::Sheet && is_comment(line)
+    }
+}
+
 /// Whether a line begins as a comment does. `#N/A` and its like are a spreadsheet's cells.
-pub fn is_comment(line: &str) -> bool {
+fn is_comment(line: &str) -> bool {
     let line = line.trim_start().trim_start_matches('"');
     let is_cell = || {
-        ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?"].iter().any(|error| {
-            line.get(..error.len()).is_some_and(|start| start.eq_ignore_ascii_case(error))
-        })
+        ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!", "#SPILL!", "#CALC!"]
+            .iter()
+            .any(|error| {
+                line.get(..error.len()).is_some_and(|start| start.eq_ignore_ascii_case(error))
+            })
     };
     (line.starts_with(['#', '%']) || line.starts_with("//") || line.starts_with("```"))
         && !is_cell()
@@ -166,6 +183,7 @@ impl<'t> Records<'t> {
         };
         match self.delimiter {
             Delimiter::Spaces => split_on_spaces(cells(), record),
+            Delimiter::Sheet => line.split('\t').for_each(|cell| record.push(cell)),
             Delimiter::Gaps => cells()
                 .split("  ")
                 .filter(|cell| !cell.trim().is_empty())

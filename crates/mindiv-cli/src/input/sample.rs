@@ -2,7 +2,7 @@
 
 use super::{
     Cell, Hints, Mark,
-    records::{Delimiter, Record, Records, is_comment},
+    records::{Delimiter, Record, Records},
 };
 
 /// Lines with nothing but missing values do not count towards this.
@@ -35,7 +35,7 @@ pub fn later(lines: &[Record]) -> &[Record] {
 }
 
 impl Sample {
-    fn new(text: &str, delimiter: Delimiter, hints: Hints<'_>) -> Self {
+    pub fn new(text: &str, delimiter: Delimiter, hints: Hints<'_>) -> Self {
         let mut sample =
             Self { delimiter, lines: Vec::new(), comments: Vec::new(), width: 0, error: None };
         let mut records = Records::new(text, delimiter).after(hints.skip);
@@ -45,7 +45,7 @@ impl Sample {
             match records.read(&mut record) {
                 Ok(None) => break,
                 _ if hints.header.is_some_and(|header| record.line < header) => {}
-                Ok(Some(line)) if is_comment(line) => {
+                Ok(Some(line)) if delimiter.is_comment(line) => {
                     if sample.lines.len() < 8 {
                         sample.comments.extend(Record::of_comment(line, record.line, delimiter));
                     }
@@ -95,6 +95,24 @@ impl Sample {
             && spaced().all(|cell| cell.starts_with(char::is_alphabetic))
     }
 
+    /// Whether commas part every row and the line above them alike, and none of them lies inside a number, as in `1,5 2,5`.
+    fn has_plain_commas(&self) -> bool {
+        let first = self.lines.iter().position(has_value).unwrap_or(0);
+        let is_two_numbers = |cell: &str| {
+            cell.contains(' ')
+                && cell.starts_with(|c: char| c.is_ascii_digit())
+                && Cell::parse(cell) == Cell::Text
+        };
+        let is_even = |line: &Record| line.len() == self.width && !line.cells().any(is_two_numbers);
+        self.has_columns()
+            && self.lines[first.saturating_sub(1)..].iter().all(is_even)
+            && self
+                .lines
+                .iter()
+                .filter(|line| has_value(line))
+                .all(|line| line.cell(0).starts_with(char::is_alphabetic))
+    }
+
     /// Whether these unsplit lines are one column with decimal commas: under a header with no comma, or among whole numbers.
     fn has_decimal_commas(&self) -> bool {
         let is_text = |line: &&Record| Cell::parse(line.cell(0)) == Cell::Text;
@@ -134,6 +152,13 @@ pub fn best_sample(text: &str, hints: Hints<'_>) -> Sample {
         Some(tabs) if tabs.delimiter == Delimiter::Character(b'\t') => vec![tabs, commas, spaces()],
         Some(unusual) => vec![unusual, commas],
         None if !hints.several_columns && single.has_decimal_commas() => return single,
+        None if later(&single.lines)
+            .iter()
+            .all(|line| matches!(Cell::parse(line.cell(0)), Cell::Moment(_))) =>
+        {
+            return single;
+        }
+        None if commas.has_plain_commas() => vec![commas],
         None => vec![commas, spaces()],
     };
     let error = candidates

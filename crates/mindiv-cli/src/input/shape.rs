@@ -13,6 +13,8 @@ pub struct Shape {
     pub numeric: Vec<usize>,
     /// Those of them that hold compass points. In the others, `n` or `E` is just a name.
     compass: Vec<usize>,
+    /// Those that hold censored values. In the others, `65+` is a name.
+    censored: Vec<usize>,
     /// How many cells of a full row are not empty.
     filled: usize,
 }
@@ -42,12 +44,20 @@ impl Shape {
                 || lines.len() == 1
         };
         let compass = numeric.iter().copied().filter(is_compass).collect();
+        let is_censored = |&column: &usize| {
+            count(lines.get(1..).unwrap_or(lines), column, |cell| {
+                matches!(cell, Cell::Limit { .. })
+            }) > 0
+                || width == 1
+        };
+        let censored = numeric.iter().copied().filter(is_censored).collect();
         let most = |size: fn(&Record) -> usize| later.iter().map(size).max().unwrap_or(0);
         Self {
             width,
             extent: most(Record::extent).min(width),
             numeric,
             compass,
+            censored,
             filled: most(filled),
         }
     }
@@ -56,6 +66,7 @@ impl Shape {
     fn count(&self, line: &Record, test: fn(Cell) -> bool) -> usize {
         let cell = |column: &usize| match Cell::parse(line.cell(*column)) {
             Cell::Point(_) if self.compass.binary_search(column).is_err() => Cell::Text,
+            Cell::Limit { .. } if self.censored.binary_search(column).is_err() => Cell::Text,
             cell => cell,
         };
         self.numeric.iter().filter(|column| test(cell(column))).count()
@@ -124,6 +135,11 @@ impl Shape {
 
     /// Whether a first line that could be a row is a header, such as `site,2019,2020` or the 0, 1, 2 of pandas.
     fn is_numeric_header(&self, line: &Record, below: &[Record]) -> Result<bool> {
+        if self.numeric.iter().all(|&column| line.is_text(column))
+            && self.numeric.iter().any(|&column| below.iter().all(|row| !row.is_text(column)))
+        {
+            return Ok(true);
+        }
         let first = line.cell(0);
         let names_first = first.starts_with(char::is_alphabetic)
             && is_text(Cell::parse(first))

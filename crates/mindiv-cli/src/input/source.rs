@@ -7,11 +7,11 @@ use std::{
     path::Path,
 };
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
 use flate2::read::MultiGzDecoder;
 use memmap2::Mmap;
 
-use super::{decode, npy, workbook};
+use super::{TOO_LARGE, decode, npy, workbook};
 use crate::text::Notes;
 
 /// The most bytes that are held in memory, once unpacked. A plain `.npy` file is mapped instead, and has no such limit.
@@ -27,7 +27,7 @@ pub enum Source {
 }
 
 impl Source {
-    /// Of a workbook, it is the text of one `sheet`.
+    /// Of a workbook, it is the cells of one `sheet`.
     pub fn open(path: &Path, sheet: Option<&str>, notes: &mut Notes) -> Result<Self> {
         let is_piped = path == Path::new("-");
         let mut open = || {
@@ -46,7 +46,14 @@ impl Source {
             Ok(source)
         };
         let name = if is_piped { "standard input".into() } else { path.display().to_string() };
-        open().with_context(|| format!("cannot read {name}"))
+        let is_memory = |error: &anyhow::Error| {
+            error
+                .downcast_ref::<io::Error>()
+                .is_some_and(|own| own.kind() == io::ErrorKind::OutOfMemory)
+        };
+        open()
+            .map_err(|error| if is_memory(&error) { anyhow!(TOO_LARGE) } else { error })
+            .with_context(|| format!("cannot read {name}"))
     }
 
     /// Gives back the pages of a mapped file. They are read again if they are needed.
@@ -106,7 +113,7 @@ fn whole(mut bytes: Vec<u8>, rest: &mut dyn Read, size: u64, most: u64) -> Resul
         decode::refuse_other_kinds(&bytes)?;
     }
     if size <= most {
-        bytes.reserve(size as usize);
+        bytes.try_reserve(size as usize).context(TOO_LARGE)?;
         rest.take(most).read_to_end(&mut bytes)?;
     }
     if size.max(bytes.len() as u64) > most {

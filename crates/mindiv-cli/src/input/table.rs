@@ -8,7 +8,8 @@ use super::{
     Array, Cell, Column, Hints, Plain, Run, decode,
     layout::Layout,
     npy,
-    records::{Delimiter, Record, Records, is_comment},
+    records::{Delimiter, Record, Records},
+    workbook,
 };
 use crate::text::{Notes, counted, listed};
 
@@ -62,7 +63,7 @@ pub trait Visitor {
     /// The lines that it can now take in runs, if any, where the cells have this delimiter.
     fn plain<'p>(&self, delimiter: u8, places: &'p mut Vec<Option<usize>>) -> Option<Plain<'p>>;
 
-    fn run(&mut self, run: Run<'_>);
+    fn run(&mut self, run: Run<'_>) -> Result<()>;
 }
 
 #[derive(Debug)]
@@ -97,14 +98,25 @@ impl<'b> Table<'b> {
                 body: Body::Array(array),
             });
         }
-        let text = decode::decode(bytes, notes)?;
-        let layout = Layout::find(&text, hints, notes)?;
+        let sheet = workbook::cells(bytes);
+        let text = sheet.map_or_else(|| decode::decode(bytes, notes), |own| Ok(own.into()))?;
+        let layout = Layout::find(&text, sheet.is_some(), hints, notes)?;
+        let is_text = |position| {
+            layout.rows.iter().all(|row| row.is_text(position) || row.cell(position).is_empty())
+        };
+        // Some programs write every cell as text.
+        let has_types = !(0..layout.width).all(is_text);
         let column = |position| {
             let name = layout
                 .header
                 .as_ref()
                 .map(|header| header.names.get(position).cloned().unwrap_or_default());
-            Column::of_text(position, name, layout.rows.iter().map(|row| row.cell(position)))
+            Column::of_text(
+                position,
+                name,
+                layout.rows.iter().map(|row| row.cell(position)),
+                has_types && is_text(position),
+            )
         };
         Ok(Self {
             columns: (0..layout.width).map(column).collect(),
@@ -137,6 +149,16 @@ impl<'b> Table<'b> {
             && !self.has_header()
             && self.is_delimited_by(b',')
             && self.columns.iter().all(is_whole)
+    }
+
+    /// How to take a row out of the table.
+    pub fn way_to_remove(&self) -> &'static str {
+        match &self.body {
+            Body::Text(_, layout) if layout.delimiter != Delimiter::Sheet => {
+                "remove it, or put # before it"
+            }
+            _ => "remove it",
+        }
     }
 
     /// Whether spaces part the cells. A title or a comment can then pass for a header.
@@ -194,7 +216,7 @@ impl<'b> Table<'b> {
                         && Cell::parse(record.cell(0)) == Cell::Text
                 })
             };
-            let is_remark = is_comment(line) && !is_word;
+            let is_remark = layout.delimiter.is_comment(line) && !is_word;
             // A comment may be a row whose label begins with #, so one under the header is always counted.
             let inside = record.line
                 > layout.header.as_ref().map_or(first, |header| header.line + header.lines - 1);
@@ -205,7 +227,9 @@ impl<'b> Table<'b> {
                             && record.cells().skip(1).any(|cell| Cell::parse(cell).is_value())))
                     .then_some(record.line),
                 );
-            } else if (record.line < first && !(is_word && is_comment(line))) || is_header() {
+            } else if (record.line < first && !(is_word && layout.delimiter.is_comment(line)))
+                || is_header()
+            {
                 continue;
             } else if record.extent() == 0 && !(layout.width == 1 && line.contains('"')) {
                 blanks.push(record.line);
@@ -217,7 +241,7 @@ impl<'b> Table<'b> {
                 if count >= next_run
                     && let Some(plain) = delimiter.and_then(|own| visitor.plain(own, &mut places))
                 {
-                    let (rows, bytes) = plain.read(records.rest(), |run| visitor.run(run));
+                    let (rows, bytes) = plain.read(records.rest(), |run| visitor.run(run))?;
                     records.advance(rows, bytes);
                     count += rows;
                     next_run = count + if rows == 0 { BETWEEN_TRIES } else { 0 };

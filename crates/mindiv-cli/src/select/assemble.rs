@@ -1,12 +1,14 @@
 //! From the numbers that were read to the rows that the library takes.
 
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow, bail};
 use mindiv::{Data, Error, catalogue::Coordinates};
 
-use super::{Group, collect::Part, covariates::MOST_COVARIATES, plan::Plan};
+use super::{
+    Group, collect::Part, covariates::MOST_COVARIATES, plan::Plan, review, status::is_same,
+};
 use crate::{
     args::Options,
-    input::Column,
+    input::{Column, Side},
     text::{Notes, listed, quoted},
     threads,
 };
@@ -30,6 +32,8 @@ pub struct Assembly<'p> {
     /// How many of them are covariates.
     covariates: usize,
     are_frequencies: bool,
+    /// Whether each response is to become the two ends of a range.
+    has_sides: bool,
 }
 
 impl<'p> Assembly<'p> {
@@ -37,6 +41,7 @@ impl<'p> Assembly<'p> {
     pub fn new(
         plan: &'p Plan<'p>,
         levels: &[Vec<String>],
+        has_sides: bool,
         options: &Options,
         notes: &mut Notes,
     ) -> Result<Self> {
@@ -46,8 +51,14 @@ impl<'p> Assembly<'p> {
             let is_covariate = place < plan.covariates.as_ref().map_or(0, Vec::len);
             if levels.is_empty() {
                 terms.push(Term { name: column.label(), place, level: None });
-            } else if is_covariate || levels.len() == 2 {
+            } else if is_covariate {
                 terms.extend(indicators(column, place, levels, notes));
+            } else if levels.len() == 2 {
+                terms.push(Term {
+                    name: column.label(),
+                    place,
+                    level: Some(success(column, levels, options, notes)?),
+                });
             } else {
                 let words = listed(levels.iter().map(|level| quoted(level)), 5);
                 bail!(
@@ -65,7 +76,13 @@ impl<'p> Assembly<'p> {
         if plan.coords == Some(Coordinates::Cartesian) {
             notes.note("each row is scaled to unit length; its length plays no part in the fit");
         }
-        Ok(Self { plan, terms, covariates, are_frequencies: options.frequencies.is_some() })
+        Ok(Self {
+            plan,
+            terms,
+            covariates,
+            has_sides,
+            are_frequencies: options.frequencies.is_some(),
+        })
     }
 
     /// A name that occurs twice gets its position too.
@@ -84,12 +101,12 @@ impl<'p> Assembly<'p> {
 
     pub fn group<'b>(
         &self,
-        Part { name, rows, left_out, data, events, weights }: Part<'b>,
+        Part { name, rows, left_out, data, censored, weights }: Part<'b>,
     ) -> Group<'b> {
         let assemble = || {
             let mut data = self.with_directions(self.with_indicators(data)?)?;
-            if self.plan.event.is_some() {
-                data = data.right_censored(events)?;
+            if self.has_sides {
+                data = with_ends(&data, &censored)?;
             }
             match (self.plan.weights, self.are_frequencies) {
                 (None, _) => Ok(data),
@@ -189,19 +206,62 @@ fn indicators(column: &Column, place: usize, levels: &[String], notes: &mut Note
         let others = listed(sorted[1..].iter().map(|level| quoted(level.1)), 12);
         notes.note(format!("{title} becomes indicators of {others}, against {first}"));
     }
-    let twin = |level: &&String| {
-        levels.iter().any(|other| other != *level && other.to_lowercase() == level.to_lowercase())
-    };
-    if let Some(level) = levels.iter().find(twin) {
-        notes.warn(format!(
-            "{title} has {} in more than one letter case, and each is a level of its own",
-            quoted(level)
-        ));
-    }
+    review::letter_cases(column, levels.iter(), "level", notes);
     let term = |&(index, word): &(usize, &String)| Term {
         name: format!("{}={word}", column.label()),
         place,
         level: Some(index),
     };
     sorted[1..].iter().map(term).collect()
+}
+
+/// The rows with the two ends of each response, which are equal unless it is `censored`.
+fn with_ends(data: &Data<'_>, censored: &[(usize, Side)]) -> mindiv::Result<Data<'static>> {
+    let width = data.width() + 1;
+    let mut values = Vec::with_capacity(data.len() * width);
+    data.for_each_row(|row, _| values.extend(row.iter().chain(row.last())));
+    for &(row, side) in censored {
+        match side {
+            Side::Below => values[(row + 1) * width - 2] = f64::NEG_INFINITY,
+            Side::Above => values[(row + 1) * width - 1] = f64::INFINITY,
+        }
+    }
+    Data::from_vec(values, width)
+}
+
+/// Which of a response's two `levels` is the success.
+fn success(
+    column: &Column,
+    levels: &[String],
+    options: &Options,
+    notes: &mut Notes,
+) -> Result<usize> {
+    const PLAIN: [&str; 8] = ["true", "t", "yes", "y", "success", "pass", "present", "positive"];
+    let (title, words) = (column.title(), [0, 1].map(|index| quoted(&levels[index])));
+    if let Some(wanted) = &options.success {
+        let found = levels
+            .iter()
+            .position(|own| own == wanted)
+            .or_else(|| levels.iter().position(|own| is_same(own, wanted.trim())));
+        return found.ok_or_else(|| {
+            anyhow!(
+                "--success names {}, but {title} has {} and {}",
+                quoted(wanted),
+                words[0],
+                words[1]
+            )
+        });
+    }
+    let key = |index: usize| (levels[index].to_lowercase(), &levels[index]);
+    let later = usize::from(key(1) > key(0));
+    let message =
+        format!("in {title}, {} is a success and {} a failure", words[later], words[1 - later]);
+    if PLAIN.contains(&&*key(later).0) {
+        notes.note(message);
+    } else {
+        notes.warn(format!(
+            "{message}, only because of their alphabetical order; say which is with --success"
+        ));
+    }
+    Ok(later)
 }

@@ -1,29 +1,48 @@
 //! From the cells of one row to its numbers, each read as its part requires.
 
+use std::ops::RangeInclusive;
+
 use anyhow::{Result, bail};
 use mindiv::catalogue::{Coordinates, Response};
 
-use super::{covariates::MOST_COVARIATES, marks::Marks, names, plan::Plan};
+use super::{
+    covariates::MOST_COVARIATES,
+    marks::Marks,
+    names,
+    plan::Plan,
+    status::{Status, is_same},
+};
 use crate::{
     args::Options,
-    input::{Cell, Column, Mark, Row, Unit},
+    input::{Cell, Column, Mark, Row, Side, Unit},
     text::{Notes, counted, listed, quoted},
 };
 
 const DEGREES_IN_AN_HOUR: f64 = 15.0;
+const HOURS_IN_A_DAY: f64 = 24.0;
+/// The periods of a year: in months, in weeks and in days.
+const YEARS: [RangeInclusive<f64>; 3] = [12.0..=12.0, 52.0..=53.0, 365.0..=366.0];
+
+const MOST_SHOWN: usize = 8;
 
 /// How the cells of a column are read.
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
     Number,
+    /// A response that may be censored.
+    Measurement,
+    /// A count out of some trials.
+    Successes,
     Word,
+    /// A binary response, or a word whose letter case is ignored.
+    Caseless,
     Event,
     /// An end of an interval, which has this infinite value if it is missing.
     End(f64),
     /// The one of a direction's columns that has this index.
     Coordinate(Coordinates, usize),
-    /// A time of day.
-    Clock,
+    /// A time or a date, on a cycle of this period.
+    Clock(f64),
     /// A right ascension whose plain numbers are hours.
     Hours,
 }
@@ -35,6 +54,8 @@ struct Field<'r> {
     levels: Vec<(String, usize)>,
     /// The rows in which it is a missing end of an interval.
     open: usize,
+    /// Whether any of its durations has had one colon, and two.
+    colons: [bool; 2],
 }
 
 pub struct Reader<'r> {
@@ -42,15 +63,9 @@ pub struct Reader<'r> {
     /// The user's own marks for a missing value, and whether each has been met.
     missing: Vec<(&'r str, Cell, bool)>,
     marks: Marks,
-}
-
-/// Whether the cell says that a value was seen, or that it was censored.
-fn event(text: &str) -> Option<bool> {
-    match text.to_lowercase().as_str() {
-        "true" | "f" | "failed" | "failure" => Some(true),
-        "false" | "s" | "suspended" | "suspension" => Some(false),
-        text => text.parse().ok().filter(|x: &f64| [0.0, 1.0].contains(x)).map(|x| x == 1.0),
-    }
+    status: Option<Status<'r>>,
+    /// The side on which the last row's value is censored, if it is.
+    pub side: Option<Side>,
 }
 
 /// The infinity that a cell holds, if it holds one.
@@ -63,16 +78,33 @@ fn infinity(row: Row<'_>, column: usize, cell: Cell) -> Option<f64> {
 
 impl<'r> Reader<'r> {
     pub fn new(plan: &Plan<'r>, options: &'r Options) -> Self {
-        let word_or_number =
-            |column: &Column| if column.words.is_empty() { Kind::Number } else { Kind::Word };
+        let word_or_number = |column: &Column| match (column.words.is_empty(), options.ignore_case)
+        {
+            (true, _) => Kind::Number,
+            (_, true) => Kind::Caseless,
+            _ => Kind::Word,
+        };
         let value = |(index, column): (usize, &Column)| match plan.coords {
-            Some(Coordinates::Cycle(_)) if column.holds_sixtieths() => Kind::Clock,
+            Some(Coordinates::Cycle(period))
+                if column.holds_sixtieths() || column.holds_moments() =>
+            {
+                Kind::Clock(period)
+            }
             Some(Coordinates::RaDec) if index == 0 && names::is_in_hours(column) => Kind::Hours,
             Some(coords) => Kind::Coordinate(coords, index),
-            None if plan.family.response() == Response::Successes && plan.trials.is_none() => {
-                word_or_number(column)
+            None if plan.trials.is_some() => Kind::Successes,
+            None if plan.family.response() == Response::Successes
+                && (options.success.is_some() || !column.holds_numbers()) =>
+            {
+                // A and a may be the two words.
+                if column.levels().len() == 2 && column.levels_in_any_case() == 1 {
+                    Kind::Word
+                } else {
+                    Kind::Caseless
+                }
             }
             None if plan.upper.is_some() => Kind::End(f64::NEG_INFINITY),
+            None if plan.family.response() == Response::Number => Kind::Measurement,
             None => Kind::Number,
         };
         let kinds = plan
@@ -87,11 +119,17 @@ impl<'r> Reader<'r> {
         let fields = plan
             .numbers()
             .zip(kinds)
-            .chain(plan.event.map(|column| (column, Kind::Event)))
+            .chain(plan.event.map(|own| (own.column, Kind::Event)))
             .chain(plan.weights.map(|column| (column, Kind::Number)));
         Self {
             fields: fields
-                .map(|(column, kind)| Field { column, kind, levels: Vec::new(), open: 0 })
+                .map(|(column, kind)| Field {
+                    column,
+                    kind,
+                    levels: Vec::new(),
+                    open: 0,
+                    colons: [false; 2],
+                })
                 .collect(),
             missing: options
                 .missing
@@ -99,20 +137,30 @@ impl<'r> Reader<'r> {
                 .map(|text| (text.trim(), Cell::parse(text.trim()), false))
                 .collect(),
             marks: Marks::default(),
+            status: plan.event,
+            side: None,
         }
     }
 
-    /// Fills `numbers` with the plan's, and then the event and the weight, or gives the first column whose value is missing.
+    /// Fills `numbers` with the plan's and then the weight, or gives the first column whose value is missing.
     pub fn read(&mut self, row: Row<'_>, numbers: &mut Vec<f64>) -> Result<Option<usize>> {
         numbers.clear();
+        self.side = None;
         let mut absent = None;
         // How many ends are infinite, and the field of one that is so because it is missing.
         let (mut infinite, mut open) = (0, None);
         for (index, field) in self.fields.iter_mut().enumerate() {
             let (position, kind) = (field.column.position, field.kind);
             let cell = row.cell(position);
+            let status = self.status.filter(|_| kind == Kind::Event);
             let is_missing = cell == Cell::Missing
-                && (kind != Kind::Word || Cell::is_missing_word(&row.text(position)));
+                && match status {
+                    Some(status) => status.is_missing(&row.text(position)),
+                    None => {
+                        !matches!(kind, Kind::Word | Kind::Caseless)
+                            || Cell::is_missing_word(&row.text(position))
+                    }
+                };
             let is_missing = is_marked(&mut self.missing, row, position, cell) || is_missing;
             if let Kind::End(end) = kind
                 && (is_missing || infinity(row, position, cell) == Some(end))
@@ -131,12 +179,33 @@ impl<'r> Reader<'r> {
             let describe = || {
                 format!("{} in {} on {}", quoted(&row.text(position)), column.title(), row.place())
             };
+            if let Some(status) = status {
+                let text = row.text(position);
+                // The mark, and a few others for a message.
+                if (field.levels.len() < MOST_SHOWN || status.is_mark(&text))
+                    && field.levels.iter().all(|level| level.0 != text)
+                {
+                    field.levels.push((text.to_string(), 0));
+                }
+                match status.is_seen(&text) {
+                    Ok(true) if self.side.is_some() => bail!(
+                        "{} says that the value was seen, but its own cell says that it is censored; correct one",
+                        describe()
+                    ),
+                    Ok(is_seen) => self.side = self.side.or((!is_seen).then(|| status.side())),
+                    Err(fault) => bail!("{} {fault}", describe()),
+                }
+                continue;
+            }
             match field.number(row, cell) {
                 Ok(number) => numbers.push(number),
                 Err(fault) => bail!("{} {fault}", describe()),
             }
-            if let (Cell::Number { value, mark, .. }, false) =
-                (cell, matches!(kind, Kind::Word | Kind::Event))
+            if let (Cell::Limit { side, .. }, Kind::Measurement) = (cell, kind) {
+                self.side = Some(side);
+            }
+            if let (Cell::Number { value, mark, .. } | Cell::Limit { value, mark, .. }, false) =
+                (cell, matches!(kind, Kind::Word | Kind::Caseless))
             {
                 self.marks.see(value, mark, describe);
             }
@@ -150,7 +219,10 @@ impl<'r> Reader<'r> {
     /// Whether a plain number is just that in every field, and if so whether it must be whole to leave nothing to say.
     pub fn takes_plain_numbers(&self) -> Option<bool> {
         let is_number = |field: &Field<'_>| {
-            matches!(field.kind, Kind::Number | Kind::End(_) | Kind::Coordinate(..))
+            matches!(
+                field.kind,
+                Kind::Number | Kind::Measurement | Kind::End(_) | Kind::Coordinate(..)
+            )
         };
         (self.missing.is_empty() && self.fields.iter().all(is_number))
             .then(|| !self.marks.has_sure_point())
@@ -172,7 +244,21 @@ impl<'r> Reader<'r> {
             ));
         }
         self.marks.check(semicolons, notes)?;
-        for Field { column, kind, levels, open } in &self.fields {
+        for Field { column, kind, levels, open, colons } in &self.fields {
+            if let Some(status) = self.status.filter(|_| *kind == Kind::Event) {
+                status.check(&Vec::from_iter(levels.iter().map(|level| level.0.clone())))?;
+            }
+            match colons {
+                [true, true] => bail!(
+                    "{} has durations with one colon and with two, so 5:30 could be in minutes; write each as 0:05:30",
+                    column.title()
+                ),
+                [false, false] => {}
+                _ => notes.note(format!(
+                    "{} holds durations, which are fitted in hours: 1:30 is 1.5",
+                    column.title()
+                )),
+            }
             if *open > 0 {
                 let side = if *kind == Kind::End(f64::INFINITY) { "right" } else { "left" };
                 notes.note(format!(
@@ -202,40 +288,100 @@ impl Field<'_> {
         use Kind::*;
         let text = || row.text(self.column.position);
         match (self.kind, cell) {
-            (Word, _) => {
+            (Word | Caseless, _) => {
                 let text = text();
                 let levels = &mut self.levels;
-                let is_truth = ["true", "false"].iter().any(|truth| text.eq_ignore_ascii_case(truth));
+                let is_truth =
+                    ["true", "false"].iter().any(|truth| text.eq_ignore_ascii_case(truth));
                 let text = if is_truth { text.to_uppercase().into() } else { text };
-                let index = levels.iter().position(|level| level.0 == text).unwrap_or(levels.len());
+                let is_its = |level: &(String, usize)| {
+                    level.0 == text || (self.kind == Caseless && is_same(&level.0, &text))
+                };
+                let index = levels.iter().position(is_its).unwrap_or(levels.len());
                 if index > MOST_COVARIATES {
-                    return Err("is one word too many for a column of indicators; choose the covariates with --columns");
+                    return Err(
+                        "is one word too many for a column of indicators; choose the covariates with --columns",
+                    );
                 }
-                levels.extend((index == levels.len()).then(|| (text.into_owned(), 0)));
+                levels.extend((index == levels.len()).then(|| (text.to_string(), 0)));
+                // A level's name must not depend on the order of the rows.
+                if *text < *levels[index].0 {
+                    levels[index].0 = text.into_owned();
+                }
                 levels[index].1 += 1;
                 Ok(index as f64)
             }
-            (Event, _) => event(&text()).map(f64::from).ok_or(
-                "is no event; write 1, true or F(ailed) for a value that was seen, and 0, false or S(uspended) for a censored one",
-            ),
-            (Clock, Cell::Sixtieths(hours)) => Ok(hours),
-            (Clock, _) => Err("is no time such as 23:10; correct it, or leave such rows out with --missing"),
-            (Hours | Coordinate(RaDec, 0), Cell::Sixtieths(hours)) | (Hours, Cell::Number { value: hours, unit: Unit::None, .. }) => {
-                (0.0..=24.0).contains(&hours).then_some(hours * DEGREES_IN_AN_HOUR).ok_or("is not from 0 to 24 hours; write degrees as a plain number")
+            (Clock(HOURS_IN_A_DAY), Cell::Sixtieths(hours)) if hours < 2.0 * HOURS_IN_A_DAY => {
+                Ok(hours % HOURS_IN_A_DAY)
             }
+            (Clock(_), Cell::Sixtieths(hours)) => Ok(hours),
+            (Clock(HOURS_IN_A_DAY), Cell::Moment(own)) => {
+                own.hours.ok_or("has no time of day; give --period 365 for the time of year")
+            }
+            (Clock(period), Cell::Moment(own))
+                if YEARS.iter().any(|year| year.contains(&period)) =>
+            {
+                own.year
+                    .map(|share| share * period)
+                    .ok_or("could have its day or its month first; write it as 2021-02-18")
+            }
+            (_, Cell::Moment(_)) => Err(
+                "is a date; to fit its time of day or of year, give --period 24 or --period 365",
+            ),
+            (Clock(_), _) => Err(
+                "is no time such as 23:10 or 2021-02-18 23:10; correct it, or leave such rows out with --missing",
+            ),
+            (Number | Measurement | End(_), Cell::Sixtieths(hours))
+                if self.column.holds_sixtieths() =>
+            {
+                self.colons[usize::from(text().matches(':').count() != 1)] = true;
+                Ok(hours)
+            }
+            (Measurement, Cell::Limit { value, .. }) => Ok(value),
+            (End(_), Cell::Limit { .. }) => Err(
+                "is a censored value, and with --upper those are given by their two ends; leave the open end empty",
+            ),
+            (_, Cell::Limit { .. }) => Err(
+                "is a censored value, which only the response of a family of continuous numbers can be; see --family and --response",
+            ),
+            (Successes, Cell::Number { value, .. })
+                if value.is_finite() && value.fract() != 0.0 =>
+            {
+                Err(
+                    "is no whole number; --trials needs the count of successes, which is their share times the trials",
+                )
+            }
+            (Hours | Coordinate(RaDec, 0), Cell::Sixtieths(hours))
+            | (Hours, Cell::Number { value: hours, unit: Unit::None, .. }) => (0.0..=24.0)
+                .contains(&hours)
+                .then_some(hours * DEGREES_IN_AN_HOUR)
+                .ok_or("is not from 0 to 24 hours; write degrees as a plain number"),
             (Coordinate(RaDec, 1) | Coordinate(LatLon, _), Cell::Sixtieths(degrees)) => Ok(degrees),
-            (Coordinate(Degrees | Compass, _), Cell::Sixtieths(_)) => Err("is a time; give --period 24 in place of --coords"),
-            (Coordinate(Degrees | Compass | DecInc | DipDirectionDip, 0), Cell::Point(bearing)) => Ok(bearing),
-            (Coordinate(StrikeDip, 0), Cell::Point(_)) => Err("does not say which way the plane dips; write it in degrees by the right-hand rule"),
+            (Coordinate(Degrees | Compass, _), Cell::Sixtieths(_)) => {
+                Err("is a time; give --period 24 in place of --coords")
+            }
+            (Coordinate(Degrees | Compass | DecInc | DipDirectionDip, 0), Cell::Point(bearing)) => {
+                Ok(bearing)
+            }
+            (Coordinate(StrikeDip, 0), Cell::Point(_)) => Err(
+                "does not say which way the plane dips; write it in degrees by the right-hand rule",
+            ),
             (_, Cell::Number { value, unit, .. }) if value.is_finite() => {
                 let suits = match unit {
                     Unit::None => true,
-                    Unit::Degrees => !matches!(self.kind, Coordinate(Radians | Cartesian | Cycle(_), _)),
+                    Unit::Degrees => {
+                        !matches!(self.kind, Coordinate(Radians | Cartesian | Cycle(_), _))
+                    }
                     Unit::Latitude => self.kind == Coordinate(LatLon, 0),
                     Unit::Longitude => self.kind == Coordinate(LatLon, 1),
                 };
-                suits.then_some(value).ok_or("has a unit that does not suit its part; check --coords and --columns")
+                suits
+                    .then_some(value)
+                    .ok_or("has a unit that does not suit its part; check --coords and --columns")
             }
+            _ if Cell::censoring_remark(&text()).is_some() => Err(
+                "is censored at a limit that it does not give; write it with the limit, as <0.5 or >12",
+            ),
             _ => Err("is not a finite number; correct it, or leave such rows out with --missing"),
         }
     }

@@ -1,14 +1,14 @@
 //! One pass over the table, which gathers the numbers of each group.
 
-use std::collections::HashMap;
+use std::{borrow::Cow, collections::HashMap};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use mindiv::{Data, Support};
 
 use super::{RowNumbers, cells::Reader, plan::Plan};
 use crate::{
     args::Options,
-    input::{Plain, Row, Run, Table, Visitor},
+    input::{Plain, Row, Run, Side, TOO_LARGE, Table, Visitor},
     text::{Notes, quoted},
 };
 
@@ -17,6 +17,9 @@ const MOST_GROUPS: usize = 10_000;
 const FOOTER_ROWS: u32 = 8;
 /// So many rows take some megabytes of a file.
 const ROWS_BETWEEN_RELEASES: u32 = 1 << 18;
+
+/// Beside its numbers, a row takes up to this many bytes: for its label or weight, and later for its tail probability and flag.
+const ROOM_FOR_A_ROW: usize = 32;
 
 fn is_summary(label: &str) -> bool {
     let words = [
@@ -42,8 +45,9 @@ pub struct Part<'b> {
     pub left_out: Vec<u32>,
     /// A row holds the plan's numbers. A word stands as its index among its column's levels.
     pub data: Data<'b>,
-    /// These are empty unless the plan has such columns.
-    pub events: Vec<bool>,
+    /// The index of each row that is censored by its cell or its status, and on which side.
+    pub censored: Vec<(usize, Side)>,
+    /// They are empty unless the plan has such a column.
     pub weights: Vec<f64>,
 }
 
@@ -83,7 +87,7 @@ struct Gathered {
     rows: RowNumbers,
     left_out: Vec<u32>,
     values: Vec<f64>,
-    events: Vec<bool>,
+    censored: Vec<(usize, Side)>,
     weights: Vec<f64>,
 }
 
@@ -100,7 +104,7 @@ fn borrowed<'b>(table: &Table<'b>, plan: &Plan<'_>, options: &Options) -> Option
         rows,
         left_out: Vec::new(),
         data,
-        events: Vec::new(),
+        censored: Vec::new(),
         weights: Vec::new(),
     };
     Some(Collected {
@@ -118,6 +122,7 @@ struct Collector<'c> {
     release: &'c dyn Fn(),
     parts: Vec<Gathered>,
     by_name: HashMap<String, usize>,
+    ignores_case: bool,
     found: Collected<'static>,
     /// The data rows so far.
     count: u32,
@@ -127,21 +132,26 @@ struct Collector<'c> {
 }
 
 impl Collector<'_> {
-    fn advance(&mut self, rows: u32) {
-        if self.count / ROWS_BETWEEN_RELEASES != (self.count + rows) / ROWS_BETWEEN_RELEASES {
+    fn advance(&mut self, rows: u32) -> Result<()> {
+        let count = self.count.checked_add(rows).context(TOO_LARGE)?;
+        if self.count / ROWS_BETWEEN_RELEASES != count / ROWS_BETWEEN_RELEASES {
             (self.release)();
+            // An allocation that fails would abort the command.
+            Vec::<u8>::new().try_reserve(count as usize * ROOM_FOR_A_ROW).context(TOO_LARGE)?;
         }
-        self.count += rows;
+        self.count = count;
+        Ok(())
     }
 
     /// The index of the group with this name, which is added if it is new.
     fn group(&mut self, name: Option<&str>) -> Result<usize> {
-        let Self { parts, by_name, .. } = self;
+        let Self { ref mut parts, ref mut by_name, ignores_case, .. } = *self;
         let index = name.map_or(0, |name| {
+            let key = if ignores_case { name.to_lowercase().into() } else { Cow::Borrowed(name) };
             by_name
-                .get(name)
+                .get(&*key)
                 .copied()
-                .unwrap_or_else(|| *by_name.entry(name.into()).or_insert(parts.len()))
+                .unwrap_or_else(|| *by_name.entry(key.into()).or_insert(parts.len()))
         });
         if index == MOST_GROUPS {
             bail!(
@@ -156,7 +166,7 @@ impl Collector<'_> {
 
 impl Visitor for Collector<'_> {
     fn row(&mut self, row: Row<'_>) -> Result<()> {
-        self.advance(1);
+        self.advance(1)?;
         let Self { plan, count, .. } = *self;
         if let Some(label) = plan.label.map(|column| row.text(column.position)) {
             if is_summary(&label) && !self.table.holds_word_vectors() {
@@ -178,12 +188,12 @@ impl Visitor for Collector<'_> {
             part.left_out.push(count);
             return Ok(());
         }
-        let extras = [plan.event, plan.weights].map(|own| usize::from(own.is_some()));
-        let (values, rest) = self.numbers.split_at(self.numbers.len() - extras[0] - extras[1]);
-        let (event, weight) = rest.split_at(extras[0]);
+        let (values, weight) =
+            self.numbers.split_at(self.numbers.len() - usize::from(plan.weights.is_some()));
+        part.values.try_reserve(values.len()).context(TOO_LARGE)?;
+        part.censored.extend(self.reader.side.map(|side| (part.rows.len(), side)));
         part.rows.push(count, 1);
         part.values.extend_from_slice(values);
-        part.events.extend(event.iter().map(|&seen| seen == 1.0));
         part.weights.extend_from_slice(weight);
         Ok(())
     }
@@ -204,8 +214,9 @@ impl Visitor for Collector<'_> {
         is_single.then_some(Plain { delimiter, places, label, is_whole })
     }
 
-    fn run(&mut self, Run { rows, numbers, labels, .. }: Run<'_>) {
+    fn run(&mut self, Run { rows, numbers, labels, .. }: Run<'_>) -> Result<()> {
         let part = &mut self.parts[0];
+        part.values.try_reserve(numbers.len()).context(TOO_LARGE)?;
         part.rows.push(self.count + 1, rows);
         if self.plan.weights.is_some() && rows > 0 {
             for (weight, values) in
@@ -219,7 +230,7 @@ impl Visitor for Collector<'_> {
         }
         labels.into_iter().for_each(|label| self.found.labels.push(label));
         self.reader.see_plain(&numbers);
-        self.advance(rows as u32);
+        self.advance(rows as u32)
     }
 }
 
@@ -241,6 +252,7 @@ pub fn collect<'b>(
         release,
         parts: Vec::new(),
         by_name: HashMap::new(),
+        ignores_case: options.ignore_case,
         found: Collected::default(),
         count: 0,
         footer: None,
@@ -257,20 +269,21 @@ pub fn collect<'b>(
     if let Some((_, footer)) =
         footer.filter(|&(row, _)| count - row < FOOTER_ROWS && is_fitted(row))
     {
-        bail!(
-            "{footer}, so it looks like a summary of the rows above; remove it, or put # before it"
-        );
+        bail!("{footer}, so it looks like a summary of the rows above; {}", table.way_to_remove());
     }
     if let [earlier @ .., last] = &labels.ends[..]
         && earlier.last() == Some(last)
         && earlier.is_sorted_by(|a, b| a < b)
         && is_fitted(count)
     {
-        notes.warn("only the last row has no label; if it is a total, put # before it");
+        notes.warn(format!(
+            "only the last row has no label; if it is a total, {}",
+            table.way_to_remove()
+        ));
     }
     let levels = reader.finish(table.is_delimited_by(b';'), notes)?;
-    let part = |Gathered { name, rows, left_out, values, events, weights }| {
-        Ok(Part { name, rows, left_out, data: Data::from_vec(values, width)?, events, weights })
+    let part = |Gathered { name, rows, left_out, values, censored, weights }| {
+        Ok(Part { name, rows, left_out, data: Data::from_vec(values, width)?, censored, weights })
     };
     Ok(Collected {
         parts: parts.into_iter().map(part).collect::<Result<_>>()?,

@@ -13,16 +13,18 @@ mod plan;
 mod readings;
 mod review;
 mod shards;
+mod spare;
+mod status;
 
 use anyhow::{Result, bail};
 use mindiv::{
     Data, Error,
-    catalogue::{Coordinates, Entry},
+    catalogue::{Coordinates, Entry, Response},
 };
 
 use crate::{
     args::Options,
-    input::Table,
+    input::{Cell, Table},
     text::{Notes, counted, listed, quoted},
 };
 use assemble::Assembly;
@@ -105,7 +107,7 @@ impl<'b> Dataset<'b> {
     ) -> Result<Self> {
         let table = Table::new(bytes, options.hints(), notes)?;
         let plan = Plan::new(&table, options, notes)?;
-        review::spare_columns(&table, &plan, options, notes);
+        spare::account_for(&table, &plan, options, notes);
         let Collected { parts, levels, left_out, ungrouped, labels } =
             collect::collect(&table, &plan, options, release, notes)?;
         if !left_out.is_empty() {
@@ -114,7 +116,14 @@ impl<'b> Dataset<'b> {
             };
             let count = counted(left_out.len(), "row");
             let rows = listed(left_out.iter().map(row), 10);
-            notes.warn(format!("left out {count} with a missing value: data row {rows}"));
+            let is_censored = options.kind() == Response::Number
+                && left_out.iter().any(|own| Cell::censoring_remark(&own.1).is_some());
+            let advice = if is_censored {
+                "; leaving out values below a limit biases the fit, so write each with its limit, as <0.5"
+            } else {
+                ""
+            };
+            notes.warn(format!("left out {count} with a missing value: data row {rows}{advice}"));
         }
         if parts.iter().all(|part| part.rows.len() == 0) {
             bail!(
@@ -124,20 +133,34 @@ impl<'b> Dataset<'b> {
         let marks =
             if table.array().is_none() { review::marks(&parts, &plan, notes) } else { Vec::new() };
         let signed_angles = review::angles(&parts, &plan, &marks, notes);
-        let assembly = Assembly::new(&plan, &levels, options, notes)?;
+        review::censoring(&parts, &plan, notes);
+        if let Some(column) = plan.group {
+            review::letter_cases(column, parts.iter().flat_map(|part| &part.name), "group", notes);
+        }
+        let has_sides = plan.event.is_some() || parts.iter().any(|part| !part.censored.is_empty());
+        let assembly = Assembly::new(&plan, &levels, has_sides, options, notes)?;
         Ok(Self {
             family: plan.family,
             covariates: plan.covariates.as_ref().map(|_| assembly.covariate_names()),
             names: plan.values.iter().map(|column| column.label()).collect(),
             coords: plan.coords,
-            is_clock: matches!(plan.coords, Some(Coordinates::Cycle(_)))
-                && plan.values[0].holds_sixtieths(),
-            is_censored: plan.is_censored(),
+            is_clock: matches!(plan.coords, Some(Coordinates::Cycle(period)) if plan.values[0].holds_sixtieths() || (plan.values[0].holds_moments() && period == 24.0)),
+            is_censored: has_sides || plan.is_censored(),
             signed_angles,
             groups: parts.into_iter().map(|part| assembly.group(part)).collect(),
             ungrouped,
             labels,
         })
+    }
+
+    /// [`Group::explain`], with the family to try in place of one that has run to its limit.
+    pub fn explain(&self, group: &Group<'_>, error: Error) -> String {
+        let limit = match &error {
+            Error::Boundary { parameter, .. } => self.family.limit(parameter),
+            _ => None,
+        };
+        group.explain(error)
+            + &limit.map(|own| format!(" (--family {})", own.name())).unwrap_or_default()
     }
 
     /// The covariates that a name stands for: itself, or each indicator of a column of words.
@@ -202,6 +225,9 @@ mod tests {
             "total",
             ":",
             "h1m",
+            "<",
+            "+",
+            "2021-02-18 ",
         ];
         let flags = [
             "",
@@ -218,6 +244,9 @@ mod tests {
             "--family normal --upper 2",
             "--family linear --response 2 --upper 3 --entry 1",
             "--family binomial --response 1",
+            "--family binomial --response 1 --success a --ignore-case",
+            "--family lognormal --columns 2 --censored 1=a",
+            "--period 365",
             "--response 2,3 --coords strike-dip --family vmf",
         ];
         let options = flags.map(|flags| {

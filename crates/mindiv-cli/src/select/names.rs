@@ -149,3 +149,9 @@ pub fn angle_unit(column: &Column) -> Option<Coordinates> {
         })
     })
 }
+
+/// Whether there are two columns, of which the first is never above the second.
+pub fn are_ends(columns: &[&Column]) -> bool {
+    let is_reversed = |pair| matches!(pair, (&Cell::Number { value: low, .. }, &Cell::Number { value: high, .. }) if low > high);
+    matches!(columns, [low, high] if low.holds_numbers() && high.holds_numbers() && !low.sample.iter().zip(&high.sample).any(is_reversed))
+}

@@ -9,6 +9,7 @@ use super::{
     names,
     pairs::{self, PAIRS},
     readings::{Candidates, Reading},
+    status::Status,
 };
 use crate::{
     args::Options,
@@ -28,7 +29,7 @@ pub struct Plan<'t> {
     pub values: Vec<&'t Column>,
     pub upper: Option<&'t Column>,
     pub coords: Option<Coordinates>,
-    pub event: Option<&'t Column>,
+    pub event: Option<Status<'t>>,
     /// The sampling weights or the frequencies.
     pub weights: Option<&'t Column>,
     pub group: Option<&'t Column>,
@@ -36,14 +37,14 @@ pub struct Plan<'t> {
 }
 
 impl<'t> Plan<'t> {
-    pub fn new(table: &'t Table<'_>, options: &Options, notes: &mut Notes) -> Result<Self> {
-        let mut plan = Self::of_flags(table, options)?;
+    pub fn new(table: &'t Table<'_>, options: &'t Options, notes: &mut Notes) -> Result<Self> {
+        let mut plan = Self::of_flags(table, options, notes)?;
         if !plan.is_censored() && options.kind() == Response::Number {
-            plan.event = plan.spare(table).into_iter().find(|column| lists_failures(column));
+            plan.event = plan.spare(table).into_iter().find_map(Status::of_failures);
             plan.event.inspect(|own| {
                 notes.note(format!(
                     "{} says which rows failed, and the others are censored",
-                    own.title()
+                    own.column.title()
                 ))
             });
         }
@@ -82,8 +83,9 @@ impl<'t> Plan<'t> {
     }
 
     fn used(&self) -> Vec<usize> {
-        let columns =
-            self.numbers().chain([self.event, self.weights, self.group].into_iter().flatten());
+        let columns = self.numbers().chain(
+            [self.event.map(|own| own.column), self.weights, self.group].into_iter().flatten(),
+        );
         let mut positions = Vec::from_iter(columns.map(|column| column.position));
         positions.sort_unstable();
         positions
@@ -94,7 +96,7 @@ impl<'t> Plan<'t> {
     }
 
     /// The columns that have no part yet.
-    fn spare(&self, table: &'t Table<'_>) -> Vec<&'t Column> {
+    pub fn spare(&self, table: &'t Table<'_>) -> Vec<&'t Column> {
         let used = self.used();
         table
             .columns
@@ -104,7 +106,7 @@ impl<'t> Plan<'t> {
     }
 
     /// The parts that the flags give.
-    fn of_flags(table: &'t Table<'_>, options: &Options) -> Result<Self> {
+    fn of_flags(table: &'t Table<'_>, options: &'t Options, notes: &mut Notes) -> Result<Self> {
         let one = |flag, wanted: &Option<String>| {
             wanted
                 .as_ref()
@@ -130,7 +132,7 @@ impl<'t> Plan<'t> {
             values,
             upper: one("--upper", &options.upper)?,
             coords: None,
-            event: one("--event", &options.event)?,
+            event: Status::of_flags(table, options, notes)?,
             weights: one("--weights", &options.weights)?
                 .or(one("--frequencies", &options.frequencies)?),
             group: one("--group", &options.group)?,
@@ -153,15 +155,28 @@ impl<'t> Plan<'t> {
             // Half of a pair counts even if its cells are not numbers, so that the fault in them is named.
             let is_angle =
                 || column.holds_angles() || column.holds_sixtieths() || pairs::is_half(column);
-            let is_outcome = || options.kind() == Response::Successes && column.levels().len() == 2;
+            let is_outcome =
+                || options.kind() == Response::Successes && column.levels_in_any_case() == 2;
             (column.holds_numbers()
+                || column.holds_measurements()
                 || table.array().is_some()
                 || is_outcome()
                 || (options.kind().is_unit_vector() && is_angle()))
                 && !names::is_identifier(column, table.is_padded())
                 && !(table.holds_word_vectors() && column.position == 0)
         };
-        let columns = Vec::from_iter(self.spare(table).into_iter().filter(could_be));
+        let mut columns = Vec::from_iter(self.spare(table).into_iter().filter(could_be));
+        // Dates and durations are fitted only where nothing else could be.
+        if columns.iter().all(|own| table.columns.len() > 1 && names::is_running_index(own)) {
+            let is_time = |own: &&Column| {
+                if options.kind().is_unit_vector() {
+                    own.holds_moments()
+                } else {
+                    own.holds_sixtieths()
+                }
+            };
+            columns.extend(self.spare(table).into_iter().filter(is_time));
+        }
         // Values may count up if they stand alone or have weights. And 1,5 and 2,5 may be numbers with decimal commas.
         let may_count = (columns.len() == 1
             && (table.columns.len() == 1 || self.weights.is_some()))
@@ -215,7 +230,20 @@ impl<'t> Plan<'t> {
                 (self.values, self.coords) = (reading.columns, Some(reading.coords));
             }
             _ => {
-                self.values = candidates.exactly(1, &format!("--family {}", self.family.name()))?
+                let could_be_ends = options.kind() == Response::Number
+                    && !self.is_censored()
+                    && names::are_ends(&candidates.columns);
+                let hint = |error| match &candidates.columns[..] {
+                    [low, high] if could_be_ends => anyhow!(
+                        "{error}, or give --columns {} --upper {} if they are the ends of intervals",
+                        find::typed(&[low]),
+                        find::typed(&[high])
+                    ),
+                    _ => error,
+                };
+                self.values = candidates
+                    .exactly(1, &format!("--family {}", self.family.name()))
+                    .map_err(hint)?
             }
         }
         let is_vector =
@@ -294,12 +322,6 @@ fn response<'t>(table: &'t Table<'_>, options: &Options) -> Result<Vec<&'t Colum
         }
         found => Ok(vec![&table.columns[found?]]),
     }
-}
-
-/// Whether it is the column of a reliability test, which has an F for each failure and an S for each suspension.
-fn lists_failures(column: &Column) -> bool {
-    let is_named = names::mentions(column, &["status", "state", "event", "category"]);
-    is_named && column.levels() == ["F", "S"]
 }
 
 /// Holds the names of the columns against the coordinates that they are read as.

@@ -2,33 +2,41 @@
 
 use std::{collections::HashSet, f64::consts::TAU};
 
-use mindiv::catalogue::{Coordinates, Response};
+use mindiv::catalogue::Coordinates;
 
-use super::{collect::Part, find::typed, names, plan::Plan};
+use super::{collect::Part, names, plan::Plan};
 use crate::{
-    args::Options,
-    input::Table,
-    text::{Notes, counted},
+    input::{Column, Side},
+    text::{Notes, counted, listed, quoted},
 };
 
 /// With more fitted columns than this, they are an embedding, which has no marks for a missing value.
 const MOST_REVIEWED: usize = 256;
 
-/// Warns of columns whose names ask for a part that they were not given.
-pub fn spare_columns(table: &Table<'_>, plan: &Plan<'_>, options: &Options, notes: &mut Notes) {
-    let values: HashSet<usize> = plan.values.iter().map(|own| own.position).collect();
-    for column in table.columns.iter().filter(|column| !values.contains(&column.position)) {
-        let title = column.title();
-        let flag = typed(&[column]);
-        let is_count = names::is_called(column, &["count", "counts", "freq", "frequency"]);
-        if is_count && column.holds_numbers() && !plan.uses(column) && plan.weights.is_none() {
-            notes.warn(format!("{title} is not used; if it says how often each row occurred, give --frequencies {flag}"));
-        }
-        let is_event =
-            names::is_called(column, &["status", "event", "censored", "censor", "cens", "failed"]);
-        if is_event && !plan.is_censored() && options.kind() == Response::Number {
-            notes.warn(format!("no row is taken as censored; if {title} says which values were seen, give --event {flag}"));
-        }
+/// Warns of levels or groups that differ only in letter case.
+pub fn letter_cases<'w>(
+    column: &Column,
+    words: impl Iterator<Item = &'w String>,
+    kind: &str,
+    notes: &mut Notes,
+) {
+    let mut seen = HashSet::new();
+    if let Some(word) = words.into_iter().find(|word| !seen.insert(word.to_lowercase())) {
+        notes.warn(format!("{} has {} in more than one letter case, and each is a {kind} of its own; --ignore-case joins them", column.title(), quoted(word)));
+    }
+}
+
+/// Warns of rows that are censored at a negative value, which says nothing of one that cannot be negative.
+pub fn censoring(parts: &[Part<'_>], plan: &Plan<'_>, notes: &mut Notes) {
+    let negative = parts.iter().flat_map(|part| {
+        let is_negative = |own: &&(usize, Side)| {
+            own.1 == Side::Above && part.data.row(own.0).is_some_and(|row| row[row.len() - 1] < 0.0)
+        };
+        part.censored.iter().filter(is_negative).map(|own| part.rows.get(own.0).to_string())
+    });
+    let rows = Vec::from_iter(negative);
+    if !rows.is_empty() && !plan.family.is_on_the_line() {
+        notes.warn(format!("data row {} is censored at a negative value, which every value of this family exceeds; correct it", listed(rows.into_iter(), 10)));
     }
 }
 
@@ -87,7 +95,10 @@ pub fn angles(parts: &[Part<'_>], plan: &Plan<'_>, marks: &[f64], notes: &mut No
     let is_beyond = |turn: f64| most > turn * 1.003;
     match coords {
         Coordinates::Radians if is_beyond(TAU) => notes.warn(format!("the values reach {most}, so they look like degrees; if they are, use --coords degrees")),
-        Coordinates::Cycle(period) if is_beyond(period) => notes.warn(format!("the values reach {most}, more than the period of {period}; check --period and --missing")),
+        Coordinates::Cycle(period @ 24.0) if is_beyond(period) && plan.values[0].numbers().all(|x| x.fract() == 0.0 && x <= 2400.0 && x % 100.0 < 60.0) && most >= 100.0 => {
+ notes.warn(format!("the values reach {most}, and are read as hours; if they are hours and minutes, write 2241 as 22:41"));
+}
+Coordinates::Cycle(period) if is_beyond(period) => notes.warn(format!("the values reach {most}, more than the period of {period}; check --period and --missing")),
         Coordinates::Radians | Coordinates::Cycle(_) => {}
         _ if most > 360.0 => notes.warn(format!("the values reach {most}, more than a full turn; if that marks a missing value, use --missing")),
         Coordinates::RaDec if most <= 24.0 && !plan.values[0].holds_sixtieths() && names::stated_unit(plan.values[0]).is_none() && !names::is_in_hours(plan.values[0]) => {

@@ -66,7 +66,12 @@ fn a_header_is_not_fitted_and_a_row_is_not_a_header() {
         );
     }
     assert_refused("0\n10.5\n11.2\n9.8\n", "--family normal", &["pandas", "--header"]);
-    for first in ["<0.5", "#DIV/0!", "BDL"] {
+    assert!(
+        fit("conc\n<0.5\n1.2\n1.4\n1.9\n2.2\n", "--family normal")
+            .out
+            .contains("5 rows, 1 of them censored")
+    );
+    for first in ["<LOD", "#DIV/0!", "BDL"] {
         assert_refused(
             format!("conc\n{first}\n1.2\n1.4\n1.9\n2.2\n"),
             "--family normal",

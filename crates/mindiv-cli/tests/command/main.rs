@@ -11,6 +11,7 @@ mod models;
 mod nested;
 mod outputs;
 mod packed;
+mod recorded;
 mod shards;
 
 use std::{fs, path::PathBuf, process::Command};

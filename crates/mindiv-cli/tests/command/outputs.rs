@@ -137,7 +137,7 @@ fn users_text_stays_text() {
     );
     assert_eq!(
         rows.lines()
-            .filter(|line| line.ends_with(",true"))
+            .filter(|line| line.contains(",true,"))
             .map(|line| &line[..2])
             .collect::<Vec<_>>(),
         ["3,"]

@@ -7,7 +7,7 @@ use zip::{ZipWriter, write::SimpleFileOptions};
 
 use super::{forms::npy, *};
 
-fn gzip(bytes: &[u8]) -> Vec<u8> {
+pub fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
     encoder.write_all(bytes).unwrap();
     encoder.finish().unwrap()
@@ -51,8 +51,8 @@ fn arrays_of_integers_and_of_halves_are_their_numbers() {
     );
 }
 
-/// A workbook whose tables begin at B2. A cell that begins with `@` is a time, as a fraction of a day.
-fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
+/// A workbook whose tables begin at B2. A cell that begins with `@` is a time, as a fraction of a day, and one with `XFD:` is in the last column.
+pub fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
     let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
     let mut add = |name: &str, text: String| {
         archive.start_file(name, SimpleFileOptions::default()).unwrap();
@@ -65,6 +65,9 @@ fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
                 cell.strip_prefix('@'),
                 cell.parse::<f64>(),
             ) {
+                _ if cell.starts_with("XFD:") => {
+                    format!(r#"<c r="XFD{row}"><v>{}</v></c>"#, &cell[4..])
+                }
                 (Some(time), _) => format!(r#"<c r="{column}{row}" s="1"><v>{time}</v></c>"#),
                 (_, Ok(_)) => format!(r#"<c r="{column}{row}"><v>{cell}</v></c>"#),
                 _ => format!(r#"<c r="{column}{row}" t="inlineStr"><is><t>{cell}</t></is></c>"#),

@@ -10,7 +10,7 @@ use crate::{
     objective::Objective,
     optimize::{Settings, descend, sharpened},
     progress::Callback,
-    search::{Basins, lowest_root, root_from, root_from_mle},
+    search::{Basins, blame_censoring, lowest_root, root_from, root_from_mle},
 };
 
 /// Where the solver begins.
@@ -206,7 +206,8 @@ fn solve(
             descend(&Objective::new(spec, divergence, data), spec.tied(theta.clone()), settings)
         }
     };
-    let root = root.map_err(|error| divergence::blame(divergence, error))?;
+    let root =
+        root.map_err(|error| divergence::blame(divergence, blame_censoring(spec, data, error)))?;
     Ok(Outcome { basins, ..Outcome::new(spec, &sharpened(spec, divergence, data, root)) })
 }
 

@@ -24,18 +24,16 @@ pub(crate) fn threads() -> usize {
     1
 }
 
-/// Whether there are threads to work on. If the system refuses to start any, the caller's does it all.
+/// Whether there are threads to work on. If the system refuses to start any, or a fork has left them behind, the caller's does it all.
 #[cfg(feature = "parallel")]
 fn has_threads() -> bool {
-    use std::{error::Error, sync::LazyLock};
+    use std::{error::Error, process, sync::LazyLock};
     // Only a refusal has a source. The other error says that the pool is there already.
-    static STARTED: LazyLock<bool> = LazyLock::new(|| {
-        rayon::ThreadPoolBuilder::new()
-            .build_global()
-            .err()
-            .is_none_or(|own| own.source().is_none())
+    static OWNER: LazyLock<Option<u32>> = LazyLock::new(|| {
+        let error = rayon::ThreadPoolBuilder::new().build_global().err();
+        error.is_none_or(|own| own.source().is_none()).then(process::id)
     });
-    !IS_ALONE.get() && (rayon::current_thread_index().is_some() || *STARTED)
+    !IS_ALONE.get() && (rayon::current_thread_index().is_some() || *OWNER == Some(process::id()))
 }
 
 /// Maps each chunk of `range` and merges the results along a fixed binary tree, left before right.

@@ -40,7 +40,10 @@ impl Calibration {
         let histogram = objective.ask(&objective.local(theta.to_vec()), Binned(0))?;
         let root = |(bin, count)| (surprisal::root(surprisal::tail(bin)), count);
         let (roots, counts): (Vec<f64>, Vec<f64>) = histogram.filled().map(root).unzip();
-        let dispersion = Dispersion::of(&histogram, spec.dimension());
+        // A censored row's tail probability is a mean, so the quantiles of those are no model's.
+        let dispersion = spec
+            .completed()
+            .map_or_else(|| Dispersion::of(&histogram, spec.dimension()), |_| Dispersion::NONE);
         let roots = Data::from(roots).reweighted(Some(Weights::trusted(counts, true)));
         Ok(Some(Self { dispersion, ..Self::of(&roots, rows.variance_of_mean()) })
             .filter(|own| own.spread > 0.0))

@@ -15,7 +15,7 @@ use crate::{
     fit::Cutoff,
     model::terms::{Among, tails},
     objective::goodness::FLAG_LEVEL,
-    search::flag_threshold,
+    search::{flag_threshold, is_steady},
 };
 pub use membership::Membership;
 pub(crate) use membership::{classify, shares};
@@ -76,6 +76,12 @@ impl<F: Family, D: Divergence> Fit<'_, F, D> {
 }
 
 impl<F, D> Fit<'_, F, D> {
+    /// Whether the sample is large enough for a scorer to flag its rows as the fit does.
+    #[doc(hidden)]
+    pub fn has_steady_flags(&self) -> bool {
+        is_steady(self.spec(), self.rows())
+    }
+
     /// [`Scorer::flag_threshold`] and [`Scorer::flag_log_density`], without the cost of a scorer's covariance.
     #[doc(hidden)]
     pub fn flag_cutoff(&self, flags: Flags) -> Result<(f64, Option<f64>)> {

@@ -16,7 +16,7 @@ use crate::{
     family::Spec,
     fit::Outcome,
     progress::Callback,
-    search::Basins,
+    search::{Basins, blame_censoring},
 };
 pub use component_count::ComponentCount;
 pub use cross_validation::CrossValidation;
@@ -130,8 +130,9 @@ impl<F: Family, D: Divergence + 'static> Tuner<F, D> {
             |tuning| make(tuning).map(|divergence| Box::new(divergence) as Box<dyn Divergence>);
         let basins = Basins::find(&spec, &data);
         let choice = rule(&Search { spec: &spec, data: &data, basins: &basins, make: &divergence });
-        let Choice { tuning, root, mut path, warning } =
-            spec.watch.unless_cancelled(data.unless_lost(choice))?;
+        let Choice { tuning, root, mut path, warning } = spec.watch.unless_cancelled(
+            data.unless_lost(choice.map_err(|error| blame_censoring(&spec, &data, error))),
+        )?;
         for (estimate, _) in path.iter_mut().filter_map(|point| point.outcome.as_mut().ok()) {
             *estimate = spec.ordered(std::mem::take(estimate));
         }

@@ -1,5 +1,6 @@
 """Between NumPy arrays and the buffers that the native module takes and gives."""
 
+import zlib
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,15 @@ def matrix(values: Any, what: str) -> Array:
     """Rows of `float64` or `float32` that lie one after another. They are not copied if they are so already."""
     if np.ma.is_masked(values):
         values = np.ma.filled(values.astype(float), np.nan)
+    if hasattr(values, "num_censored"):
+        raise InvalidInputError(
+            f"{what} is SciPy's `CensoredData`; give the values, and say which are censored with `event` or `upper`"
+        )
     array = np.asarray(values)
+    if any(own.kind in "mM" for own in [array.dtype, *_dtypes(values)] if hasattr(own, "kind")):
+        raise InvalidInputError(
+            f"{what} must be real numbers, and not dates or durations; give them a unit, as `/ np.timedelta64(1, 'h')` does"
+        )
     if array.dtype.kind not in "fiubO":
         raise InvalidInputError(f"{what} must be real numbers, and not {array.dtype}")
     if array.ndim not in (1, 2):
@@ -31,10 +40,16 @@ def matrix(values: Any, what: str) -> Array:
     return array[:, None] if array.ndim == 1 else array
 
 
+def _dtypes(values: Any) -> list[Any]:
+    """That of an array, or of each column of a frame."""
+    if hasattr(values, "columns"):
+        return list(values.dtypes)
+    return [values.dtype] if hasattr(values, "dtype") else []
+
+
 def is_half(values: Any) -> bool:
     """Whether an array or a frame is stored as `float16`."""
-    types = list(np.atleast_1d(getattr(values, "dtypes", getattr(values, "dtype", None))))
-    return len(types) > 0 and all(own == np.float16 for own in types)
+    return set(map(str, _dtypes(values))) == {"float16"}
 
 
 def buffer(array: Array) -> NDArray[np.uint8]:
@@ -57,6 +72,5 @@ def mask(rows: Any, length: int) -> Array:
 
 
 def checksum(array: Array) -> int:
-    """It changes if a number does. It takes a fraction of the time of a hash."""
-    words = array.reshape(-1).view(f"u{array.itemsize}")
-    return int(words.sum(dtype=words.dtype))
+    """It changes if a number or their order does."""
+    return zlib.crc32(buffer(array).data)

@@ -65,9 +65,11 @@ def formula(text: str | None, data: Any, has_upper: bool) -> Formula | None:
         raise InvalidInputError(
             f"`{trial.learnt[0]}` needs every row in one place; compute it as a column first"
         )
-    parts = data[[name for name in data.columns if name in trial.variables]].to_delayed()
+    parts = data[[name for name in data.columns if name in trial.variables(first)]].to_delayed()
     found = [dask.delayed(_representatives)(index, part, trial.factors) for index, part in enumerate(parts)]
-    return Formula(text, pd.concat(dask.compute(*found)) if trial.factors else first, has_upper)
+    whole = Formula(text, pd.concat(dask.compute(*found)) if trial.factors else first, has_upper)
+    whole.is_apart = True
+    return whole
 
 
 @contextlib.contextmanager
@@ -118,7 +120,9 @@ class Cluster:
     def __init__(self, problem: "Problem", source: Source) -> None:
         data, layout = source["data"], problem.layout
         if layout.formula is not None:
-            used = layout.formula.variables | {name for own in layout.roles.values() for name in own or []}
+            used = layout.formula.variables(data) | {
+                name for own in layout.roles.values() for name in own or []
+            }
             source = {"data": data[[name for name in data.columns if name in used]]}
         self.problem = dask.delayed(problem, traverse=False)
         self.partitions = _partitions(source)
@@ -162,6 +166,12 @@ class Cluster:
         self.cancelled.set()
         if (future := self.future) is not None:
             future.cancel()
+
+
+def gathered(work: Callable[[int, Source], Array], source: Source) -> Array:
+    """What `work` gives for each partition, end to end."""
+    tasks = [dask.delayed(work)(index, own) for index, own in enumerate(_partitions(source))]
+    return np.concatenate(dask.compute(*tasks))
 
 
 def _apply(work: Callable[[int, Source], Array], partition: int, source: Source) -> Any:

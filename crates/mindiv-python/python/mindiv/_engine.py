@@ -1,5 +1,6 @@
 """The native fit behind a result. It is made again from the known root after a pickle or an interruption."""
 
+import atexit
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
@@ -19,6 +20,8 @@ T = TypeVar("T")
 # A descent from the root of the same rows ends within this share of it, even with finite differences.
 _SAME_ROOT = 1e-6
 _CHANGED = "the data have changed since they were fitted; fit them again, and change only a copy"
+
+atexit.register(_native.wind_down)
 
 
 class Engine:

@@ -15,7 +15,7 @@ from .errors import InvalidInputError
 Bounds = tuple[float, float]
 
 _CONSTRAINTS = {"real": (-math.inf, math.inf), "positive": (0.0, math.inf)}
-_SUPPORTS = ("real", "positive", "nonnegative", "counts")
+_SUPPORTS = ("real", "positive", "nonnegative", "counts", "circle")
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,8 @@ class Family:
         log_density: `log_density(x, *parameters)` for a block of rows `x`, with its normalising constant.
         parameters: Each name with its constraint: "real", "positive" or a pair of bounds.
         start: A rough estimate, or better a function that gives one from any subset `x` of the rows.
-        support: "real", "positive", "nonnegative", "counts" or a pair of bounds. Real rows may have several columns.
+        support: "real", "positive", "nonnegative", "counts", "circle" for radians, or a pair of bounds.
+            Real rows may have several columns.
         name: The name in a summary.
     """
 

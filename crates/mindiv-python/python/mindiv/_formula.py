@@ -1,37 +1,45 @@
 """Formulas, through formulaic."""
 
+import re
+import warnings
 from typing import Any
 
 import formulaic
+import numpy as np
 import pandas as pd
 from formulaic.errors import FormulaicError
 
 from ._arrays import Array, matrix
-from .errors import BadRowError, InvalidInputError
+from ._columns import prepared, sides, used
+from .errors import InvalidInputError
+
+_NO_BARS = "a formula has no `|`, and a fit no random effects; add such a factor as a term"
 
 
-def _evaluate(formula: Any, frame: pd.DataFrame, lower_end: str | None = None) -> Any:
-    """The model matrix. formulaic would drop a row with a missing value, or take a missing level for the first.
-
-    Only the column `lower_end` may have missing values.
-    """
-    # It also takes pandas' nullable strings, which Dask gives, for numbers.
-    words = [name for name, kind in frame.dtypes.items() if isinstance(kind, pd.StringDtype)]
-    frame = frame.astype(dict.fromkeys(words, object)).reset_index(drop=True)
-    if lower_end in frame:
-        frame[lower_end] = matrix(frame[lower_end], f"`{lower_end}`")[:, 0]
+def _evaluate(given: Any, frame: pd.DataFrame, lower_end: str | None = None) -> Any:
+    """The model matrix of a formula's text, or of one side of a fitted one."""
+    is_text = isinstance(given, str)
     try:
-        spec = formulaic.ModelSpec.from_spec(formula, na_action="ignore")
-        required = spec.required_variables - {lower_end}
-        missing = frame[[name for name in frame.columns if name in required]].isna()
-        if missing.any(axis=None):
-            row = int(missing.any(axis=1).argmax())
-            raise BadRowError(
-                f"has no value for `{missing.iloc[row].idxmax()}`; drop it, as with `dropna`", row
-            )
-        return spec.get_model_matrix(frame)
+        formula = formulaic.Formula(given) if is_text else given.formula
+        if not all(isinstance(side, formulaic.SimpleFormula) for side in sides(formula)):
+            raise InvalidInputError(_NO_BARS)
+        columns = prepared(formula, frame, None if is_text else set(_levels(given)), lower_end)
+        return formulaic.ModelSpec.from_spec(given, na_action="ignore").get_model_matrix(columns)
     except FormulaicError as error:
-        raise InvalidInputError(f"the formula cannot be evaluated: {error}") from error
+        hint = f"; {_NO_BARS}" if is_text and "|" in given else ""
+        raise InvalidInputError(f"the formula cannot be evaluated: {error}{hint}") from error
+
+
+def _pooled(spec: Any, frame: pd.DataFrame, values: Array, lower_end: str | None) -> list[str]:
+    """The terms whose `values` depend on the other rows, as `x - x.mean()` does. They differ for a row alone."""
+    if len(frame) < 2 or all(
+        own.eval_method.value != "python" for term in spec.formula for own in term.factors
+    ):
+        return []
+    with warnings.catch_warnings(action="ignore"):
+        ends = [matrix(_evaluate(spec, frame.iloc[[row]], lower_end), "a term") for row in (0, -1)]
+    agree = np.isclose(np.vstack(ends), values[[0, -1]], rtol=1e-9, atol=0, equal_nan=True).all(axis=0)
+    return [name for name, own in zip(spec.column_names, agree, strict=True) if not own]
 
 
 def _levels(spec: Any) -> dict[str, list[Any]]:
@@ -41,19 +49,27 @@ def _levels(spec: Any) -> dict[str, list[Any]]:
 def _alone(factor: str, frame: pd.DataFrame) -> Any:
     """The indicators of one categorical factor, by the levels that this frame has."""
     frame = frame.apply(lambda own: own.cat.remove_unused_categories() if own.dtype == "category" else own)
-    return _evaluate(f"0 + `{factor}`" if factor in frame else f"0 + {factor}", frame)
+    # Its contrasts may name a level that these rows lack.
+    bare = re.sub(r"^C\(((?:[^(),]|\([^()]*\))+),.*\)$", r"C(\1)", factor)
+    return _evaluate(f"0 + `{factor}`" if factor in frame else f"0 + {bare}", frame)
 
 
 class Formula:
     """A formula with the levels and the transforms that it has learnt from `frame`. A trial may have missed levels."""
 
-    # The response, if it is a column that holds the lower ends of ranges. A pickle of format 1 takes this default.
+    # A pickle of format 1 takes these defaults.
+    # The response, if it is a column that holds the lower ends of ranges.
     lower_end: str | None = None
+    # Whether it is given the rows in partitions.
+    is_apart = False
+    # The terms that depend on the other rows, and that formulaic cannot compute for new ones.
+    pooled: tuple[str, ...] = ()
 
     def __init__(self, text: str, frame: pd.DataFrame, has_upper: bool, is_trial: bool = False) -> None:
         if has_upper and (response := text.partition("~")[0].strip().strip("`")) in frame:
             self.lower_end = response
-        specs = _evaluate(text, frame, self.lower_end).model_spec
+        matrices = _evaluate(text, frame, self.lower_end)
+        specs = matrices.model_spec
         if not hasattr(specs, "lhs"):
             raise InvalidInputError(f"the formula {text!r} has no response; write it as 'y ~ x'")
         self.left, self.right = specs.lhs, specs.rhs
@@ -65,10 +81,12 @@ class Formula:
         self.is_binary = bool(_levels(self.left))
         if self.is_binary and len(self.left.column_names) != 2 and not is_trial:
             raise InvalidInputError("a response of words must have two, for a failure and a success")
+        for side in (matrices.lhs, matrices.rhs):
+            values = matrix(side, "the terms of the formula")
+            self.pooled += tuple(_pooled(side.model_spec, frame, values, self.lower_end))
 
-    @property
-    def variables(self) -> set[str]:
-        return {str(name) for name in self.left.required_variables | self.right.required_variables}
+    def variables(self, frame: Any) -> set[str]:
+        return {*used(self.left.formula, frame), *used(self.right.formula, frame)}
 
     @property
     def factors(self) -> list[str]:
@@ -89,12 +107,22 @@ class Formula:
 
     def _side(self, spec: Any, frame: pd.DataFrame, are_new: bool) -> Array:
         for factor, known in _levels(spec).items() if are_new and len(frame) else ():
-            for levels in _levels(_alone(factor, frame).model_spec).values():
-                if unknown := [level for level in levels if level not in known]:
-                    raise InvalidInputError(
-                        f"`{factor}` has the levels {unknown}, which the fit has not seen"
-                    )
-        return matrix(_evaluate(spec, frame, self.lower_end), "the terms of the formula")
+            if factor in frame:
+                levels = list(frame[factor].dropna().unique())
+            else:
+                levels = [
+                    own for found in _levels(_alone(factor, frame).model_spec).values() for own in found
+                ]
+            if unknown := pd.Index([level for level in levels if level not in known]).tolist():
+                raise InvalidInputError(f"`{factor}` has the levels {unknown}, which the fit has not seen")
+        values = matrix(_evaluate(spec, frame, self.lower_end), "the terms of the formula")
+        pooled = [name for name in self.pooled if name in spec.column_names and (are_new or self.is_apart)]
+        if pooled := pooled or (_pooled(spec, frame, values, self.lower_end) if self.is_apart else []):
+            raise InvalidInputError(
+                f"`{pooled[0]}` depends on every row that is given with it, so it would mean something else in "
+                "a partition or in new rows; compute it as a column first"
+            )
+        return values
 
 
 def representatives(frame: pd.DataFrame, factors: list[str]) -> pd.DataFrame:

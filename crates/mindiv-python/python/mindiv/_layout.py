@@ -47,6 +47,8 @@ class Layout:
     coords: str | None = None
     # Whether the response is a unit vector.
     is_directional: bool = False
+    # The columns of the covariates, if those were a frame apart.
+    apart: list[Hashable] | None = None
 
     def _role(self, source: Source, role: str) -> Array | None:
         if role not in self.roles:
@@ -57,6 +59,8 @@ class Layout:
             is_labelled = all(isinstance(own, pd.DataFrame | pd.Series) for own in (given, data))
             if is_labelled and not given.index.equals(data.index):
                 raise InvalidInputError(f"`{role}` and the data have different indexes; align them")
+            if role == "covariates" and self.apart is not None and _has_names(given):
+                given = _columns(given, self.apart)
         elif columns is not None:
             given = _columns(data, columns)
         else:
@@ -142,6 +146,14 @@ def _check_lengths(rows: Array) -> None:
             f"has the length {lengths[bad[0]]:.4g}, and not 1; to scale each row, give coords='cartesian'"
         )
         raise BadRowError(problem, int(bad[0]))
+
+
+def _has_names(given: Any) -> bool:
+    return (
+        isinstance(given, pd.DataFrame)
+        and not isinstance(given.columns, pd.RangeIndex)
+        and given.columns.is_unique
+    )
 
 
 def _frame(data: Any) -> pd.DataFrame:

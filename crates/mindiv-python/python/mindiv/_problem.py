@@ -7,13 +7,14 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from . import _native
-from ._arrays import matrix
+from ._arrays import Array, matrix
 from ._families import Callbacks, Family, from_function
 from ._layout import ROLES, Layout, Source
-from ._scipy import from_scipy, is_distribution
+from ._scipy import from_scipy, is_distribution, with_threshold
 from .errors import InvalidInputError
 
 # For each built-in family: whether its rows are unit vectors, and whether it is always a regression.
@@ -78,6 +79,18 @@ def gather(data: Any, given: Mapping[str, Any]) -> Source:
     return {role: own.to_pandas() if hasattr(own, "to_pandas") else own for role, own in source.items()}
 
 
+def new_rows(layout: Layout, data: Any, given: Mapping[str, Any]) -> tuple[Layout, Source]:
+    """The same for a fitted `layout`, in which a keyword that names columns takes the place of the fit's own."""
+    given = {role: own for role, own in given.items() if role != "data"}
+    if unknown := given.keys() - layout.roles.keys() - {role for role in ROLES if given.get(role) is None}:
+        known = ", ".join(f"`{role}`" for role in layout.roles) or "none"
+        raise InvalidInputError(
+            f"the fit has no `{min(unknown)}`; leave it out. Its keywords for rows are: {known}"
+        )
+    named = {role: _names(own) for role, own in given.items() if _names(own) is not None}
+    return replace(layout, roles={**layout.roles, **named}), gather(data, given)
+
+
 def _names(given: Any) -> list[Hashable] | None:
     """The columns that an argument names, unless it is an array."""
     if isinstance(given, str):
@@ -108,11 +121,12 @@ def prepare(arguments: Mapping[str, Any]) -> tuple[Problem, Source]:
     if isinstance(empty["data"], pd.DataFrame) and formula is None:
         taken = {name for names in roles.values() for name in names or []}
         columns = [name for name in empty["data"].columns if name not in taken]
+    apart = list(own.columns) if isinstance(own := empty.get("covariates"), pd.DataFrame) else None
     is_directional = _BUILT_IN.get(str(arguments["family"]).lower(), [False])[0]
-    layout = Layout(roles, columns, formula, arguments["coords"], is_directional)
+    layout = Layout(roles, columns, formula, arguments["coords"], is_directional, apart)
     width = layout.rows(empty, are_new=False)[0].shape[1]
     covariates = formula.names if formula else _covariate_names(roles, empty)
-    family, start = _family(arguments, layout, width)
+    family, start = _family(arguments, layout, width, source)
     if isinstance(family, str) and _BUILT_IN[family][1] and covariates is None:
         raise InvalidInputError(f"`{family}` is a regression; give a `formula` or `covariates`")
     return Problem(family, _settings(arguments, covariates, start), layout, width), source
@@ -148,7 +162,7 @@ def _covariate_names(roles: Mapping[str, list[Hashable] | None], empty: Source) 
 
 
 def _family(
-    arguments: Mapping[str, Any], layout: Layout, width: int
+    arguments: Mapping[str, Any], layout: Layout, width: int, source: Source
 ) -> tuple[str | Callbacks, list[float] | None]:
     """The family, and the parameters to descend from."""
     family, fixed = arguments["family"], arguments["fixed"] or {}
@@ -174,7 +188,18 @@ def _family(
     if is_distribution(family):
         if width > 1:
             raise InvalidInputError(f"the rows have {width} columns, but SciPy's distribution takes one")
+        is_plain = not layout.roles and all(
+            arguments[own] is None for own in ("components", "above", "below")
+        )
+        if is_plain and (str(arguments["divergence"]).lower() == "kl" or arguments["tuning"] == 0):
+            fixed = with_threshold(family, fixed, lambda: _least(layout, source))
         family, fixed = from_scipy(family, fixed)
+    elif type(family).__module__.startswith("scipy.") or (
+        isinstance(family, type) and family.__module__.startswith("scipy.")
+    ):
+        raise InvalidInputError(
+            "SciPy's newer classes, such as `scipy.stats.Normal`, cannot be fitted; give one such as `scipy.stats.norm`"
+        )
     elif callable(family):
         family = from_function(family, start)
     elif not isinstance(family, Family):
@@ -182,6 +207,17 @@ def _family(
             "the family must be a name, a distribution of scipy.stats, a log density or a mindiv.Family"
         )
     return Callbacks(family if start is None else replace(family, start=start), fixed, width), None
+
+
+def _least(layout: Layout, source: Source) -> float:
+    def least(_: int, own: Source) -> Array:
+        return np.array(np.fmin.reduce(layout.rows(own, are_new=False)[0], initial=math.inf))
+
+    if not is_lazy(source["data"]):
+        return float(least(0, source)[0])
+    from . import _dask
+
+    return float(_dask.gathered(least, source).min())
 
 
 def _settings(

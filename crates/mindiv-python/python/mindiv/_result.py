@@ -1,5 +1,6 @@
 """The result of a fit."""
 
+import copy
 import re
 from collections.abc import Mapping
 from functools import cached_property, partial
@@ -11,8 +12,8 @@ import pandas as pd
 from ._arrays import Array, mask, read, square
 from ._engine import Engine
 from ._families import Callbacks
-from ._layout import Source, labelled, table
-from ._problem import Problem, gather, is_lazy, prepare
+from ._layout import Layout, Source, labelled, table
+from ._problem import Problem, is_lazy, new_rows, prepare
 from ._scorer import Scorer, fitted_flags
 from .errors import FitWarning, InvalidInputError, UnavailableError
 
@@ -22,8 +23,6 @@ _FORMAT_VERSION = 2
 _SINCE_FORMAT_1 = dict.fromkeys(("entry", "above", "below", "shared", "flag_rate"))
 # With more parameters than this, a summary lists only what is derived from them, and forms no square matrix.
 _MOST_LISTED = 64
-# Among fewer rows than this, other rows may have a say in a flag, so partitions are not flagged one by one.
-_FLAGGED_APART = 50_000
 _FIGURES = ["estimate", "std. error", "low", "high"]
 _COMPONENT = re.compile(r"components\[\d+]\.")
 
@@ -236,12 +235,24 @@ class Result:
         if not is_lazy(source["data"]):
             rows = read(self._engine.run(lambda fit: fit.outliers(rate)), np.intp)
             return labelled(mask(rows, len(source["data"])), source["data"])
-        if self.nobs >= _FLAGGED_APART:
-            return self._flagging_scorer._for_each_row(source, fitted_flags, np.zeros(0, bool))
+        # Dask may order the rows anew for each query, so a row is flagged by its value.
+        if self._engine.run(lambda fit: fit.has_steady_flags()):
+            return self._flagging_scorer._for_each_row(
+                source["data"], source, fitted_flags, np.zeros(0, bool)
+            )
         from . import _dask
 
-        places = np.array(self._engine.run(lambda fit: fit.located_outliers(rate)), int).reshape(-1, 2)
-        return _dask.for_each_row(source, partial(_flags_at, places), np.zeros(0, bool))
+        # The rows are so few that the others have a say in each flag.
+        problem = self._engine.problem
+        values = _dask.gathered(partial(_with_weights, problem.layout), source)
+        rows, is_normalized = (
+            np.ascontiguousarray(values[:, :-1]),
+            problem.layout.rows(_dask.empty(source), False)[1],
+        )
+        weights = (values[:, -1], "frequencies" in problem.layout.roles)
+        flagged = read(problem.recipe().fit(table(rows, is_normalized, weights)).outliers(rate), np.intp)
+        known = {own.tobytes() for own in values[flagged]}
+        return _dask.for_each_row(source, partial(_is_among, problem.layout, known), np.zeros(0, bool))
 
     @cached_property
     def calibrated_flags(self) -> bool:
@@ -249,7 +260,13 @@ class Result:
         return bool(self._engine.run(lambda fit: fit.has_calibrated_flags()))
 
     def _rows(self, data: Any, arrays: Mapping[str, Any]) -> Source:
-        return {**self._engine.source, **arrays} if data is None else gather(data, arrays)
+        return {**(self._engine.source if data is None else {"data": data}), **arrays}
+
+    def _scorer_of(self, data: Any) -> Scorer:
+        """A term that depends on all the rows can be computed again for the fitted ones."""
+        scorer = copy.copy(self._scorer)
+        scorer._are_new = data is not None
+        return scorer
 
     def predict(self, data: Any = None, **arrays: Any) -> Any:
         """What the model says of these rows, or of the fitted ones.
@@ -257,7 +274,7 @@ class Result:
         That is `Scorer.predict` for a regression, `Scorer.labels` for a mixture without covariates, and
         otherwise `Scorer.tail_probabilities`.
         """
-        settings, scorer = self._engine.problem.settings, self._scorer
+        settings, scorer = self._engine.problem.settings, self._scorer_of(data)
         if settings.covariates is not None or settings.has_offset:
             return scorer.predict(**self._rows(data, arrays))
         method = scorer.tail_probabilities if settings.components is None else scorer.labels
@@ -265,16 +282,17 @@ class Result:
 
     def log_density(self, data: Any = None, **arrays: Any) -> Any:
         """`Scorer.log_density` of these rows, or of the fitted ones."""
-        return self._scorer.log_density(**self._rows(data, arrays))
+        return self._scorer_of(data).log_density(**self._rows(data, arrays))
 
     def influence(self, data: Any = None, **arrays: Any) -> Any:
         """The influence function at these rows, or at the fitted ones: a mass ε at a row moves `params` by ε times it."""
-        source = self._rows(data, arrays)
+        given = self._rows(data, arrays)
+        layout, source = new_rows(self._engine.problem.layout, given["data"], given)
         if is_lazy(source["data"]):
             raise UnavailableError(
                 "the influence needs its rows in one place; give some of them, as an array or a frame"
             )
-        rows, is_normalized = self._engine.problem.layout.rows(source, are_new=data is not None)
+        rows, is_normalized = layout.rows(source, are_new=data is not None)
         found = read(self._engine.run(lambda fit: fit.influences(table(rows, is_normalized))))
         free = self._parameters[1]
         values = np.zeros((len(rows), len(free)))
@@ -299,5 +317,10 @@ def _plain_names(names: list[str], problem: Problem) -> list[str]:
     return [prefix + plain.get(own, own).replace("(intercept)", "Intercept") for prefix, own in parts]
 
 
-def _flags_at(places: Array, partition: int, source: Source) -> Array:
-    return mask(places[places[:, 0] == partition, 1], len(source["data"]))
+def _with_weights(layout: Layout, _: int, source: Source) -> Array:
+    rows, weights = layout.rows(source, are_new=False)[0], layout.weights(source)
+    return np.column_stack([rows, np.ones(len(rows)) if weights is None else weights[0]]).astype(float)
+
+
+def _is_among(layout: Layout, known: set[bytes], partition: int, source: Source) -> Array:
+    return np.array([own.tobytes() in known for own in _with_weights(layout, partition, source)], bool)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -41,12 +41,53 @@ def from_scipy(distribution: Any, fixed: Mapping[str, float]) -> tuple[Family, M
                 f"`{distribution.name}` has negative values, and counts must be 0 or more"
             )
         fixed, support = {"loc": 0.0, **fixed}, "counts"
+    elif distribution.name == "vonmises":
+        if fixed.get("scale", 1) != 1:
+            raise InvalidInputError(
+                "`vonmises` is periodic in radians, so its scale is 1; leave it out of `fixed`"
+            )
+        parameters["scale"] = (0.0, math.inf)
+        family = Family(distribution.logpdf, parameters, _circular_start, "circle", distribution.name)
+        return family, {**fixed, "scale": 1.0}
     else:
         parameters["scale"] = (0.0, math.inf)
         support = "nonnegative" if distribution.a == 0 and fixed.get("loc") == 0 else "real"
     log_density = distribution.logpmf if is_discrete else distribution.logpdf
     start = _Start(distribution, log_density, parameters, fixed)
     return Family(log_density, parameters, start, support, distribution.name), fixed
+
+
+def _circular_start(x: Array) -> list[float]:
+    mean = np.exp(1j * x).mean()
+    return [0.5 / max(1 - abs(mean), float(np.finfo(float).eps)), float(np.angle(mean)), 1.0]
+
+
+def with_threshold(
+    distribution: Any, fixed: Mapping[str, float], least: Callable[[], float]
+) -> Mapping[str, float]:
+    """`fixed`, with `loc` at the `least` row if the density falls from there on.
+
+    The likelihood then rises right up to that row, where it has no derivative for a solver to follow.
+    """
+    if (
+        "loc" in fixed
+        or not hasattr(distribution, "shapes")
+        or not hasattr(distribution, "logpdf")
+        or distribution.a != 0
+    ):
+        return fixed
+    grids = [
+        [fixed[name]] if name in fixed else _grid(*own) for name, own in _shapes(distribution, fixed).items()
+    ]
+    with np.errstate(all="ignore"):
+        tried = itertools.islice(itertools.product(*grids), _MOST_TRIED)
+        logs = [
+            distribution.logpdf([0, *_DISTANCES], *own)
+            for own in tried
+            if distribution.support(*own)[1] == math.inf
+        ]
+        falls = len(logs) > 0 and all(np.isfinite(own[0]) and not (np.diff(own) > 0).any() for own in logs)
+    return {**fixed, "loc": least()} if falls else fixed
 
 
 def _shapes(distribution: Any, fixed: Mapping[str, float]) -> dict[str, Bounds]:

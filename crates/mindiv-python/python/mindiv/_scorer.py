@@ -1,6 +1,6 @@
 """A fitted model without its rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ from . import _native
 from ._arrays import Array, mask, read, square
 from ._families import Callbacks
 from ._layout import Layout, Source, labelled, table
-from ._problem import Problem, gather, is_lazy
+from ._problem import Problem, is_lazy, new_rows
 from .errors import InvalidInputError
 
 # The version of what a pickle holds: the model, its cutoff, and the fields of `Layout` and of all that a `Problem` has.
@@ -21,8 +21,11 @@ class Scorer:
     """A fitted model without its rows, which scores new ones. Get it from `Result.scorer` or `Scorer.from_json`.
 
     Each method takes rows as `fit` took them, and any arrays that went with those, such as `offset`, by
-    keyword. For a Dask collection its result is a lazy one.
+    keyword: each as an array or the name of a column. For a Dask collection its result is a lazy one.
     """
+
+    # Whether the rows that it is given may be others than were fitted.
+    _are_new = True
 
     def __init__(
         self,
@@ -69,22 +72,22 @@ class Scorer:
 
     def outliers(self, data: Any, **arrays: Any) -> Any:
         """Whether each row is flagged."""
-        return self._for_each_row(gather(data, arrays), _flags, np.zeros(0, bool))
+        return self._for_each_row(data, arrays, _flags, np.zeros(0, bool))
 
     def tail_probabilities(self, data: Any, **arrays: Any) -> Any:
         """For each row, the probability under the model of a draw whose density is no greater."""
-        return self._for_each_row(gather(data, arrays), _tails, np.zeros(0))
+        return self._for_each_row(data, arrays, _tails, np.zeros(0))
 
     def log_density(self, data: Any, **arrays: Any) -> Any:
         """For each row, its log density or, if it is censored, the log of its range's probability.
 
         It ranks rows that are too far out for their tail probabilities to differ.
         """
-        return self._for_each_row(gather(data, arrays), _log_densities, np.zeros(0))
+        return self._for_each_row(data, arrays, _log_densities, np.zeros(0))
 
     def labels(self, data: Any, **arrays: Any) -> Any:
         """For each row, the index of its likeliest component of a mixture."""
-        return self._for_each_row(gather(data, arrays), _labels, np.zeros(0, np.intp))
+        return self._for_each_row(data, arrays, _labels, np.zeros(0, np.intp))
 
     def predict(self, data: Any, **arrays: Any) -> Any:
         """What a regression expects at each row's covariates: the mean, the probability or the mean direction.
@@ -92,13 +95,14 @@ class Scorer:
         For the Weibull and exponential families it is the median. A mixture has columns for each component.
         A truncated fit predicts for the whole population, so the rows need no `entry`.
         """
-        source, like = gather(data, arrays), np.zeros(0)
+        like = np.zeros(0)
         if is_lazy(data):
             from . import _dask
 
-            count = self._layout.covariates(_dask.empty(source), are_new=False).shape[1]
-            like = _predictions(self._scoring(), Layout(), {"data": np.zeros((1, count))})[:0]
-        return self._for_each_row(source, _predictions, like)
+            layout, source = new_rows(self._layout, data, arrays)
+            count = layout.covariates(_dask.empty(source), are_new=False).shape[1]
+            like = _predictions(self._scoring(), Layout(), {"data": np.zeros((1, count))}, True)[:0]
+        return self._for_each_row(data, arrays, _predictions, like)
 
     def _scoring(self) -> _native.Scoring:
         if isinstance(self._model, str):
@@ -106,48 +110,47 @@ class Scorer:
         problem, estimate, observations = self._model
         return problem.recipe().scoring(problem.width, estimate, observations, self._cutoff)
 
-    def _score(self, score: "_Score", _: int, source: Source) -> Array:
-        return score(self._scoring(), self._layout, source)
+    def _score(self, score: "_Score", layout: Layout, _: int, source: Source) -> Array:
+        return score(self._scoring(), layout, source, self._are_new)
 
-    def _for_each_row(self, source: Source, score: "_Score", like: Array) -> Any:
-        if unknown := source.keys() - {"data", *self._layout.roles}:
-            raise InvalidInputError(f"the fit has no `{min(unknown)}`; leave it out")
+    def _for_each_row(self, data: Any, arrays: Mapping[str, Any], score: "_Score", like: Array) -> Any:
+        layout, source = new_rows(self._layout, data, arrays)
         if not is_lazy(source["data"]):
-            return labelled(self._score(score, 0, source), source["data"])
+            return labelled(self._score(score, layout, 0, source), source["data"])
         from . import _dask
 
-        return _dask.for_each_row(source, partial(self._score, score), like)
+        return _dask.for_each_row(source, partial(self._score, score, layout), like)
 
 
-_Score = Callable[[_native.Scoring, Layout, Source], Array]
+_Score = Callable[[_native.Scoring, Layout, Source, bool], Array]
 
 
-def _flags(scoring: _native.Scoring, layout: Layout, source: Source) -> Array:
-    rows, is_normalized = layout.rows(source, are_new=True)
+def _flags(scoring: _native.Scoring, layout: Layout, source: Source, are_new: bool) -> Array:
+    rows, is_normalized = layout.rows(source, are_new)
     return mask(read(scoring.outliers(table(rows, is_normalized)), np.intp), len(rows))
 
 
-def fitted_flags(scoring: _native.Scoring, layout: Layout, source: Source) -> Array:
+def fitted_flags(scoring: _native.Scoring, layout: Layout, source: Source, _: bool) -> Array:
     """The same for rows that were fitted, of which none with a weight of 0 is flagged."""
     rows, is_normalized = layout.rows(source, are_new=False)
     found = scoring.outliers(table(rows, is_normalized, layout.weights(source)))
     return mask(read(found, np.intp), len(rows))
 
 
-def _tails(scoring: _native.Scoring, layout: Layout, source: Source) -> Array:
-    return read(scoring.tail_probabilities(table(*layout.rows(source, are_new=True))))
+def _tails(scoring: _native.Scoring, layout: Layout, source: Source, are_new: bool) -> Array:
+    return read(scoring.tail_probabilities(table(*layout.rows(source, are_new))))
 
 
-def _log_densities(scoring: _native.Scoring, layout: Layout, source: Source) -> Array:
-    return read(scoring.log_densities(table(*layout.rows(source, are_new=True))))
+def _log_densities(scoring: _native.Scoring, layout: Layout, source: Source, are_new: bool) -> Array:
+    return read(scoring.log_densities(table(*layout.rows(source, are_new))))
 
 
-def _labels(scoring: _native.Scoring, layout: Layout, source: Source) -> Array:
-    return read(scoring.labels(table(*layout.rows(source, are_new=True))), np.intp)
+def _labels(scoring: _native.Scoring, layout: Layout, source: Source, are_new: bool) -> Array:
+    return read(scoring.labels(table(*layout.rows(source, are_new))), np.intp)
 
 
-def _predictions(scoring: _native.Scoring, layout: Layout, source: Source) -> Array:
-    covariates = layout.covariates(source, are_new=True)
+def _predictions(scoring: _native.Scoring, layout: Layout, source: Source, are_new: bool) -> Array:
+    covariates = layout.covariates(source, are_new)
     # The width of a prediction is known only from one.
     values, width = scoring.predict(
         table(covariates if len(covariates) else np.zeros((1, covariates.shape[1])))

@@ -203,6 +203,20 @@ impl Entry {
         self.takes_covariates() && !self.is_regression() && self.widths == (1..=1)
     }
 
+    /// The family that this one becomes where a parameter runs to [the edge of its range](Error::Boundary), if that is built in.
+    #[doc(hidden)]
+    pub fn limit(&self, parameter: &str) -> Option<&'static Self> {
+        (self.name == "negative-binomial" && parameter.ends_with("size"))
+            .then(|| Self::named("poisson").ok())?
+    }
+
+    /// Whether its response is one number that may be negative.
+    #[doc(hidden)]
+    pub fn is_on_the_line(&self) -> bool {
+        (self.build)(Sizes { response: 1, covariates: 0, has_trials: false })
+            .is_ok_and(|own| own.support() == Support::Line)
+    }
+
     /// Whether it is a regression even when it is given none.
     pub fn is_regression(&self) -> bool {
         matches!(self.driven, Driven::Itself(_))

@@ -36,7 +36,7 @@ pub(crate) fn suspects(
 }
 
 /// Whether a threshold alone decides the flags. Incomplete rows have no deviance by which the others could reject them.
-fn is_steady(spec: &Spec<'_>, rows: &Rows<'_>) -> bool {
+pub(crate) fn is_steady(spec: &Spec<'_>, rows: &Rows<'_>) -> bool {
     rows.observations() > STEADY * spec.size() / spec.dimension() || !rows.are_complete(spec)
 }
 

@@ -31,7 +31,7 @@ use crate::{
     objective::{calibration::Calibration, goodness::FLAG_LEVEL},
 };
 use concentration::halves;
-pub(crate) use flags::{LEAST_EFFICIENCY, flag_threshold, flagged, suspects};
+pub(crate) use flags::{LEAST_EFFICIENCY, flag_threshold, flagged, is_steady, suspects};
 use forward_search::ForwardSearch;
 use leverage::LeverageScreen;
 use subset::{Effort, Pool, Subset};
