@@ -84,7 +84,7 @@ def draw_strays(vectors: Array, topics: Array, path: Path) -> None:
         [logs[~is_stray], logs[is_stray]], bins, stacked=True, color=[GREY, RED], label=["food", "strays"]
     )
     left.hist(fit.log_density(draws), bins, histtype="step", color=BLUE, label="draws from the fit")
-    left.axvline(logs[fit.outliers].max(), color="black", linestyle=":", label="flag rate 0.05")
+    left.axvline(logs[fit.outliers].max(), ymax=0.6, color="black", linestyle=":", label="flag rate 0.05")
     left.set(xlabel="log density", ylabel="rows")
     left.legend(frameon=False)
     for share, colour in zip(SHARES, (GREY, BLUE, RED), strict=True):

@@ -182,10 +182,12 @@ impl<'r> Reader<'r> {
             if let Some(status) = status {
                 let text = row.text(position);
                 // The mark, and a few others for a message.
-                if (field.levels.len() < MOST_SHOWN || status.is_mark(&text))
-                    && field.levels.iter().all(|level| level.0 != text)
-                {
-                    field.levels.push((text.to_string(), 0));
+                let has_room = field.levels.len() < MOST_SHOWN;
+                match field.levels.iter_mut().find(|level| level.0 == text) {
+                    Some(level) => level.1 += 1,
+                    None => field
+                        .levels
+                        .extend((has_room || status.is_mark(&text)).then(|| (text.to_string(), 1))),
                 }
                 match status.is_seen(&text) {
                     Ok(true) if self.side.is_some() => bail!(
@@ -246,7 +248,8 @@ impl<'r> Reader<'r> {
         self.marks.check(semicolons, notes)?;
         for Field { column, kind, levels, open, colons } in &self.fields {
             if let Some(status) = self.status.filter(|_| *kind == Kind::Event) {
-                status.check(&Vec::from_iter(levels.iter().map(|level| level.0.clone())))?;
+                status.check(levels, notes)?;
+                continue;
             }
             match colons {
                 [true, true] => bail!(
@@ -379,6 +382,9 @@ impl Field<'_> {
                     .then_some(value)
                     .ok_or("has a unit that does not suit its part; check --coords and --columns")
             }
+            (Coordinate(Cycle(_), _), Cell::Text) => Err(
+                "is not a finite number, a time or a date such as 2021-02-18 23:10; correct it, or leave such rows out with --missing",
+            ),
             _ if Cell::censoring_remark(&text()).is_some() => Err(
                 "is censored at a limit that it does not give; write it with the limit, as <0.5 or >12",
             ),

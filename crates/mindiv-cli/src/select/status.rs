@@ -123,16 +123,22 @@ impl<'t> Status<'t> {
         }
     }
 
-    /// Refuses a value that none of these `levels` is. It would give every row one status.
-    pub fn check(&self, levels: &[String]) -> Result<()> {
-        match self.value {
-            Some(value) if !levels.iter().any(|level| self.is_mark(level)) => bail!(
-                "no row has {} in {}, which has {}",
-                quoted(value),
-                self.column.title(),
-                listed(levels.iter().map(|level| quoted(level)), 8)
-            ),
-            _ => Ok(()),
+    /// Refuses a value that none of these `levels` is, and warns of one that may be misspelt. Each comes with its number of rows.
+    pub fn check(&self, levels: &[(String, usize)], notes: &mut Notes) -> Result<()> {
+        let (Some(value), title) = (self.value.map(quoted), self.column.title()) else {
+            return Ok(());
+        };
+        let others = Vec::from_iter(levels.iter().filter(|level| !self.is_mark(&level.0)));
+        if others.len() == levels.len() {
+            bail!(
+                "no row has {value} in {title}, which has {}",
+                listed(levels.iter().map(|level| quoted(&level.0)), levels.len())
+            );
         }
+        let is_odd = |(word, rows): &(String, usize)| *rows == 1 && Cell::parse(word) == Cell::Text;
+        if let Some((word, _)) = others.iter().find(|level| others.len() > 1 && is_odd(level)) {
+            notes.warn(format!("in {title}, only one row has {}; check its spelling, since it is not taken for {value}", quoted(word)));
+        }
+        Ok(())
     }
 }

@@ -143,6 +143,11 @@ fn values_below_a_limit_are_censored_and_never_dropped() {
         "--family weibull --event event",
         &["line 3", "censored"],
     );
+    fit(
+        "t,state\n5,Dead\n7,Dead.\n9,Alive\n4,Dead\n8,Alive\n3,Dead\n",
+        "--family weibull --event state=dead",
+    )
+    .says(&["`Dead.`", "spelling"]);
     assert_refused("eggs\n1\n3+\n2\n0\n", "--family poisson", &["censored value"]);
 }
 
