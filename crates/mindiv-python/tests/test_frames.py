@@ -2,6 +2,7 @@
 
 import decimal
 import multiprocessing
+import pickle
 import signal
 import subprocess
 import sys
@@ -124,6 +125,14 @@ def test_durations_are_in_seconds_and_dates_in_days():
         assert_allclose(fit.predict(frame.assign(**{name: other})), fit.predict())
         with pytest.raises(mindiv.InvalidInputError, match="dates or durations"):
             mindiv.fit(frame, "normal", covariates=["x", name])
+
+
+def test_a_formula_of_pickle_format_1_keeps_the_stored_counts_of_durations():
+    frame = table().assign(wait=lambda own: own.key.to_numpy().astype("m8[ms]"))
+    fit = mle(frame.assign(wait=frame.key), "y ~ wait")
+    scorer = pickle.loads(pickle.dumps(fit.scorer()))
+    del scorer._layout.formula.has_seconds
+    assert_allclose(scorer.predict(frame), fit.predict())
 
 
 def test_a_dotted_name_is_a_column():

@@ -63,7 +63,7 @@ fn at_one_point(complete: &Spec<'_>, data: &Data<'_>) -> Option<usize> {
         .filter(|&seen| seen > 0)
 }
 
-/// The columns of a change of the coefficients that moves only censored rows, and each of them towards its open end (Silvapulle and Burridge 1986).
+/// The columns of a change of the coefficients that moves only censored rows, and each of them towards its open end.
 fn without_events(
     complete: &Spec<'_>,
     data: &Data<'_>,

@@ -61,7 +61,7 @@ def prepared(
         if levelled is None or name not in factors:
             return own
         if name in levelled:
-            return own if own.dtype == "category" else own.astype(object)
+            return own.cat.remove_unused_categories() if own.dtype == "category" else own.astype(object)
         return own if types.is_numeric_dtype(own) else matrix(own.astype(object), f"`{name}`")[:, 0]
 
     return pd.DataFrame({name: column(name) for name in frame.columns}, frame.index)

@@ -64,10 +64,13 @@ class Formula:
     is_apart = False
     # The terms that depend on the other rows, and that formulaic cannot compute for new ones.
     pooled: tuple[str, ...] = ()
+    # Whether it was fitted to durations in seconds, and not to their stored counts.
+    has_seconds = False
 
     def __init__(self, text: str, frame: pd.DataFrame, has_upper: bool, is_trial: bool = False) -> None:
         if has_upper and (response := text.partition("~")[0].strip().strip("`")) in frame:
             self.lower_end = response
+        self.has_seconds = True
         matrices = _evaluate(text, frame, self.lower_end)
         specs = matrices.model_spec
         if not hasattr(specs, "lhs"):
@@ -106,6 +109,9 @@ class Formula:
         return self._side(self.left, frame, are_new)[:, int(self.is_binary) :]
 
     def _side(self, spec: Any, frame: pd.DataFrame, are_new: bool) -> Array:
+        if not self.has_seconds:
+            durations = frame.select_dtypes("timedelta").columns.intersection(spec.column_names)
+            frame = frame.astype(dict.fromkeys(durations, np.int64))
         for factor, known in _levels(spec).items() if are_new and len(frame) else ():
             if factor in frame:
                 levels = list(frame[factor].dropna().unique())
