@@ -61,28 +61,37 @@ impl Suspects {
         Ok(data.present().filter(|&row| tails.as_ref()[row] < self.0).collect())
     }
 
-    /// Where all rows have one density, the tail rises with it. A few closed tails then find the level of the threshold.
-    fn by_density(&self, spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Option<Vec<usize>> {
+    /// Where all rows have one density, the tail rises with it. A few closed tails then bracket the level of the threshold.
+    fn first_levels(&self, spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Option<[f64; 2]> {
         if spec.covariates > 0 || spec.branching().is_some() || data.len() < 4 * TRIED_AT_ONCE {
             return None;
         }
-        let density = spec.density(theta);
-        // Rows up to the first level are suspects, and those from the second are not.
-        let narrowed = |[below, above]: [f64; 2], tried: Vec<usize>| {
-            let tried = data.pick(&tried);
-            let tails = spec.family.tail_probabilities(theta, &tried)?;
-            let is_valid =
-                tails.len() == tried.len() && tails.iter().all(|tail| (0.0..=1.0).contains(tail));
-            let pairs = tried.map_blocks(&*density).into_iter().zip(tails);
-            is_valid.then(|| {
-                pairs.fold([below, above], |[below, above], (log, tail)| {
-                    if tail < self.0 { [below.max(log), above] } else { [below, above.min(log)] }
-                })
+        let spread = Vec::from_iter((0..data.len()).step_by(data.len() / TRIED_AT_ONCE));
+        self.narrowed(spec, theta, [f64::NEG_INFINITY, f64::INFINITY], &data.pick(&spread))
+    }
+
+    /// The levels once these rows have been `tried`. Rows up to the first are suspects, and those from the second are not.
+    fn narrowed(
+        &self,
+        spec: &Spec<'_>,
+        theta: &[f64],
+        levels: [f64; 2],
+        tried: &Data<'_>,
+    ) -> Option<[f64; 2]> {
+        let tails = spec.family.tail_probabilities(theta, tried)?;
+        let is_valid =
+            tails.len() == tried.len() && tails.iter().all(|tail| (0.0..=1.0).contains(tail));
+        let pairs = tried.map_blocks(&*spec.density(theta)).into_iter().zip(tails);
+        is_valid.then(|| {
+            pairs.fold(levels, |[below, above], (log, tail)| {
+                if tail < self.0 { [below.max(log), above] } else { [below, above.min(log)] }
             })
-        };
-        let spread = (0..data.len()).step_by(data.len() / TRIED_AT_ONCE).collect();
-        let mut levels = narrowed([f64::NEG_INFINITY, f64::INFINITY], spread)?;
-        let low = rows_below(data, &*density, levels[1].max(levels[0].next_up()));
+        })
+    }
+
+    fn by_density(&self, spec: &Spec<'_>, theta: &[f64], data: &Data<'_>) -> Option<Vec<usize>> {
+        let mut levels = self.first_levels(spec, theta, data)?;
+        let low = with_low_rows(data, &*spec.density(theta), levels, &|rows| rows).concat();
         let mut open = None;
         loop {
             let is_open = |own: &&(usize, f64)| !(own.1 <= levels[0] || own.1 >= levels[1]);
@@ -97,26 +106,41 @@ impl Suspects {
                 return None;
             }
             let tried = left.iter().step_by(left.len().div_ceil(TRIED_AT_ONCE)).map(|own| own.0);
-            levels = narrowed(levels, tried.collect())?;
+            levels = self.narrowed(spec, theta, levels, &data.pick(&Vec::from_iter(tried)))?;
             open = Some(left);
         }
     }
 }
 
-/// Each row that has weight and whose log density is not up to `level`, with that density.
-fn rows_below(data: &Data<'_>, density: &LogIntegrand<'_>, level: f64) -> Vec<(usize, f64)> {
-    let chunk = |index: usize| {
+/// What `work` makes of the rows that have weight and may be suspects by these `levels`, each with its log density, in a few parts.
+fn with_low_rows<T: Send>(
+    data: &Data<'_>,
+    density: &LogIntegrand<'_>,
+    [below, above]: [f64; 2],
+    work: &(dyn Fn(Vec<(usize, f64)>) -> T + Sync),
+) -> Vec<T> {
+    let level = above.max(below.next_up());
+    let size = data.len().div_ceil(4 * parallel::threads()).max(data.chunk_rows());
+    let part = |index: usize| {
         let (mut found, mut logs) = (Vec::new(), Vec::new());
-        let range = index * data.chunk_rows()..data.len().min((index + 1) * data.chunk_rows());
-        data.for_each_block(range, data.block_rows(), |block, rows| {
-            logs.resize(block.len(), 0.0);
-            density(rows, &mut logs);
-            let low = block.zip(logs.iter().copied()).filter(|own| !(own.1 >= level));
-            found.extend(low.filter(|own| data.weight(own.0) > 0.0));
-        });
-        found
+        let mut low = vec![(0, 0.0); data.block_rows()];
+        data.for_each_block(
+            index * size..data.len().min((index + 1) * size),
+            data.block_rows(),
+            |block, rows| {
+                logs.resize(block.len(), 0.0);
+                density(rows, &mut logs);
+                // Every row is written and only a low one is kept, which needs no branch.
+                let count = block.zip(&logs).fold(0, |count, (row, &log)| {
+                    low[count] = (row, log);
+                    count + usize::from(!(log >= level))
+                });
+                found.extend(low[..count].iter().filter(|own| data.weight(own.0) > 0.0));
+            },
+        );
+        work(found)
     };
-    parallel::map(data.len().div_ceil(data.chunk_rows()), &chunk).concat()
+    parallel::map(data.len().div_ceil(size), &part)
 }
 
 /// Asks for the histogram of the rows' tail probabilities, from this bin outwards.
@@ -152,13 +176,16 @@ impl Binned {
             Ok(Vec::from_iter(rows.zip(bins).enumerate().filter(is_in).map(|own| own.1)))
         };
         let suspects = Suspects(surprisal::tail(self.0));
-        let Some(rows) = (self.0 > 0).then(|| suspects.by_density(spec, theta, data)).flatten()
+        let Some(levels) = (self.0 > 0).then(|| suspects.first_levels(spec, theta, data)).flatten()
         else {
             return binned(&mut (0..data.len()), data);
         };
-        let parts =
-            in_chunks(data, &rows, &|rows, picked| binned(&mut rows.iter().copied(), picked));
-        Ok(parts?.concat())
+        let parts = with_low_rows(data, &*spec.density(theta), levels, &|low| {
+            let rows = Vec::from_iter(low.into_iter().map(|own| own.0));
+            in_chunks(data, &rows, &|rows, picked| binned(&mut rows.iter().copied(), picked))
+        });
+        let parts: Vec<_> = parts.into_iter().collect::<Result<_>>()?;
+        Ok(Vec::from_iter(parts.into_iter().flatten()).concat())
     }
 }
 
@@ -179,12 +206,14 @@ pub(crate) struct Pull {
     pub(crate) known: Option<Arc<Known>>,
 }
 
-/// The indices of some rows, and a copy of them if that is no larger than a pool may be.
-pub(crate) struct Known(Vec<usize>, Option<Data<'static>>);
+/// The indices of some rows, and a copy of each chunk of them if that is no larger than a pool may be.
+pub(crate) struct Known(Vec<usize>, Option<Vec<Data<'static>>>);
 
 impl Known {
     pub(crate) fn new(rows: Vec<usize>, data: &Data<'_>) -> Self {
-        let copy = (rows.len() <= data.size().most_pooled()).then(|| data.pick(&rows));
+        let copy = (rows.len() <= data.size().most_pooled())
+            .then(|| in_chunks(data, &rows, &|_, picked| Ok(picked.clone().into_owned())).ok())
+            .flatten();
         Self(rows, copy)
     }
 }
@@ -194,16 +223,17 @@ impl Question for Pull {
 
     fn answer(&self, at: At<'_>, data: &Data<'_>) -> Result<DVector<f64>> {
         let psi = EstimatingFunction { at, slope: &self.slope };
-        let rows = match self.known.as_deref() {
-            Some(Known(_, Some(copy))) => return psi.sum(copy),
-            Some(Known(rows, None)) => rows.clone(),
-            None => Binned(self.bin)
-                .rows(at.local.spec, &self.pilot, data)?
-                .iter()
-                .map(|own| own.0)
-                .collect(),
-        };
-        let sums = in_chunks(data, &rows, &|_, picked| psi.sum(picked))?;
+        let of_rows = |rows: &[usize]| in_chunks(data, rows, &|_, picked| psi.sum(picked));
+        let sums = match self.known.as_deref() {
+            Some(Known(_, Some(copies))) => {
+                parallel::map(copies.len(), &|i| psi.sum(&copies[i])).into_iter().collect()
+            }
+            Some(Known(rows, None)) => of_rows(rows),
+            None => {
+                let rows = Binned(self.bin).rows(at.local.spec, &self.pilot, data)?;
+                of_rows(&Vec::from_iter(rows.iter().map(|own| own.0)))
+            }
+        }?;
         Ok(sums.into_iter().fold(DVector::zeros(at.local.size), |sum, own| sum + own))
     }
 

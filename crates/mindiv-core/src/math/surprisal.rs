@@ -65,7 +65,9 @@ impl FromIterator<(usize, f64)> for Histogram {
     fn from_iter<I: IntoIterator<Item = (usize, f64)>>(counts: I) -> Self {
         let mut bins = Vec::new();
         for (bin, count) in counts {
-            bins.resize(bins.len().max(bin + 1), 0.0);
+            if bin >= bins.len() {
+                bins.resize(bin + 1, 0.0);
+            }
             bins[bin] += count;
         }
         Self(bins)

@@ -9,6 +9,7 @@ use crate::{
     model::Local,
     objective::{
         calibration::{Calibration, Dispersion},
+        goodness,
         information::Information,
     },
 };
@@ -55,17 +56,23 @@ struct Trial {
 /// Fits and retunes in turn. A smaller tuning than the target's would be a silent substitute, so a failure ends it.
 fn settle(search: &Search<'_>, target: f64, path: &mut Vec<PathPoint>) -> Result<Trial> {
     let probes = search.spec.probes(search.data);
+    let reference = if target < 1.0 { search.reference()? } else { Vec::new() };
+    let is_dispersed = target < 1.0
+        && Dispersion::of_sample(search.spec, &reference, &goodness::sample(search.data)).inner
+            > 1.0;
     let retune = |theta: &[f64], tuning: f64| {
         let local = Local::new(search.spec, theta.to_vec(), &probes);
         let model = Information::new(&local, Some(search.data))?;
-        let calibration = Calibration::find(search.spec, theta, search.data).ok().flatten();
+        let calibration = is_dispersed
+            .then(|| Calibration::find(search.spec, theta, search.data).ok()?)
+            .flatten();
         let dispersion = Dispersion::new(calibration);
         Ok::<_, Error>((
             search.tuning_for(&model, dispersion.at_model(target), LARGEST_TUNING),
             dispersion.efficiency(search.efficiency(&model, tuning)),
         ))
     };
-    let mut tuning = if target == 1.0 { 0.0 } else { retune(&search.reference()?, 0.0)?.0 };
+    let mut tuning = if target == 1.0 { 0.0 } else { retune(&reference, 0.0)?.0 };
     let mut floor = 0.0;
     let mut ceiling = f64::INFINITY;
     for _ in 0..MOST_ROUNDS {

@@ -71,7 +71,13 @@ impl<'e> Excess<'e> {
             .filter(|own| own.len() >= size)
             .map_or_else(|| data.thinned(size), Data::clone);
         let mut weights = Vec::from_iter((0..pool.len()).map(|row| pool.weight(row)));
-        Binned(bin).rows(spec, pilot, &pool)?.into_iter().for_each(|own| weights[own.0] = 0.0);
+        let beyond = match &rows {
+            Some(rows) if pool.len() == data.len() => {
+                Vec::from_iter(rows.iter().copied().filter(|own| own.1 >= bin))
+            }
+            _ => Binned(bin).rows(spec, pilot, &pool)?,
+        };
+        beyond.into_iter().for_each(|own| weights[own.0] = 0.0);
         let others = pool.reweighted(Some(Weights::trusted(weights, false)));
         Ok(Some(Self {
             pilot: pilot.to_vec(),
