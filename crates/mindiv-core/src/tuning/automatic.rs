@@ -70,14 +70,16 @@ pub(super) fn choose(search: &Search<'_>) -> Result<Choice> {
         Ok(root)
     };
     let roots = OnDemand::new(data, grid.len(), &candidate);
-    let octaves = Vec::from_iter((0..grid.len()).step_by(2));
-    let found = Vec::from_iter(roots.get(&octaves, &|| ()).into_iter().flatten());
+    // Among many rows the criterion is smooth enough to be bisected from fewer.
+    let stride = if data.size().has_dear_passes(1) { 4 } else { 2 };
+    let first = Vec::from_iter((0..grid.len()).step_by(stride));
+    let found = Vec::from_iter(roots.get(&first, &|| ()).into_iter().flatten());
     let efficiency = |&tuning: &f64| model.efficiency(&*search.divergence(tuning)?);
     let rule = Rule {
         grid: &grid,
         least_variance: spec.size() * data.variance_of_mean(),
         efficiencies: grid.iter().map(efficiency).collect(),
-        octaves,
+        first,
         roots: &roots,
         pilot: pilot(search, &found).unwrap_or(&bulk.theta),
     };
@@ -126,8 +128,8 @@ struct Rule<'r> {
     least_variance: f64,
     /// At the model of the bulk. A candidate's own sandwich is noisy, and is smallest just where outliers have dragged it furthest.
     efficiencies: Vec<Result<f64>>,
-    /// Every other candidate, which are tried first.
-    octaves: Vec<usize>,
+    /// The candidates that are tried first, which are evenly spaced.
+    first: Vec<usize>,
     roots: &'r OnDemand<'r, Result<Root>>,
     pilot: &'r [f64],
 }
@@ -160,7 +162,7 @@ impl Rule<'_> {
         };
         let pulls = OnDemand::new(data, self.grid.len(), &pull);
         let greatest = pulls
-            .get(&self.octaves, meanwhile)
+            .get(&self.first, meanwhile)
             .into_iter()
             .flatten()
             .copied()
@@ -193,11 +195,19 @@ impl Rule<'_> {
         let order = |x: &(usize, _, _), y: &(usize, _, _)| {
             PartialOrd::partial_cmp(&x.1, &y.1).unwrap_or(Ordering::Equal)
         };
-        let mut points = scored(&self.octaves);
-        let best = points.iter().min_by(|x, y| order(x, y)).map_or(0, |own| own.0);
-        let is_edge = |i: usize| i == best || points[i / 2].2.error().is_some();
-        let between = (1..self.grid.len()).step_by(2).filter(|&i| is_edge(i - 1) || is_edge(i + 1));
-        points.extend(scored(&Vec::from_iter(between)));
+        let mut points = scored(&self.first);
+        let mut gap = self.first[1] / 2;
+        while gap > 0 {
+            let best = points.iter().min_by(|x, y| order(x, y)).map_or(0, |own| own.0);
+            let is_edge = |i: usize| {
+                i == best || points.iter().any(|own| own.0 == i && own.2.error().is_some())
+            };
+            let between = (gap..self.grid.len())
+                .step_by(2 * gap)
+                .filter(|&i| is_edge(i - gap) || is_edge(i + gap));
+            points.extend(scored(&Vec::from_iter(between)));
+            gap /= 2;
+        }
         points.sort_by_key(|own| own.0);
         let mut ranking = Vec::from_iter(0..points.len());
         ranking.sort_by(|&i, &j| order(&points[i], &points[j]));
